@@ -1,0 +1,41 @@
+"""The `fockstack` command."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+
+import typer
+
+from fockstack import commands
+from fockstack.commands._console import ProgressDisplay, show_warning
+from fockstack.common.errors import FockstackError, FockstackWarning
+from fockstack.common.progress import showing
+
+
+def build() -> typer.Typer:
+    """Each public module of `fockstack.commands` adds its commands in `register`."""
+    app = typer.Typer(
+        help="From an integer optimisation problem to pulses for cavity qudits.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        if not module.name.startswith("_"):
+            importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: with 0, with 1 if a check failed, or with 2 on bad input."""
+    try:
+        with warnings.catch_warnings(), showing(ProgressDisplay()):
+            warnings.simplefilter("default", FockstackWarning)
+            warnings.showwarning = show_warning
+            build()(arguments, prog_name="fockstack")
+    except FockstackError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,32 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fockstack.common.errors import InputError
+
+ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM", help="A graph or problem file.")]
+ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule file.")]
+Colours = Annotated[int | None, typer.Option("-k", help="Number of colours.")]
+DeviceName = Annotated[str, typer.Option("--device", help="A built-in device, or a device file.")]
+Layers = Annotated[int | None, typer.Option("--layers", help="QAOA layers.  [default: 1]")]
+Gamma = Annotated[
+    str | None, typer.Option("--gamma", help="Cost angles, one a layer.  [default: optimised]")
+]
+Beta = Annotated[
+    str | None, typer.Option("--beta", help="Mixer angles, one a layer.  [default: optimised]")
+]
+Entangler = Annotated[str, typer.Option("--entangler", help="The route of two-qudit gates.")]
+MixerGates = Annotated[str, typer.Option("--mixer-gates", help="The route of one-qudit gates.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of every random choice.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def numbers(text: str | None, option: str) -> tuple[float, ...] | None:
+    """The comma-separated numbers of an option."""
+    try:
+        return None if text is None else tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise InputError(f"{option} is {text!r}, but must be numbers joined by commas") from None

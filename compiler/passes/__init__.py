@@ -1,0 +1,3 @@
+"""Small functions from circuit to circuit."""
+
+__all__: list[str] = []

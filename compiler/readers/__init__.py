@@ -1,0 +1,3 @@
+"""Readers of problem files."""
+
+__all__: list[str] = []

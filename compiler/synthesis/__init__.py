@@ -1,0 +1,3 @@
+"""Numerical synthesis of qudit gates from native gates."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Noise-Directed Adaptive Remapping."""
+
+__all__: list[str] = []

@@ -1,0 +1,263 @@
+"""The schedule: every sample that is played, the device it is meant for, and what it should do."""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, JsonValue, PlainSerializer, model_validator
+
+from fockstack.common.arrays import Array, frozen
+from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike, read_text, write_atomically
+from fockstack.common.models import (
+    Count,
+    FieldError,
+    Model,
+    Name,
+    Number,
+    Table,
+    check_version,
+    suggestion,
+)
+from fockstack.devices.model import DEVICE_VERSION, Device
+
+SCHEDULE_VERSION = 1
+LONGEST_NS = 1e12
+
+
+def _whole_if_possible(time: float) -> Any:
+    return int(time) if time == int(time) else time
+
+
+Time = Annotated[
+    float, Field(strict=True, ge=0, le=LONGEST_NS), PlainSerializer(_whole_if_possible)
+]
+
+
+class Waveform(Model):
+    """Samples of the drive ε in MHz, each held for `step_ns`."""
+
+    step_ns: Annotated[Time, Field(gt=0)]
+    i: Annotated[tuple[Number, ...], Field(min_length=1)]
+    q: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _quadratures_match(self) -> Self:
+        if len(self.q) != len(self.i):
+            raise FieldError("q", f"has {len(self.q)} samples, but i has {len(self.i)}")
+        return self
+
+    @classmethod
+    def of(cls, samples: ArrayLike, step_ns: float) -> Self:
+        """From complex samples in MHz, kept to a thousandth of a hertz."""
+        values = np.round(np.asarray(samples, dtype=complex), 9) + 0
+        return cls(step_ns=step_ns, i=values.real.tolist(), q=values.imag.tolist())
+
+    @property
+    def samples(self) -> Array:
+        return np.asarray(np.array(self.i) + 1j * np.array(self.q))
+
+    @property
+    def duration_ns(self) -> float:
+        return self.step_ns * len(self.i)
+
+    @cached_property
+    def digest(self) -> str:
+        """A name that depends on the content alone."""
+        content = np.array([self.step_ns, *self.i, *self.q]).tobytes()
+        return "w" + hashlib.sha256(content).hexdigest()[:12]
+
+
+class Play(Model):
+    """ε(t) = sample · exp(i·phase − 2πi·detuning·t), with t counted from the schedule's start."""
+
+    channel: Name
+    waveform: Name
+    start_ns: Time
+    detuning_mhz: Number = 0.0
+    phase_rad: Number = 0.0
+
+
+class Acquire(Model):
+    """One readout of an ancilla, which gives 0 (ground) or 1.
+
+    `variable` indexes `Schedule.variables`. An acquisition with a `level` follows a π pulse on that
+    Fock level, so the level is found when the result differs from the variable's previous one.
+    """
+
+    acquire: Name
+    start_ns: Time
+    duration_ns: Annotated[Time, Field(gt=0)]
+    variable: Count | None = None
+    level: Count | None = None
+
+
+class Variable(Model):
+    """`mode` holds the variable at `body_ns`, where Fock level n stands for `values[n]`."""
+
+    name: str
+    mode: Name
+    values: Annotated[tuple[Count, ...], Field(min_length=1)]
+
+
+class GateRecord(Model):
+    """What the plays on `modes` and `ancillas` between two times are meant to do.
+
+    Before and after, the ancillas are in their ground state and mode m uses its lowest
+    `levels_in[m]` and `levels_out[m]` levels; an empty mode has one. The ideal operator is a swap,
+    or the diagonal exp(i·`phases`), or `real` + i·`imag`. A mode's real state is its ideal one with
+    exp(i·frames[m][n]) on level n at `stop_ns`. Between gates its own Kerr term moves that frame.
+    """
+
+    label: str
+    kind: Literal["prepare", "unitary", "phase", "swap"]
+    modes: Annotated[tuple[Name, ...], Field(min_length=1)]
+    ancillas: tuple[Name, ...] = ()
+    start_ns: Time
+    stop_ns: Time
+    levels_in: tuple[Annotated[Count, Field(ge=1)], ...]
+    frames: tuple[Annotated[tuple[Number, ...], Field(min_length=1)], ...]
+    phases: tuple[Number, ...] | None = None
+    real: tuple[Number, ...] | None = None
+    imag: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        if self.stop_ns < self.start_ns:
+            raise FieldError("stop_ns", f"is {self.stop_ns:g}, before start_ns {self.start_ns:g}")
+        rows, columns = math.prod(self.levels_out), math.prod(self.levels_in)
+        needed = {"levels_in": len(self.modes), "frames": len(self.modes)}
+        if self.kind == "swap":
+            if len(self.modes) != 2 or self.levels_out != self.levels_in[::-1]:
+                raise FieldError("frames", "must have the sizes of two modes' levels_in, swapped")
+        elif self.kind == "phase":
+            if self.levels_out != self.levels_in:
+                raise FieldError("frames", f"must have the sizes of levels_in, {self.levels_in}")
+            needed["phases"] = columns
+        else:
+            needed["real"] = needed["imag"] = rows * columns
+        for field, size in needed.items():
+            if (found := len(getattr(self, field) or ())) != size:
+                raise FieldError(field, f"has {found} entries, but this gate needs {size}")
+        return self
+
+    @property
+    def levels_out(self) -> tuple[int, ...]:
+        return tuple(len(frame) for frame in self.frames)
+
+    def ideal(self) -> Array:
+        """The operator without frames, of shape (∏ levels_out, ∏ levels_in)."""
+        columns = math.prod(self.levels_in)
+        if self.kind == "swap":
+            identity = np.eye(columns).reshape(*self.levels_in, columns)
+            return frozen(identity.swapaxes(0, 1).reshape(columns, columns), complex)
+        if self.kind == "phase":
+            return frozen(np.diag(np.exp(1j * np.array(self.phases))), complex)
+        matrix = np.array(self.real) + 1j * np.array(self.imag)
+        return frozen(matrix.reshape(-1, columns), complex)
+
+
+class Schedule(Model):
+    """Pulses from vacuum to `body_ns`, then the readout.
+
+    `gates` says what the pulses are meant to do, in an order in which they can be applied.
+    `info` holds the compiler's figures; nothing that is played or simulated depends on it.
+    """
+
+    format: Literal["fockstack.schedule"] = "fockstack.schedule"
+    version: Literal[1] = 1
+    device: Device
+    waveforms: Table[Waveform]
+    body: tuple[Play, ...]
+    body_ns: Time
+    readout: tuple[Play | Acquire, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    gates: tuple[GateRecord, ...] = ()
+    info: Table[JsonValue] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _plays_fit_the_device(self) -> Self:
+        peaks = {name: float(abs(w.samples).max()) for name, w in self.waveforms.items()}
+        for section, items in (("body", self.body), ("readout", self.readout)):
+            for index, item in enumerate(items):
+                field = f"{section}.{index}"
+                if isinstance(item, Acquire):
+                    self._check_acquisition(field, item)
+                else:
+                    self._check_play(field, item, peaks)
+                    if section == "body" and self.stop_ns(item) > self.body_ns + 1e-6:
+                        ends = f"ends at {self.stop_ns(item):g} ns"
+                        raise FieldError(field, f"{ends}, but body_ns is {self.body_ns:g}")
+                if section == "readout" and item.start_ns < self.body_ns:
+                    problem = f"is {item.start_ns:g}, but the body runs until {self.body_ns:g}"
+                    raise FieldError(f"{field}.start_ns", problem)
+        return self
+
+    def _check_play(self, field: str, play: Play, peaks: dict[str, float]) -> None:
+        if play.waveform not in peaks:
+            raise FieldError(
+                f"{field}.waveform", f"is {play.waveform!r}, which is not in waveforms"
+            )
+        limit = self.device.full_scale_mhz(play.channel)
+        if limit is None:
+            hint = suggestion(play.channel, [*self.device.ancillas, *self.device.couplers])
+            problem = f"is {play.channel!r}, but the device has no such drive line{hint}"
+            raise FieldError(f"{field}.channel", problem)
+        if peaks[play.waveform] > limit * (1 + 1e-9):
+            problem = f"reaches {peaks[play.waveform]:g} MHz, but full scale on {play.channel}"
+            raise FieldError(field, f"{problem} is {limit:g} MHz")
+
+    def _check_acquisition(self, field: str, item: Acquire) -> None:
+        if item.acquire not in self.device.ancillas:
+            raise FieldError(f"{field}.acquire", f"is {item.acquire!r}, which is not an ancilla")
+        if item.variable is not None and item.variable >= len(self.variables):
+            problem = f"is {item.variable}, but there are {len(self.variables)} variables"
+            raise FieldError(f"{field}.variable", problem)
+
+    @model_validator(mode="after")
+    def _variables_and_gates_name_elements(self) -> Self:
+        holders: dict[str, int] = {}
+        for index, variable in enumerate(self.variables):
+            field = f"variables.{index}"
+            if variable.mode not in self.device.modes:
+                raise FieldError(f"{field}.mode", f"is {variable.mode!r}, which is not a mode")
+            if (first := holders.setdefault(variable.mode, index)) != index:
+                raise FieldError(f"{field}.mode", f"is {variable.mode!r}, as in variables.{first}")
+            if len(set(variable.values)) != len(variable.values):
+                problem = f"is {list(variable.values)}, but no value may appear twice"
+                raise FieldError(f"{field}.values", problem)
+        for index, gate in enumerate(self.gates):
+            unknown = [m for m in gate.modes if m not in self.device.modes]
+            unknown += [q for q in gate.ancillas if q not in self.device.ancillas]
+            if unknown:
+                raise FieldError(f"gates.{index}", f"names {unknown[0]!r}, which the device lacks")
+        return self
+
+    def stop_ns(self, item: Play | Acquire) -> float:
+        if isinstance(item, Acquire):
+            return item.start_ns + item.duration_ns
+        return item.start_ns + self.waveforms[item.waveform].duration_ns
+
+    @property
+    def duration_ns(self) -> float:
+        """The body and the readout."""
+        return max([self.body_ns, *map(self.stop_ns, self.readout)])
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        try:
+            data = json.loads(read_text(path))
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"not a schedule, or cut short: {error} ({path})") from None
+        if not isinstance(data, dict) or data.get("format") != "fockstack.schedule":
+            raise InputError(f'not a schedule: format should be "fockstack.schedule" ({path})')
+        check_version(data, SCHEDULE_VERSION, str(path))
+        check_version(data.get("device"), DEVICE_VERSION, f"the device in {path}")
+        return cls.from_data(data, str(path))
+
+    def save(self, path: PathLike) -> None:
+        write_atomically(path, self.model_dump_json(exclude_none=True) + "\n")

@@ -1,0 +1,98 @@
+"""What a graph file lists, and the rules that make a simple weighted graph of it."""
+
+import math
+import re
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from fockstack.common import limits
+from fockstack.common.errors import InputError, warn
+
+
+@dataclass
+class Listing:
+    """Readers fill this in as they go; `place` says where they are, for messages."""
+
+    source: str
+    place: str = ""
+    directed: bool = False
+    nodes: dict[Hashable, None] = field(default_factory=dict)
+    edges: list[tuple[Hashable, Hashable, float]] = field(default_factory=list)
+    allowed: dict[Hashable, tuple[int, ...]] = field(default_factory=dict)
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.place}{': ' if self.place else ''}{problem} ({self.source})")
+
+    def lines(self, text: str, comments: str = "") -> Iterator[str]:
+        """The trimmed lines that are neither blank nor begin with one of `comments`."""
+        for number, raw in enumerate(text.split("\n"), 1):
+            line = raw.strip()
+            if line and line[0] not in comments:
+                self.place = f"line {number}"
+                yield line
+        self.place = ""
+
+    def whole_number(self, word: str, what: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}", word):
+            raise self.error(f"{what} is {word[:40]!r}, but must be a whole number")
+        return int(word)
+
+    def weight(self, value: object) -> float:
+        try:
+            weight = float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            weight = math.nan
+        if not math.isfinite(weight):
+            raise self.error(f"a weight is {value!r:.40}, but must be a finite number")
+        return weight
+
+    def number_nodes(self, word: str) -> None:
+        """Declare the nodes 1 to `word`."""
+        count = self.whole_number(word, "the number of nodes")
+        limits.NODES.check(count, "the number of nodes", self.source)
+        self.nodes = dict.fromkeys(map(str, range(1, count + 1)))
+
+    def numbered(self, word: str) -> str:
+        number = self.whole_number(word, "a node")
+        if not 1 <= number <= len(self.nodes):
+            raise self.error(f"node {number} is not among the nodes 1 to {len(self.nodes)}")
+        return str(number)
+
+    def add_edge(self, first: Hashable, second: Hashable, weight: object = 1.0) -> None:
+        self.nodes.update({first: None, second: None})
+        self.edges.append((first, second, self.weight(weight)))
+
+
+def to_graph(listing: Listing) -> nx.Graph:
+    """Apply the rules on direction, self-loops, repeats and negative weights, with notices."""
+    listing.place = ""
+    limits.NODES.check(len(listing.nodes), "the number of nodes", listing.source)
+    graph = nx.Graph()
+    graph.add_nodes_from(listing.nodes)
+    nx.set_node_attributes(graph, listing.allowed, "allowed")
+    loops = repeats = negative = 0
+    for first, second, weight in listing.edges:
+        if first == second:
+            loops += 1
+        elif not graph.has_edge(first, second):
+            graph.add_edge(first, second, weight=weight)
+            negative += weight < 0
+        elif (earlier := graph.edges[first, second]["weight"]) == weight:
+            repeats += 1
+        else:
+            raise listing.error(
+                f"the edge between {first!r} and {second!r} is listed with the weights {earlier} "
+                f"and {weight}; list it once, with the weight that you mean"
+            )
+    notices = {
+        "the edges are directed; their direction is ignored": listing.directed,
+        f"self-loops are dropped, since no colouring cuts one: {loops} here": loops,
+        f"an edge listed again, either way round, counts once: {repeats} here": repeats,
+        f"negative weights are kept, and favour equal colours: {negative} here": negative,
+    }
+    for notice, applies in notices.items():
+        if applies:
+            warn(f"{notice} ({listing.source})")
+    return graph

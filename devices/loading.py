@@ -1,0 +1,74 @@
+"""Devices by name or from a file, and back to a file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import tomlkit
+
+from fockstack.common.errors import InputError, warn
+from fockstack.common.files import PathLike, read_text, write_atomically
+from fockstack.common.models import check_version, suggestion
+from fockstack.devices.grid import grid, shape_for
+from fockstack.devices.model import DEVICE_VERSION, Device
+from fockstack.devices.plausibility import likely_slips
+from fockstack.devices.values import check_provenance, written_data
+
+_LIBRARY = Path(__file__).parent / "library"
+_MOST_WARNINGS = 8
+
+
+def built_in_devices() -> list[str]:
+    return ["grid", *sorted(path.stem for path in _LIBRARY.glob("*.toml"))]
+
+
+def load_device(source: PathLike | Device = "grid", qudits: int | None = None) -> Device:
+    """A built-in device by name, or a device file. Plain `grid` is sized to hold `qudits`."""
+    if isinstance(source, Device):
+        return source
+    if source == "grid":
+        return grid(*shape_for(2 if qudits is None else qudits))
+    if isinstance(source, str) and source.startswith("grid:"):
+        if not (size := re.fullmatch(r"grid:([0-9]{1,9})[xX×]([0-9]{1,9})", source)):
+            raise InputError(f"the device is {source!r}, but a grid's size is written as grid:4x3")
+        return grid(int(size[1]), int(size[2]))
+    names = built_in_devices()
+    if source in names:
+        return _read(_LIBRARY / f"{source}.toml")
+    if re.fullmatch(r"[\w-]*", str(source)) and not os.path.isfile(source):
+        raise InputError(
+            f"the device is {str(source)!r}, which is neither a file nor one of "
+            f"{', '.join(names)}{suggestion(str(source), names)}"
+        )
+    return _read(source)
+
+
+def device_toml(device: Device) -> str:
+    """The device as a file. Values left to their defaults stay out of it."""
+    data = written_data(device)
+    marks = tomlkit.table()
+    for path, mark in data.pop("provenance", {}).items():
+        marks[path] = tomlkit.inline_table()
+        marks[path].update(mark)
+    return tomlkit.dumps({**data, "provenance": marks} if marks else data)
+
+
+def save_device(device: Device, path: PathLike) -> None:
+    write_atomically(path, device_toml(device))
+
+
+def _read(path: PathLike) -> Device:
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not a TOML device file: {error} ({path})") from None
+    check_version(data, DEVICE_VERSION, str(path))
+    device = Device.from_data(data, str(path))
+    check_provenance(device, str(path))
+    slips = list(likely_slips(device))
+    if len(slips) > _MOST_WARNINGS:
+        slips[_MOST_WARNINGS:] = [f"{len(slips) - _MOST_WARNINGS} more values look like slips"]
+    for slip in slips:
+        warn(f"{slip} ({path})")
+    return device

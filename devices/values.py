@@ -1,0 +1,122 @@
+"""A device's values by path, such as `modes.c0.t1_us`, and where each one comes from."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from fockstack.common.errors import InputError
+from fockstack.common.models import Model, suggestion
+from fockstack.devices.model import Device, Provenance
+
+ASSUMED = Provenance(kind="assumed")
+_Location = tuple[str | int, ...]
+
+
+class Value(NamedTuple):
+    """One number of a device. `default` says that the file leaves it out."""
+
+    path: str
+    value: float
+    provenance: Provenance
+    default: bool
+
+
+class _Slot(NamedTuple):
+    location: _Location
+    value: float | None
+    default: bool
+
+
+def list_values(device: Device) -> list[Value]:
+    """Every number of the device. One that is unmarked or left to its default is `assumed`.
+
+    A mark on the exact path counts first, and then the last pattern that matches.
+    """
+    marks = device.provenance
+    patterns = [(_pattern(key), marks[key]) for key in reversed(marks) if "*" in key]
+
+    def origin(path: str) -> Provenance:
+        matching = (mark for pattern, mark in patterns if pattern.fullmatch(path))
+        return marks.get(path) or next(matching, ASSUMED)
+
+    return [
+        Value(path, slot.value, ASSUMED if slot.default else origin(path), slot.default)
+        for path, slot in _slots(device).items()
+        if slot.value is not None
+    ]
+
+
+def replace_values(
+    device: Device,
+    values: Mapping[str, float | None],
+    provenance: Mapping[str, Provenance] | None = None,
+) -> Device:
+    """A checked copy with new values by path or pattern; None restores a value's default.
+
+    A new value is `assumed`, unless `provenance` has an entry under the same key.
+    """
+    slots, data = _slots(device), written_data(device)
+    marks = data.setdefault("provenance", {})
+    patterns = [_pattern(key) for key in marks if "*" in key]
+    for key, value in values.items():
+        mark = (provenance or {}).get(key)
+        for path in _matches(key, slots, device.name):
+            *parents, field = slots[path].location
+            table: Any = data
+            for part in parents:
+                table = table[part] if isinstance(part, int) else table.setdefault(part, {})
+            table.pop(field, None) if value is None else table.update({field: value})
+            marks.pop(path, None)
+            if mark or any(pattern.fullmatch(path) for pattern in patterns):
+                marks[path] = written_data(mark or ASSUMED)
+    return Device.from_data(data, device.name)
+
+
+def check_provenance(device: Device, source: str) -> None:
+    """Refuse a mark that names no value, since its value would silently count as assumed."""
+    slots = _slots(device) if device.provenance else {}
+    for key in device.provenance:
+        _matches(key, slots, f"provenance in {source}")
+
+
+def written_data(model: Model) -> dict[str, Any]:
+    """Plain data without the keys that were left to their defaults."""
+    return model.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+def _pattern(key: str) -> re.Pattern[str]:
+    # Atomic groups keep a key with many stars from backtracking without end.
+    first, *middle, last = map(re.escape, key.split("*"))
+    return re.compile(first + "".join(f"(?>.*?{part})" for part in middle) + f".*{last}")
+
+
+def _matches(key: str, slots: Mapping[str, _Slot], source: str) -> list[str]:
+    if key in slots:
+        return [key]
+    if "*" in key and (found := list(filter(_pattern(key).fullmatch, slots))):
+        return found
+    raise InputError(f"{key} names no value of the device{suggestion(key, slots)} ({source})")
+
+
+def _slots(device: Device) -> dict[str, _Slot]:
+    parts: list[tuple[str, _Location, Model]] = [
+        (f"{table}.{name}", (table, name), part)
+        for table in ("modes", "ancillas", "couplers")
+        for name, part in getattr(device, table).items()
+    ]
+    for index, link in enumerate(device.dispersive):
+        parts.append((f"dispersive.{link.ancilla}.{link.mode}", ("dispersive", index), link))
+    for index, cross in enumerate(device.cross_kerr):
+        parts.append((f"cross_kerr.{'.'.join(cross.modes)}", ("cross_kerr", index), cross))
+    parts.append(("timing", ("timing",), device.timing))
+    return dict(item for part in parts for item in _numbers(*part))
+
+
+def _numbers(path: str, location: _Location, model: Model) -> Iterator[tuple[str, _Slot]]:
+    given = model.model_fields_set
+    for field in type(model).model_fields:
+        value = getattr(model, field)
+        if value is None or isinstance(value, int | float):
+            yield f"{path}.{field}", _Slot((*location, field), value, field not in given)
+        elif isinstance(value, Model):
+            yield from _numbers(f"{path}.{field}", (*location, field), value)

@@ -1,0 +1,40 @@
+import ast
+import importlib
+import pkgutil
+import subprocess
+import sys
+
+import pytest
+from reference import ROOT
+
+import fockstack
+
+
+def test_each_public_name_is_what_type_checkers_are_told():
+    tree = ast.parse((ROOT / "app" / "__init__.py").read_text(encoding="utf-8"))
+    declared = {
+        alias.name: getattr(importlib.import_module(node.module), alias.name)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("fockstack")
+        for alias in node.names
+    }
+    assert declared == {name: getattr(fockstack, name) for name in fockstack.__all__}
+    assert all(value.__doc__ for value in declared.values())
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="no_such_name"):
+        _ = fockstack.no_such_name
+
+
+def test_sub_packages_export_nothing_and_hide_no_public_name():
+    for module in pkgutil.walk_packages(fockstack.__path__, "fockstack."):
+        assert module.name.removeprefix("fockstack.") not in fockstack.__all__
+        if module.ispkg:
+            assert importlib.import_module(module.name).__all__ == [], module.name
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, fockstack.cli; fockstack.cli.build(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"numpy", "numba", "pydantic", "networkx"} & set(loaded)

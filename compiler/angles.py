@@ -1,0 +1,179 @@
+"""Default QAOA angles: those with the best noiseless mean."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from numbers import Integral
+
+import numpy as np
+from scipy import optimize
+
+from fockstack.common.arrays import Array
+from fockstack.common.cache import cached
+from fockstack.common.errors import InputError, warn
+from fockstack.common.progress import track
+from fockstack.compiler.lightcone import LightCone
+from fockstack.compiler.problem import Problem
+from fockstack.compiler.qaoa import Angles, require_one_qudit_mixers
+from fockstack.compiler.statevector import StateVector
+from fockstack.compiler.tables import Tables, Term
+
+MOST_LAYERS = 1000
+MOST_STATES_OPTIMISED = 2**21
+MOST_STATES_AVERAGED = 2**23
+_MOST_SEARCH_ENTRIES = 1_000_000
+_Given = tuple[float, ...] | None
+
+
+def choose_angles(
+    problem: Problem,
+    layers: int | None = None,
+    gamma: Sequence[float] | float | None = None,
+    beta: Sequence[float] | float | None = None,
+) -> Angles:
+    """The angles that are given, and the best of those that are not.
+
+    One layer is optimised at any size. More are optimised where the state fits; beyond that they
+    are a ramp through the one-layer optimum, and a warning says so.
+    """
+    fixed_gamma, fixed_beta = _given("gamma", gamma), _given("beta", beta)
+    layers = count_layers(layers, fixed_gamma, fixed_beta)
+    if fixed_gamma and fixed_beta:
+        return Angles(fixed_gamma, fixed_beta)
+    require_one_qudit_mixers(problem)
+    cost = problem.hamiltonian
+    exact = math.prod(cost.sizes) <= MOST_STATES_OPTIMISED
+    if layers > 1 and not exact:
+        warn(
+            f"the state of {len(cost.sizes)} qudits is too large to optimise {layers} layers; "
+            "the angles are a linear ramp through the one-layer optimum"
+        )
+    return Angles(*_search(cost.sizes, tuple(cost.terms()), layers, fixed_gamma, fixed_beta, exact))
+
+
+def ideal_mean(problem: Problem, angles: Angles) -> float | None:
+    """The noiseless mean of the problem's value, without penalties; None if it is out of reach."""
+    require_one_qudit_mixers(problem)
+    cost, value = problem.hamiltonian, problem.tables.restricted(problem.domains)
+    if angles.layers == 1:
+        return float(LightCone(cost, list(value.terms())).at(angles.gamma[0])(angles.beta[0]))
+    if math.prod(cost.sizes) > MOST_STATES_AVERAGED:
+        return None
+    return float(StateVector(cost).probabilities(angles.gamma, angles.beta) @ value.dense())
+
+
+def count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
+    """The number of layers, which `layers` and the angles that are given must agree on."""
+    if layers is not None and not (isinstance(layers, Integral) and 1 <= layers <= MOST_LAYERS):
+        raise InputError(f"layers is {layers!r}, but must be from 1 to {MOST_LAYERS}")
+    count = int(layers or len(gamma or beta or (0,)))
+    for name, given in (("gamma", gamma), ("beta", beta)):
+        if given is not None and len(given) != count:
+            raise InputError(f"{name} has {len(given)} angles, but must have {count}, one a layer")
+    return count
+
+
+def _given(name: str, angles: Sequence[float] | float | None) -> _Given:
+    if angles is None:
+        return None
+    values = tuple(np.asarray(angles, dtype=float).ravel().tolist())
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{name} is {list(values)}, but every angle must be finite")
+    return values
+
+
+@cached
+def _search(
+    sizes: tuple[int, ...],
+    terms: tuple[Term, ...],
+    layers: int,
+    gamma: _Given,
+    beta: _Given,
+    exact: bool,
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    cost = Tables.of(sizes, terms)
+    if layers == 1:
+        best = _one_layer(cost, gamma[0] if gamma else None, beta[0] if beta else None)
+        return (best[0],), (best[1],)
+    ramp = linear_ramp(*_one_layer(cost, None, None), layers)
+    angles = Angles(gamma or ramp.gamma, beta or ramp.beta)
+    if exact:
+        angles = _climb(cost, angles, np.repeat([gamma is None, beta is None], layers))
+    return angles.gamma, angles.beta
+
+
+def linear_ramp(gamma: float, beta: float, layers: int) -> Angles:
+    """γ rising and β falling about a one-layer optimum, as the optima of a few layers do."""
+    progress = (np.arange(layers) + 0.5) / layers
+    return Angles(tuple(gamma * (0.5 + 1.2 * progress)), tuple(beta * (1.7 - 1.3 * progress)))
+
+
+def _one_layer(cost: Tables, gamma: float | None, beta: float | None) -> tuple[float, float]:
+    terms = [term for term in cost.terms() if np.ptp(term[1]) > 0]
+    if not terms:
+        return gamma or 0.0, beta or 0.0
+    typical = float(np.median([np.ptp(table) for _, table in terms]))
+    most = max(50, _MOST_SEARCH_ENTRIES // max(cost.sizes) ** 4)
+    if len(terms) > most:  # A fixed sample of the terms locates the optimum of them all.
+        terms = [terms[i] for i in np.random.default_rng(0).permutation(len(terms))[:most]]
+    cone = LightCone(cost, terms)
+    # Positive angles first, so that they win a tie.
+    betas = np.concatenate([np.linspace(0, np.pi / 2, 33), np.linspace(-np.pi / 2, 0, 33)[:-1]])
+
+    def best_beta(cost_angle: float) -> tuple[float, float]:
+        series = cone.at(cost_angle)
+        if beta is not None:
+            return beta, float(series(beta))
+        return _maximise(lambda angle: float(series(angle)), betas, series(betas))
+
+    if gamma is None:
+        gammas = np.geomspace(0.2 / cost.reach(), np.pi / typical, 24)
+        if beta is not None:  # Otherwise (γ, β) → (−γ, −β) covers the negative half.
+            gammas = np.concatenate([gammas, -gammas])
+        means = np.array([best_beta(angle)[1] for angle in track(gammas, "angles")])
+        gamma, _ = _maximise(lambda angle: best_beta(angle)[1], gammas, means)
+    return gamma, best_beta(gamma)[0]
+
+
+def _maximise(
+    function: Callable[[float], float], grid: Array, values: Array
+) -> tuple[float, float]:
+    """Refine the highest peaks on a grid. Among equal ones, the earliest in the grid wins."""
+    order = np.argsort(grid)
+    points, heights = np.pad(grid[order], 1, "edge"), np.pad(values[order], 1, "edge")
+    span = np.ptp(values)
+    peaks = np.flatnonzero(heights[1:-1] >= np.maximum(heights[:-2], heights[2:]))
+    peaks = peaks[heights[peaks + 1] >= values.max() - 0.1 * span]
+    best = float(grid[0]), float(values[0])
+    if span <= 1e-12 * abs(values).max():
+        return best
+    for peak in sorted(peaks, key=lambda peak: order[peak]):
+        low, high = points[peak], points[peak + 2]
+        found = optimize.minimize_scalar(
+            lambda x: -function(x), bounds=(low, high), options={"xatol": 1e-6 * (high - low)}
+        )
+        if -found.fun > best[1] + 1e-7 * span:
+            best = float(found.x), float(-found.fun)
+    return best
+
+
+def _climb(cost: Tables, start: Angles, free: Array) -> Angles:
+    """Go uphill in the `free` angles, in units that do not depend on the size of the weights."""
+    state, layers = StateVector(cost), start.layers
+    spread = float(state.cost.std()) or 1.0
+    units = np.repeat([math.sqrt(len(cost.sizes)) / spread, 1.0], layers)[free] / 10
+    angles = np.array([*start.gamma, *start.beta])
+    offset, steps = state.cost.mean(), track(itertools.count(), "angles")
+
+    def loss(point: Array) -> tuple[float, Array]:
+        next(steps)
+        angles[free] = point * units
+        mean, gradient = state.mean_and_gradient(angles[:layers].tolist(), angles[layers:].tolist())
+        return (offset - mean) / spread, -gradient[free] * units / spread
+
+    options = {"ftol": 1e-8, "maxiter": 200}
+    found = optimize.minimize(
+        loss, angles[free] / units, jac=True, method="L-BFGS-B", options=options
+    )
+    angles[free] = found.x * units
+    return Angles(tuple(angles[:layers]), tuple(angles[layers:]))

@@ -9,15 +9,14 @@ Link = tuple[str, str, float]
 """Two modes, in either order, and the error of one gate between them."""
 
 _ENTANGLE_US = 1.7
-_REST_US = 10.0
 
 
 @dataclass(frozen=True)
 class Topology:
     """Where qudits may sit and what may be done to them there. Costs are error probabilities.
 
-    `modes` may hold a qudit, and `rest` is the cost of keeping one in each of them for the whole
-    circuit. One-qudit gates run only on the `controlled` modes.
+    `modes` may hold a qudit, and `rest` is the cost of keeping one in each of them for as long as a
+    two-qudit gate takes. One-qudit gates run only on the `controlled` modes.
     """
 
     modes: tuple[str, ...]
@@ -45,7 +44,7 @@ class Topology:
                 entanglers.append((*coupler.modes, error))
         return cls(
             modes=tuple(device.modes),
-            rest=tuple(_REST_US * _decay_per_us(device, mode) for mode in device.modes),
+            rest=tuple(_ENTANGLE_US * _decay_per_us(device, mode) for mode in device.modes),
             controlled=tuple(controlled),
             swaps=tuple(swaps),
             entanglers=tuple(entanglers),

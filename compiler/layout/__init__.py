@@ -1,0 +1,3 @@
+"""Placement and routing on plain numbers: qudits and modes are indices, and gates are tasks."""
+
+__all__: list[str] = []

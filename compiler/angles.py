@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from numbers import Integral
 
 import numpy as np
 from scipy import optimize
 
+from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.errors import InputError, warn
@@ -18,7 +18,6 @@ from fockstack.compiler.qaoa import Angles, require_one_qudit_mixers
 from fockstack.compiler.statevector import StateVector
 from fockstack.compiler.tables import Tables, Term
 
-MOST_LAYERS = 1000
 MOST_STATES_OPTIMISED = 2**21
 MOST_STATES_AVERAGED = 2**23
 _MOST_SEARCH_ENTRIES = 1_000_000
@@ -64,9 +63,8 @@ def ideal_mean(problem: Problem, angles: Angles) -> float | None:
 
 def count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
     """The number of layers, which `layers` and the angles that are given must agree on."""
-    if layers is not None and not (isinstance(layers, Integral) and 1 <= layers <= MOST_LAYERS):
-        raise InputError(f"layers is {layers!r}, but must be from 1 to {MOST_LAYERS}")
-    count = int(layers or len(gamma or beta or (0,)))
+    count = len(gamma or beta or (0,)) if layers is None else layers
+    limits.LAYERS.check(count, "layers")
     for name, given in (("gamma", gamma), ("beta", beta)):
         if given is not None and len(given) != count:
             raise InputError(f"{name} has {len(given)} angles, but must have {count}, one a layer")

@@ -1,0 +1,158 @@
+"""A schedule's plays cut into pieces that a solver can take one at a time.
+
+A stage is a time during which some elements are coupled to no others. It is made of stretches, in
+each of which the same plays sound, and a stretch of steps, in each of which every sample is held.
+The solver stops at the end of every step, so it cannot pass over a pulse, however short.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import MHZ
+from fockstack.devices.model import Device
+from fockstack.pulses.schedule import Play, Schedule
+
+Elements = tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """ε(t) = samples[k] · exp(i·phase − i·detuning·t) in rad/ns.
+
+    It raises the first of `elements`, and lowers the second if there is one.
+    """
+
+    elements: Elements
+    samples: Array
+    start_ns: float
+    step_ns: float
+    detuning: float
+    phase: float
+
+    @property
+    def stop_ns(self) -> float:
+        return self.start_ns + self.step_ns * len(self.samples)
+
+
+def drives_of(schedule: Schedule, plays: Iterable[Play], origin_ns: float = 0.0) -> list[Drive]:
+    """The plays on a clock that starts at `origin_ns`."""
+    drives = []
+    for play in plays:
+        waveform, detuning = schedule.waveforms[play.waveform], MHZ * play.detuning_mhz
+        drives.append(
+            Drive(
+                elements=schedule.device.driven_by(play.channel),
+                samples=MHZ * waveform.samples,
+                start_ns=play.start_ns - origin_ns,
+                step_ns=waveform.step_ns,
+                detuning=detuning,
+                phase=play.phase_rad - detuning * origin_ns,
+            )
+        )
+    return drives
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Step k runs from `edges[k]` to `edges[k + 1]`, in ns from the start of the stretch.
+
+    During it, drive j is `amplitudes[j, k]` · exp(−i·detuning·t) on that same clock.
+    """
+
+    drives: tuple[Drive, ...]
+    edges: Array
+    amplitudes: Array
+
+    @property
+    def duration_ns(self) -> float:
+        return float(self.edges[-1])
+
+    @property
+    def channels(self) -> frozenset[Elements]:
+        return frozenset(drive.elements for drive in self.drives)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`final` says that nothing happens to these elements afterwards."""
+
+    elements: Elements
+    stretches: tuple[Stretch, ...]
+    final: bool
+
+
+def cells(device: Device, elements: Sequence[str]) -> list[Elements]:
+    """The groups of elements that always-on couplings hold together."""
+    pairs = [(link.mode, link.ancilla) for name in elements for link in device.links(name)]
+    pairs += [cross.modes for cross in device.cross_kerr if cross.rate_khz]
+    return _groups(elements, pairs)
+
+
+def stages(
+    device: Device, elements: Sequence[str], drives: Sequence[Drive], stop_ns: float
+) -> list[Stage]:
+    """From time zero to `stop_ns`, in an order in which they can be applied."""
+    clocks = dict.fromkeys(cells(device, elements), 0.0)
+    bonds = [pair for cell in clocks for pair in pairwise(cell)]
+    cell_of = {name: cell for cell in clocks for name in cell}
+    bridges = [d for d in drives if cell_of[d.elements[0]] != cell_of[d.elements[-1]]]
+    found = []
+
+    def add(group: Elements, start: float, stop: float, final: bool = False) -> None:
+        found.append(Stage(group, tuple(_stretches(group, drives, start, stop)), final))
+
+    for start, stop, active in _intervals(bridges, 0.0, stop_ns):
+        for group in _groups(elements, bonds + [drive.elements for drive in active]):
+            if group in clocks:
+                continue
+            for cell in clocks:
+                if cell[0] in group:
+                    add(cell, clocks[cell], start)
+                    clocks[cell] = stop
+            add(group, start, stop)
+    for cell, clock in clocks.items():
+        add(cell, clock, stop_ns, final=True)
+    return [stage for stage in found if stage.stretches or stage.final]
+
+
+def _groups(elements: Sequence[str], pairs: Iterable[Elements]) -> list[Elements]:
+    graph = nx.Graph()
+    graph.add_nodes_from(elements)
+    graph.add_edges_from(pair for pair in pairs if all(name in graph for name in pair))
+    parts = nx.connected_components(graph)
+    return [tuple(name for name in elements if name in part) for part in parts]
+
+
+def _intervals(
+    drives: Sequence[Drive], start: float, stop: float
+) -> Iterator[tuple[float, float, tuple[Drive, ...]]]:
+    ends = np.array([(drive.start_ns, drive.stop_ns) for drive in drives]).reshape(-1, 2)
+    for left, right in pairwise(_cuts(ends.ravel(), start, stop)):
+        middle = (left + right) / 2
+        sounding = np.flatnonzero((ends[:, 0] < middle) & (middle < ends[:, 1]))
+        yield float(left), float(right), tuple(drives[index] for index in sounding.tolist())
+
+
+def _cuts(times: Array, start: float, stop: float) -> Array:
+    return np.unique([start, stop, *times[(start < times) & (times < stop)]])
+
+
+def _stretches(
+    group: Elements, drives: Sequence[Drive], start: float, stop: float
+) -> Iterator[Stretch]:
+    own = [drive for drive in drives if drive.elements[0] in group]
+    for left, right, active in _intervals(own, start, stop):
+        steps = [d.start_ns + d.step_ns * k for d in active for k in range(len(d.samples))]
+        edges = _cuts(np.array(steps), left, right)
+        middles = (edges[1:] + edges[:-1]) / 2
+        amplitudes = np.empty((len(active), len(middles)), complex)
+        for row, drive in zip(amplitudes, active, strict=True):
+            held = ((middles - drive.start_ns) // drive.step_ns).astype(int)
+            turn = np.exp(1j * (drive.phase - drive.detuning * left))
+            row[:] = drive.samples.take(held, mode="clip") * turn
+        yield Stretch(active, edges - left, amplitudes)

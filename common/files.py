@@ -1,38 +1,32 @@
 """The one place that reads users' text and writes files."""
 
-import codecs
 import os
 import uuid
 from pathlib import Path
+from typing import Any
 
+from fockstack.common import limits
 from fockstack.common.errors import InputError
+from fockstack.common.text import decode_text, parse_json
 
 PathLike = str | os.PathLike[str]
-
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: PathLike) -> bytes:
     try:
+        limits.FILE_BYTES.check(Path(path).stat().st_size, "the file's size in bytes", path)
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
 def read_text(path: PathLike) -> str:
-    """The file's text with Unix line ends, decoded as its byte-order mark says, else as UTF-8."""
-    data = read_bytes(path)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
-    try:
-        text = data.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not valid text; save as UTF-8 ({path})") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    """The file's text with Unix line ends, in whatever encoding it was saved."""
+    return decode_text(read_bytes(path), str(path))
+
+
+def read_json(path: PathLike) -> Any:
+    return parse_json(read_text(path), str(path))
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:

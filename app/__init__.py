@@ -11,7 +11,11 @@ if TYPE_CHECKING:
         InputError,
         TooLargeError,
     )
+    from fockstack.compiler.constraints import Forbid, Total
+    from fockstack.compiler.problem import Problem
     from fockstack.compiler.readers.load import load_problem, read_graph
+    from fockstack.compiler.readers.problem_file import save_problem
+    from fockstack.devices.loading import load_device, save_device
     from fockstack.devices.model import Device
     from fockstack.pulses.schedule import Schedule
 
@@ -20,17 +24,27 @@ __all__ = [
     "Device",
     "FockstackError",
     "FockstackWarning",
+    "Forbid",
     "InputError",
+    "Problem",
     "Schedule",
     "TooLargeError",
+    "Total",
+    "load_device",
     "load_problem",
     "read_graph",
+    "save_device",
+    "save_problem",
 ]
 
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
 _HOMES = {
     "common.errors": "CompileError FockstackError FockstackWarning InputError TooLargeError",
+    "compiler.constraints": "Forbid Total",
+    "compiler.problem": "Problem",
     "compiler.readers.load": "load_problem read_graph",
+    "compiler.readers.problem_file": "save_problem",
+    "devices.loading": "load_device save_device",
     "devices.model": "Device",
     "pulses.schedule": "Schedule",
 }

@@ -2,19 +2,29 @@
 
 import typer
 
-from fockstack.commands._console import print_json, print_table
+from fockstack.commands._console import print_json, printable
 from fockstack.commands._options import Json, ProblemFile
+
+_NAMES_SHOWN = 12
 
 
 def register(app: typer.Typer) -> None:
     @app.command()
     def inspect(problem: ProblemFile, as_json: Json = False) -> None:
         """Show what was understood of a graph or problem file."""
-        from fockstack.compiler.readers.load import read_graph
+        from fockstack.compiler.readers.summary import summarise
 
-        graph = read_graph(problem)
-        summary = {"nodes": len(graph), "edges": graph.size(), "total_weight": graph.size("weight")}
+        summary = summarise(problem)
         if as_json:
             print_json(summary)
-        else:
-            print_table(list(summary), [list(summary.values())])
+            return
+        for key, value in summary.items():
+            if value is not None:
+                print(f"{key.replace('_', ' '):<18}{printable(_shown(value))}")
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list):
+        more = len(value) - _NAMES_SHOWN
+        return ", ".join(map(str, value[:_NAMES_SHOWN])) + (f" and {more} more" if more > 0 else "")
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

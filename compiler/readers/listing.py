@@ -4,11 +4,16 @@ import math
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import networkx as nx
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
+from fockstack.common.numerals import readings
+from fockstack.common.text import notice_open_end
+
+_LARGEST_WEIGHT = 1e100
 
 
 @dataclass
@@ -25,6 +30,9 @@ class Listing:
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.place}{': ' if self.place else ''}{problem} ({self.source})")
 
+    def notice(self, message: str) -> None:
+        warn(f"{message} ({self.source})")
+
     def lines(self, text: str, comments: str = "") -> Iterator[str]:
         """The trimmed lines that are neither blank nor begin with one of `comments`."""
         for number, raw in enumerate(text.split("\n"), 1):
@@ -33,19 +41,24 @@ class Listing:
                 self.place = f"line {number}"
                 yield line
         self.place = ""
+        notice_open_end(text, self.source)
 
     def whole_number(self, word: str, what: str) -> int:
         if not re.fullmatch(r"[0-9]{1,18}", word):
             raise self.error(f"{what} is {word[:40]!r}, but must be a whole number")
         return int(word)
 
-    def weight(self, value: object) -> float:
+    def weight(self, value: Any) -> float:
+        """A number, or its text with a decimal point or an unambiguous decimal comma."""
         try:
-            weight = float(value)  # type: ignore[arg-type]
+            if isinstance(value, str) and "," in value:
+                (value,) = readings(value).values()
+            weight = float(value)
         except (TypeError, ValueError, OverflowError):
             weight = math.nan
-        if not math.isfinite(weight):
-            raise self.error(f"a weight is {value!r:.40}, but must be a finite number")
+        if not abs(weight) <= _LARGEST_WEIGHT:
+            limit = f"a number within ±{_LARGEST_WEIGHT:g}, with a decimal point"
+            raise self.error(f"a weight is {value!r:.40}, but must be {limit}")
         return weight
 
     def number_nodes(self, word: str) -> None:
@@ -61,8 +74,34 @@ class Listing:
         return str(number)
 
     def add_edge(self, first: Hashable, second: Hashable, weight: object = 1.0) -> None:
-        self.nodes.update({first: None, second: None})
+        self.nodes[first] = self.nodes[second] = None
         self.edges.append((first, second, self.weight(weight)))
+        if len(self.edges) > limits.EDGES.most:
+            raise self.error(f"there are more edges than the limit of {limits.EDGES.most}")
+
+    def promise(self, word: str) -> int:
+        """The number of edges that a header announces."""
+        count = self.whole_number(word, "the number of edges")
+        limits.EDGES.check(count, "the number of edges", self.source)
+        return count
+
+    def check_count(self, promised: int, found: int) -> None:
+        counts = f"the header promises {promised} edges, but {found} are listed"
+        if found < promised:
+            raise self.error(f"{counts}: the file is cut short, or its header is wrong")
+        if found > promised:
+            self.notice(f"{counts}; all are read")
+
+
+def list_networkx(graph: nx.Graph) -> Listing:
+    listing = Listing("the graph", directed=graph.is_directed(), nodes=dict.fromkeys(graph))
+    listing.allowed = {
+        n: tuple(kept) for n, kept in graph.nodes(data="allowed") if kept is not None
+    }
+    for first, second, weight in graph.edges(data="weight", default=1):
+        listing.place = f"edge {first}–{second}"
+        listing.add_edge(first, second, weight)
+    return listing
 
 
 def to_graph(listing: Listing) -> nx.Graph:
@@ -94,5 +133,5 @@ def to_graph(listing: Listing) -> nx.Graph:
     }
     for notice, applies in notices.items():
         if applies:
-            warn(f"{notice} ({listing.source})")
+            listing.notice(notice)
     return graph

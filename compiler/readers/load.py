@@ -1,32 +1,75 @@
 """From a file or a networkx graph to a problem."""
 
+import os
 import re
+from numbers import Integral
 
 import networkx as nx
 
 from fockstack.common import limits
-from fockstack.common.errors import InputError
+from fockstack.common.errors import InputError, warn
 from fockstack.common.files import PathLike, read_text
+from fockstack.common.text import parse_json
 from fockstack.compiler.problem import Problem, max_k_colorable
-from fockstack.compiler.readers.dimacs import read_dimacs
+from fockstack.compiler.readers.dimacs import PROBLEM_LINE, read_dimacs
 from fockstack.compiler.readers.edge_list import read_edge_list
-from fockstack.compiler.readers.listing import Listing, to_graph
+from fockstack.compiler.readers.listing import Listing, list_networkx, to_graph
+from fockstack.compiler.readers.problem_file import read_problem_file
+
+
+def read_file(path: PathLike) -> tuple[str, nx.Graph | Problem]:
+    """The name of the file's format, and what it holds."""
+    text, listing = read_text(path), Listing(str(path))
+    if text.lstrip().startswith("{"):
+        return "Fockstack problem", read_problem_file(parse_json(text, str(path)), str(path))
+    name, reader = (
+        ("DIMACS", read_dimacs) if re.search(PROBLEM_LINE, text) else ("edge list", read_edge_list)
+    )
+    reader(text, listing)
+    return name, to_graph(listing)
 
 
 def read_graph(path: PathLike) -> nx.Graph:
     """The simple graph in a file: its nodes are the file's names, and each edge has a `weight`."""
-    text, listing = read_text(path), Listing(str(path))
-    reader = read_dimacs if re.search(r"(?m)^p +[a-z]+ +\d+ +\d+", text) else read_edge_list
-    reader(text, listing)
-    return to_graph(listing)
+    _, content = read_file(path)
+    if isinstance(content, Problem):
+        raise InputError(f"the file holds value tables, not a graph: use load_problem ({path})")
+    return content
 
 
 def load_problem(source: PathLike | nx.Graph | Problem, k: int | None = None) -> Problem:
-    """A problem as it is, or Max-k-colorable subgraph on a graph or a graph file."""
-    if isinstance(source, Problem):
-        return source
-    graph = source if isinstance(source, nx.Graph) else read_graph(source)
+    """Max-k-colorable subgraph on a graph or graph file; a problem or problem file as it is."""
+    if k is not None:
+        if not isinstance(k, Integral):
+            raise InputError(f"k is {k!r}, but must be a whole number")
+        limits.COLOURS.check(k, "k")
+    if isinstance(source, str | os.PathLike):
+        _, content = read_file(source)
+    elif isinstance(source, nx.Graph):
+        content = to_graph(list_networkx(source))
+    else:
+        content = source
+    if isinstance(content, nx.Graph):
+        return _colouring(content, k)
+    if not isinstance(content, Problem):
+        kind = type(content).__name__
+        raise InputError(f"the problem is a {kind}, but must be a path, a graph or a Problem")
+    if k is not None and k != max(content.sizes):
+        sizes = sorted(set(content.sizes))
+        raise InputError(f"k is {k}, but this problem sets its own sizes, {sizes}; leave k out")
+    return content
+
+
+def _colouring(graph: nx.Graph, k: int | None) -> Problem:
     if k is None:
         raise InputError("a graph needs k, the number of colours: give -k 3, for example")
-    limits.COLOURS.check(k, "k")
+    lists = nx.get_node_attributes(graph, "allowed")
+    needed = max((max(colours, default=0) + 1 for colours in lists.values()), default=0)
+    for node, colours in lists.items():
+        graph.nodes[node]["allowed"] = kept = tuple(colour for colour in colours if colour < k)
+        if colours and not kept:
+            problem = f"k is {k}, but node {node!r} may take none of the first {k} colours"
+            raise InputError(f"{problem}; the allowed colours go up to k = {needed}")
+    if needed > k:
+        warn(f"the allowed colours go up to k = {needed}; only the first {k} are used")
     return max_k_colorable(graph, k)

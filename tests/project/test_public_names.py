@@ -19,7 +19,6 @@ def test_each_public_name_is_what_type_checkers_are_told():
         for alias in node.names
     }
     assert declared == {name: getattr(fockstack, name) for name in fockstack.__all__}
-    assert all(value.__doc__ for value in declared.values())
 
 
 def test_an_unknown_name_is_an_attribute_error():

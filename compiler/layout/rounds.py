@@ -33,7 +33,7 @@ class Router:
     ) -> None:
         self._tasks, self._geometry, self._style = tasks, geometry, style
         self._random = random.Random(seed)
-        self._gaps = [row.data for row in geometry.gaps]
+        self._gaps: list[Sequence[int]] = [row.data for row in geometry.gaps]  # Quick to index.
         self._control = len(modes)
         self._frontier = Frontier(tasks, len(modes))
         self._occupant = [_NOBODY] * geometry.size

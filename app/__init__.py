@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from fockstack.compiler.problem import Problem
     from fockstack.compiler.readers.load import load_problem, read_graph
     from fockstack.compiler.readers.problem_file import save_problem
-    from fockstack.devices.loading import load_device, save_device
-    from fockstack.devices.model import Device
+    from fockstack.devices.loading import built_in_devices, load_device, save_device
+    from fockstack.devices.model import Device, Provenance
+    from fockstack.devices.values import list_values, replace_values
     from fockstack.pulses.schedule import Schedule
 
 __all__ = [
@@ -27,12 +28,16 @@ __all__ = [
     "Forbid",
     "InputError",
     "Problem",
+    "Provenance",
     "Schedule",
     "TooLargeError",
     "Total",
+    "built_in_devices",
+    "list_values",
     "load_device",
     "load_problem",
     "read_graph",
+    "replace_values",
     "save_device",
     "save_problem",
 ]
@@ -44,8 +49,9 @@ _HOMES = {
     "compiler.problem": "Problem",
     "compiler.readers.load": "load_problem read_graph",
     "compiler.readers.problem_file": "save_problem",
-    "devices.loading": "load_device save_device",
-    "devices.model": "Device",
+    "devices.loading": "built_in_devices load_device save_device",
+    "devices.model": "Device Provenance",
+    "devices.values": "list_values replace_values",
     "pulses.schedule": "Schedule",
 }
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError, TooLargeError
-from fockstack.common.machine import require_memory, single_threaded_blas
+from fockstack.common.machine import memory_limit, require_memory, single_threaded_blas
 from fockstack.common.progress import track
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import Schedule
@@ -63,6 +63,9 @@ class Cost(NamedTuple):
 
     seconds: float
     bytes: int
+
+    def within(self, seconds: float) -> bool:
+        return self.seconds <= seconds and self.bytes <= memory_limit()
 
 
 class _Factor(NamedTuple):

@@ -42,10 +42,12 @@ class Equation:
         shape = tuple(levels.values())
         self._numbers = dict(zip(levels, np.unravel_index(self._basis, shape), strict=True))
         self.positions = tensor_positions(shape, self._basis) if noise else self._basis
+        # QuTiP has no superoperators on a single state, where nothing can happen anyway.
+        self._open = noise and len(self._basis) > 1
         self._lower = {name: self._lowering(name) for name in levels}
         hamiltonian = qt.qdiags(energies(device, levels).ravel()[self._basis], 0, dtype="csr")
         self._static = self._generator(hamiltonian)
-        for jump in self._jumps() if noise else ():
+        for jump in self._jumps() if self._open else ():
             self._static = self._static + _matrix(qt.lindblad_dissipator(jump))
         self._drives: dict[Elements, tuple[Sparse, Sparse]] = {}
         self._sectors: dict[frozenset[Elements], Array] = {}
@@ -71,7 +73,10 @@ class Equation:
         return np.asarray((values - values[:, None]).ravel() if self.noise else values)
 
     def _lowering(self, name: str) -> Any:
-        factors = [qt.destroy(n) if e == name else qt.qeye(n) for e, n in self.levels.items()]
+        factors = [
+            (qt.destroy(size) if size > 1 else qt.qzero(1)) if other == name else qt.qeye(size)
+            for other, size in self.levels.items()
+        ]
         whole = _matrix(qt.tensor([factor.to("csr") for factor in factors]))
         return qt.Qobj(whole[self._basis][:, self._basis])
 
@@ -85,7 +90,7 @@ class Equation:
         return jumps
 
     def _generator(self, operator: Any) -> Sparse:
-        if self.noise:
+        if self._open:
             operator = qt.spre(operator) - qt.spost(operator)
         return -1j * _matrix(operator)
 
@@ -93,7 +98,7 @@ class Equation:
         if channel not in self._drives:
             raising = self._lower[channel[0]].dag()
             if len(channel) == 2:
-                raising = raising * self._lower[channel[1]]
+                raising = qt.Qobj(raising.data @ self._lower[channel[1]].data)
             self._drives[channel] = self._generator(raising), self._generator(raising.dag())
         return self._drives[channel]
 

@@ -63,7 +63,7 @@ def advance(
     terms = equation.terms(stretch)
     if len(entries) < len(labels):
         terms = [term._replace(matrix=term.matrix[entries][:, entries]) for term in terms]
-    if exact < stepped * columns.shape[1]:
+    if exact < stepped * columns.shape[1] or len(entries) == 1:
         frame = _carrier_frame(equation, stretch)[entries]
         solve = partial(_exponentiate, labels[entries])
     else:

@@ -1,0 +1,100 @@
+"""`fockstack verify`: check a schedule's pulses in QuTiP."""
+
+from collections import defaultdict
+from statistics import fmean
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fockstack.commands._console import print_json, print_table, printable
+from fockstack.commands._options import Json, ScheduleFile
+
+if TYPE_CHECKING:
+    from fockstack.simulation.verify_report import GateCheck, Verification
+
+_MOST_PROBLEMS_SHOWN = 12
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)
+
+
+def verify(
+    path: ScheduleFile,
+    tolerance: Annotated[
+        float, typer.Option(help="Largest process infidelity of a gate without noise.")
+    ] = 1e-3,
+    effort: Annotated[
+        float, typer.Option(help="About the most CPU seconds for one master equation.")
+    ] = 10.0,
+    as_json: Json = False,
+) -> None:
+    """Check in QuTiP that a schedule's pulses do what its gates say. Exits with 1 if not."""
+    from fockstack.pulses.schedule import Schedule
+    from fockstack.simulation.verify import verify
+
+    result = verify(Schedule.load(path), tolerance=tolerance, effort=effort)
+    if as_json:
+        print_json(result.to_data())
+    else:
+        _print_gates(result)
+        _print_verdict(result)
+    if not result.passed:
+        raise typer.Exit(1)
+
+
+def _print_gates(result: "Verification") -> None:
+    groups: dict[tuple[str, str], list[GateCheck]] = defaultdict(list)
+    for gate in result.gates:
+        groups[gate.label, gate.fidelity_of].append(gate)
+    if not groups:
+        return
+    header = ["gate", "count", "distinct", "worst coherent error", "lowest fidelity", "of"]
+    print_table(
+        [*header, "leakage", "ancilla excited"],
+        (
+            [
+                label,
+                len(gates),
+                len({gate.simulation for gate in gates}),
+                f"{max(gate.coherent_infidelity for gate in gates):.1e}",
+                f"{min(gate.fidelity for gate in gates):.4f}",
+                measure,
+                f"{max(gate.leakage for gate in gates):.1e}",
+                f"{max(gate.ancilla_excited for gate in gates):.1e}",
+            ]
+            for (label, measure), gates in groups.items()
+        ),
+    )
+    print("\nMean infidelity by source, to first order:")
+    print_table(
+        ["source", *(label for label, _ in groups), "all gates, summed"],
+        (
+            [
+                source.replace("_", " "),
+                *(f"{fmean(g.budget[source] for g in gates):.1e}" for gates in groups.values()),
+                f"{total:.1e}",
+            ]
+            for source, total in result.budget.items()
+        ),
+    )
+    cutoff = max(max(gate.cutoffs) for gate in result.gates)
+    top = max(gate.population_at_cutoff for gate in result.gates)
+    print(f"\nFock cutoffs: up to {cutoff} levels, with at most {top:.0e} in the top one")
+
+
+def _print_verdict(result: "Verification") -> None:
+    if result.readout:
+        worst = max(check.error for check in result.readout)
+        print(f"Readout: {len(result.readout)} pulses, worst error {worst:.1e} without noise")
+    if whole := result.whole:
+        noisy = "" if whole.fidelity is None else f"; fidelity {whole.fidelity:.4f} with noise"
+        pure = f"state infidelity {whole.coherent_infidelity:.1e} without noise"
+        print(f"Whole schedule: {pure}{noisy}; leakage {whole.leakage:.1e}")
+    for note in result.notes:
+        print(f"Note: {printable(note)}")
+    print("\npassed" if result.passed else "\nFAILED")
+    for problem in result.problems[:_MOST_PROBLEMS_SHOWN]:
+        print(f"  {printable(problem)}")
+    if (more := len(result.problems) - _MOST_PROBLEMS_SHOWN) > 0:
+        print(f"  and {more} more; --json lists them all")

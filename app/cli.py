@@ -1,6 +1,7 @@
 """The `fockstack` command."""
 
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -31,6 +32,9 @@ def build() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with 0, with 1 if a check failed, or with 2 on bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A name must not crash an ASCII terminal.
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), showing(ProgressDisplay()):
             warnings.simplefilter("default", FockstackWarning)

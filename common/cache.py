@@ -2,9 +2,10 @@
 
 import functools
 import hashlib
-import inspect
 import json
 import os
+import re
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -39,8 +40,9 @@ def forget() -> None:
 def cached(function: Callable[P, T]) -> Callable[P, T]:
     """Cache a pure function of numbers, strings, arrays and tuples that returns the same kinds.
 
-    The key holds the arguments and the source of the function's package, so changed code never
-    meets an old result. Entries are JSON with a checksum; a damaged one is recomputed.
+    The key holds the arguments and the source of the function's module with all that it imports
+    from Fockstack, so changed code never meets an old result. Entries are JSON with a checksum; a
+    damaged one is recomputed.
     """
 
     @functools.wraps(function)
@@ -48,7 +50,7 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
         folder = cache_folder()
         if folder is None:
             return function(*args, **kwargs)
-        code = _source_digest(Path(inspect.getfile(function)).parent)
+        code = _source_digest(function.__module__)
         key = _digest(_encode([code, function.__name__, args, sorted(kwargs.items())]))
         if key not in _memory:
             if len(_memory) >= _MOST_IN_MEMORY:
@@ -73,8 +75,11 @@ def _fetch(path: Path, key: str, compute: Callable[[], object]) -> str:
 
 
 @functools.cache
-def _source_digest(package: Path) -> str:
-    return _digest("".join(p.read_text(encoding="utf-8") for p in sorted(package.glob("*.py"))))
+def _source_digest(module: str) -> str:
+    path = getattr(sys.modules.get(module), "__file__", None)
+    source = Path(path).read_text(encoding="utf-8") if path else ""
+    imported = re.findall(r"^from (fockstack[\w.]*) import", source, re.MULTILINE)
+    return _digest(source + "".join(map(_source_digest, imported)))
 
 
 def _digest(text: str) -> str:

@@ -1,7 +1,6 @@
 """The schedule: every sample that is played, the device it is meant for, and what it should do."""
 
 import hashlib
-import json
 import math
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
@@ -12,7 +11,7 @@ from pydantic import Field, JsonValue, PlainSerializer, model_validator
 
 from fockstack.common.arrays import Array, frozen
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, read_text, write_atomically
+from fockstack.common.files import PathLike, read_json, write_atomically
 from fockstack.common.models import (
     Count,
     FieldError,
@@ -110,7 +109,9 @@ class GateRecord(Model):
     Before and after, the ancillas are in their ground state and mode m uses its lowest
     `levels_in[m]` and `levels_out[m]` levels; an empty mode has one. The ideal operator is a swap,
     or the diagonal exp(i·`phases`), or `real` + i·`imag`. A mode's real state is its ideal one with
-    exp(i·frames[m][n]) on level n at `stop_ns`. Between gates its own Kerr term moves that frame.
+    exp(i·frames[m][n]) on level n at `stop_ns`. Between gates its own Kerr term moves that frame,
+    and `drift_rad[m]` per photon stands for the mean effect of cross-Kerr from other modes.
+    `coherent_error` is the infidelity without noise that the compiler expects of these pulses.
     """
 
     label: str
@@ -124,6 +125,8 @@ class GateRecord(Model):
     phases: tuple[Number, ...] | None = None
     real: tuple[Number, ...] | None = None
     imag: tuple[Number, ...] | None = None
+    drift_rad: tuple[Number, ...] | None = None
+    coherent_error: Annotated[Number, Field(ge=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -131,6 +134,8 @@ class GateRecord(Model):
             raise FieldError("stop_ns", f"is {self.stop_ns:g}, before start_ns {self.start_ns:g}")
         rows, columns = math.prod(self.levels_out), math.prod(self.levels_in)
         needed = {"levels_in": len(self.modes), "frames": len(self.modes)}
+        if self.drift_rad is not None:
+            needed["drift_rad"] = len(self.modes)
         if self.kind == "swap":
             if len(self.modes) != 2 or self.levels_out != self.levels_in[::-1]:
                 raise FieldError("frames", "must have the sizes of two modes' levels_in, swapped")
@@ -249,10 +254,7 @@ class Schedule(Model):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        try:
-            data = json.loads(read_text(path))
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"not a schedule, or cut short: {error} ({path})") from None
+        data = read_json(path)
         if not isinstance(data, dict) or data.get("format") != "fockstack.schedule":
             raise InputError(f'not a schedule: format should be "fockstack.schedule" ({path})')
         check_version(data, SCHEDULE_VERSION, str(path))

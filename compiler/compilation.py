@@ -1,0 +1,86 @@
+"""What the compiler gives back."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import JsonValue
+
+from fockstack.common.errors import InputError, warn
+from fockstack.compiler.blocks import NativeCircuit
+from fockstack.compiler.circuit import Circuit
+from fockstack.compiler.estimate import estimate
+from fockstack.compiler.listing import listing
+from fockstack.compiler.passes.emit import emit
+from fockstack.compiler.routes.noise import error_rate
+from fockstack.pulses.schedule import Schedule
+
+_ALWAYS_COUNTED = ("snap", "displacement", "beamsplitter", "ecd", "cnod", "cross_kerr")
+_MOSTLY_NOISE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Compilation:
+    """A schedule with the compiler's figures for it, which `schedule.info` repeats.
+
+    `estimated_fidelity` is of the state after the last gate to the ideal one, from the first-order
+    errors in `error_budget`; the damping delay and the readout are not in it. `ideal_mean` is the
+    problem's mean value without noise, or None where that is out of reach. `stages` has the circuit
+    after each pass, and `listing` prints one.
+    """
+
+    schedule: Schedule = field(repr=False)
+    gate_counts: Mapping[str, int]
+    estimated_fidelity: float
+    error_budget: Mapping[str, float]
+    ideal_mean: float | None
+    stages: Mapping[str, Circuit | NativeCircuit] = field(repr=False)
+
+    def listing(self, after: str = "readout") -> list[str]:
+        """The circuit after the pass of that name, one gate a line."""
+        if after not in self.stages:
+            raise InputError(f"the pass is {after!r}, but must be one of {', '.join(self.stages)}")
+        return listing(self.stages[after])
+
+
+def conclude(
+    stages: Mapping[str, Circuit | NativeCircuit],
+    info: Mapping[str, JsonValue],
+    ideal_mean: float | None = None,
+) -> Compilation:
+    """Count, estimate and write down the last stage."""
+    *_, circuit = stages.values()
+    assert isinstance(circuit, NativeCircuit)
+    counts = dict.fromkeys(_ALWAYS_COUNTED, 0)
+    counts |= Counter(gate.kind for block in circuit.blocks for gate in block.realisation.gates)
+    budget = estimate(circuit)
+    figures: dict[str, JsonValue] = {
+        "routes": list(dict.fromkeys(block.route for block in circuit.blocks)),
+        "gate_counts": dict(counts),
+        "gates_ns": circuit.gates_ns,
+        "estimated_fidelity": budget.fidelity,
+        "error_budget": budget._asdict(),
+        "ideal_mean": ideal_mean,
+    }
+    schedule = emit(circuit, {**info, **figures})
+    return Compilation(schedule, counts, budget.fidelity, budget._asdict(), ideal_mean, stages)
+
+
+def warn_of_noise(compilation: Compilation) -> None:
+    """Say plainly when a schedule is not worth the fridge time."""
+    *_, circuit = compilation.stages.values()
+    assert isinstance(circuit, NativeCircuit)
+    device = circuit.device
+    if compilation.estimated_fidelity < _MOSTLY_NOISE:
+        warn(
+            f"this schedule is expected to give noise: its estimated fidelity on {device.name} is "
+            f"{compilation.estimated_fidelity:.2g}"
+        )
+    for ancilla, duration_ns in circuit.readout.pulses_ns.items() if circuit.readout else ():
+        if duration_ns * error_rate(device, ancilla, np.array([0.5, 0.5])) > 0.1:
+            warn(
+                f"the readout is expected to be poor: a selective π pulse on {ancilla} takes "
+                f"{duration_ns / 1e3:.0f} µs, which is not short beside its coherence"
+            )
+            break

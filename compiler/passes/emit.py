@@ -1,0 +1,77 @@
+"""The last passes: add the readout, and write the native circuit down as a schedule."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import JsonValue
+
+from fockstack.common import limits
+from fockstack.common.arrays import Array
+from fockstack.compiler.blocks import Block, NativeCircuit
+from fockstack.compiler.circuit import Phase, Prepare, Swap
+from fockstack.compiler.passes.lowering import one_qudit_target
+from fockstack.pulses.readout import fock_readout
+from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable
+
+
+def add_readout(circuit: NativeCircuit) -> NativeCircuit:
+    return replace(
+        circuit, readout=fock_readout(circuit.device, _variables(circuit), circuit.body_ns)
+    )
+
+
+def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
+    body = [p.delayed(b.start_ns) for b in circuit.blocks for p in b.realisation.fragment.pulses]
+    limits.SCHEDULE_NS.check(circuit.body_ns, "the schedule's length in ns")
+    limits.SCHEDULE_INSTRUCTIONS.check(len(body), "the number of pulses")
+    pulses = circuit.readout.pulses if circuit.readout else ()
+    readout: list[Play | Acquire] = [pulse.play() for pulse in pulses]
+    readout += circuit.readout.acquisitions if circuit.readout else ()
+    return Schedule(
+        device=circuit.device,
+        waveforms={pulse.waveform.digest: pulse.waveform for pulse in (*body, *pulses)},
+        body=tuple(pulse.play() for pulse in sorted(body, key=lambda pulse: pulse.start_ns)),
+        body_ns=circuit.body_ns,
+        readout=tuple(sorted(readout, key=lambda item: item.start_ns)),
+        variables=_variables(circuit),
+        gates=tuple(map(_record, circuit.blocks)),
+        info=dict(info),
+    )
+
+
+def _variables(circuit: NativeCircuit) -> tuple[Variable, ...]:
+    return tuple(Variable(name=q.name, mode=q.wire, values=q.values) for q in circuit.qudits)
+
+
+def _record(block: Block) -> GateRecord:
+    gate = block.gate
+    levels_in = tuple(block.setting.occupied.get(mode, 1) for mode in block.modes)
+    spectators = math.prod(levels_in[len(gate.wires) :])
+    ideal: dict[str, Any]
+    if isinstance(gate, Swap):
+        ideal = {"kind": "swap"}
+    elif isinstance(gate, Phase):
+        ideal = {"kind": "phase", "phases": _listed(np.repeat(gate.phases, spectators))}
+    else:
+        matrix = np.kron(one_qudit_target(gate), np.eye(spectators))
+        kind = "prepare" if isinstance(gate, Prepare) else "unitary"
+        ideal = {"kind": kind, "real": _listed(matrix.real), "imag": _listed(matrix.imag)}
+    return GateRecord(
+        label=f"{gate.label} {' '.join(gate.wires)}",
+        modes=block.modes,
+        ancillas=block.realisation.ancillas,
+        start_ns=block.start_ns,
+        stop_ns=block.stop_ns,
+        levels_in=levels_in,
+        frames=tuple(map(_listed, block.frames)),
+        drift_rad=block.drift_rad if any(block.drift_rad) else None,
+        coherent_error=min(1.0, float(f"{block.realisation.coherent_error:.3g}")),
+        **ideal,
+    )
+
+
+def _listed(values: Array) -> tuple[float, ...]:
+    return tuple((np.round(values, 12) + 0).ravel().tolist())

@@ -1,0 +1,103 @@
+"""The passes in order, from a problem to a schedule."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from pydantic import JsonValue
+
+from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike
+from fockstack.common.machine import single_threaded_blas
+from fockstack.compiler.angles import choose_angles, ideal_mean
+from fockstack.compiler.blocks import NativeCircuit
+from fockstack.compiler.circuit import Circuit, Pass
+from fockstack.compiler.compilation import Compilation, conclude, warn_of_noise
+from fockstack.compiler.gauges import Gauge, check_gauge
+from fockstack.compiler.passes.emit import add_readout
+from fockstack.compiler.passes.frames import track_frames
+from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
+from fockstack.compiler.passes.lowering import lower
+from fockstack.compiler.passes.merge import merge_diagonals
+from fockstack.compiler.passes.routing import route
+from fockstack.compiler.passes.scheduling import add_damping, check_loss, schedule
+from fockstack.compiler.problem import Problem
+from fockstack.compiler.qaoa import qaoa_circuit
+from fockstack.compiler.routes.selection import Routes
+from fockstack.compiler.topology import Topology
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+
+
+class Compiler:
+    """QAOA for one problem on one device, in any gauge.
+
+    It keeps every block that it has realised, so a later gauge costs only the gates that differ.
+    `passes` are a user's own, from circuit to circuit; they run after the gauge, before routing.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        device: str | PathLike | Device = "grid",
+        layers: int | None = None,
+        gamma: Sequence[float] | float | None = None,
+        beta: Sequence[float] | float | None = None,
+        loss: float = 0.0,
+        entangler: str = "auto",
+        mixer_gates: str = "auto",
+        gauge_placement: str = "auto",
+        passes: Sequence[Pass] = (),
+        seed: int = 0,
+    ) -> None:
+        check_loss(loss)
+        if gauge_placement not in ("auto", *PLACEMENTS):
+            raise InputError(
+                f"gauge placement is {gauge_placement!r}, but must be auto, tables or mixer"
+            )
+        self.problem = problem
+        self.device = load_device(device, len(problem.names))
+        self._routes = Routes(self.device, entangler, mixer_gates)
+        self.angles = choose_angles(problem, layers, gamma, beta)
+        self.gauge_placement = "mixer" if gauge_placement == "auto" else gauge_placement
+        self._loss, self._passes, self._seed = loss, tuple(passes), seed
+        self._warned = False
+
+    def compile(self, gauge: Gauge | None = None, *, loss: float | None = None) -> Compilation:
+        """`gauge[i][n]` is the value of variable i that Fock level n stands for at the end."""
+        gauge = self.problem.domains if gauge is None else check_gauge(self.problem, gauge)
+        loss = self._loss if loss is None else loss
+        stages: dict[str, Circuit | NativeCircuit] = {"qaoa": self._qaoa}
+        circuit = stages["gauge"] = apply_gauge(self._qaoa, gauge, self.gauge_placement)
+        for number, own in enumerate(self._passes, 1):
+            circuit = stages[f"user-{number}"] = own(circuit)
+        circuit = stages["merge"] = merge_diagonals(circuit)
+        circuit = stages["route"] = route(circuit, self._topology, self._seed)
+        with single_threaded_blas():
+            native = stages["lower"] = lower(circuit, self._routes, seed=self._seed)
+            native = stages["schedule"] = schedule(native)
+            native = stages["frames"] = track_frames(native, self._routes)
+            native = stages["delay"] = add_damping(native, loss)
+            stages["readout"] = add_readout(native)
+        info: dict[str, JsonValue] = {
+            "gamma": list(self.angles.gamma),
+            "beta": list(self.angles.beta),
+            "loss": loss,
+        }
+        compilation = conclude(stages, info, self._ideal_mean)
+        if not self._warned:
+            warn_of_noise(compilation)
+            self._warned = True
+        return compilation
+
+    @cached_property
+    def _qaoa(self) -> Circuit:
+        return qaoa_circuit(self.problem, self.angles)
+
+    @cached_property
+    def _topology(self) -> Topology:
+        return self._routes.topology(max(2, *map(len, self.problem.domains)))
+
+    @cached_property
+    def _ideal_mean(self) -> float | None:
+        return ideal_mean(self.problem, self.angles)

@@ -1,0 +1,63 @@
+"""One-qudit gates from SNAPs and displacements."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fockstack.common.arrays import Array
+from fockstack.compiler.native import Snap
+from fockstack.compiler.routes.base import QuditRoute, Realisation, Rough, Setting
+from fockstack.compiler.routes.noise import rough_snap, rough_wait
+from fockstack.compiler.routes.playback import Playback
+from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
+from fockstack.pulses.linear import displacement_pulse
+
+_NO_PHASE = 1e-6
+
+
+def cutoff(levels: int) -> int:
+    """Fock levels that are enough to follow a qudit through its displacements."""
+    return 2 * levels + 12
+
+
+def play_unitaries(play: Playback, targets: Mapping[str, Array], exact: bool = False) -> None:
+    """Make a state or unitary on each mode at the same time, whatever frames the modes are in."""
+    frames, _ = play.states.fit()
+    sequences = {}
+    for mode, target in targets.items():
+        play.states.expect((mode,), target, (len(target),))
+        sequences[mode] = synthesize_snaps(
+            target * np.exp(-1j * np.round(frames[mode], 9)),
+            tolerance=play.setting.tolerance,
+            free_frame=not exact,
+            seed=play.setting.seed,
+        )
+    play.displace({mode: s.alphas[0] for mode, s in sequences.items()})
+    for index in range(max(len(s.phases) for s in sequences.values())):
+        running = {mode: s for mode, s in sequences.items() if index < len(s.phases)}
+        snaps = [Snap((mode,), s.phases[index]) for mode, s in running.items()]
+        play.snap(snaps, margin_ns=play.device.timing.displacement_ns)
+        play.displace({mode: s.alphas[index + 1] for mode, s in running.items()})
+
+
+def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:
+    play = Playback(setting, {mode: cutoff(len(target))})
+    diagonal = np.diagonal(target)
+    if np.allclose(abs(diagonal), 1, rtol=0, atol=1e-12):
+        play.states.expect((mode,), target, (len(target),))
+        if exact and abs(diagonal - diagonal[0]).max() > _NO_PHASE:
+            play.snap([Snap((mode,), np.angle(diagonal))])
+    else:
+        play_unitaries(play, {mode: target}, exact)
+    return play.finish()
+
+
+def _rough(setting: Setting, mode: str) -> Rough:
+    size = setting.occupied[mode]
+    one = rough_snap(setting, {mode: size + 3})
+    between_ns = displacement_pulse(setting.device, mode, 1).duration_ns
+    rest = rough_wait(setting, (mode,), size * (one.duration_ns + between_ns) + between_ns)
+    return Rough(size * one.error + rest.error, rest.duration_ns)
+
+
+ROUTE = QuditRoute(_rough, _lower)

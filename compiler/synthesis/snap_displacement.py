@@ -1,0 +1,125 @@
+"""Any state or unitary of one qudit as D·SNAP·D···SNAP·D."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fockstack.common.arrays import Array, wrapped
+from fockstack.common.cache import cached
+from fockstack.common.least_squares import minimise
+from fockstack.common.machine import single_threaded_blas
+from fockstack.compiler.native import displacement, displacement_basis
+from fockstack.compiler.synthesis.chain import Chain, Stage, fewest, infidelity
+
+_STARTS = 24
+_HOPELESS_STARTS = 4
+_RECHECK_LEVELS = 10
+
+
+class SnapSequence(NamedTuple):
+    """D(alphas[0]), SNAP(phases[0]), D(alphas[1]), … in the order in which they act.
+
+    The product is diag(exp(i·frame))·target, with `infidelity` rechecked at a larger cutoff.
+    """
+
+    alphas: Array
+    phases: Array
+    frame: Array
+    infidelity: float
+
+
+def synthesize_snaps(
+    target: Array,
+    *,
+    tolerance: float = 1e-4,
+    free_frame: bool = False,
+    snaps: int | None = None,
+    seed: int = 0,
+) -> SnapSequence:
+    """The shortest sequence found that takes the lowest Fock levels to the columns of `target`.
+
+    One column is a state made from vacuum. With `free_frame` each level may end with any phase.
+    `snaps` fixes their number. If the tolerance is out of reach, the best sequence is returned.
+    """
+    columns = np.asarray(target, dtype=complex).reshape(len(target), -1)
+    return SnapSequence(*_search(np.round(columns, 12), tolerance, free_frame, snaps, seed))
+
+
+@cached
+def _search(
+    target: Array, tolerance: float, free_frame: bool, snaps: int | None, seed: int
+) -> tuple[Array, Array, Array, float]:
+    def attempt(count: int) -> tuple[float, SnapSequence]:
+        found = _best_of_starts(target, count, tolerance, free_frame, seed)
+        return found.infidelity, found
+
+    size, width = target.shape
+    guess = 2 if width == 1 else size if size < 4 else size + 1
+    with single_threaded_blas():
+        if snaps is not None:
+            return attempt(snaps)[1]
+        return fewest(attempt, guess, 3 * size + 4, tolerance)[1]
+
+
+def _best_of_starts(
+    target: Array, count: int, tolerance: float, free_frame: bool, seed: int
+) -> SnapSequence:
+    size, width = target.shape
+    addressed = size + 4 + size // 3
+    levels = addressed + 5 + size // 3
+    chain = _chain(count, size, addressed, levels, free_frame)
+    residuals = chain.residuals(np.eye(levels, width), np.eye(levels, size) @ target)
+    # Small displacements mean few photons: less loss, and fewer lines for each SNAP pulse.
+    is_alpha = np.zeros(chain.parameters)
+    for part in chain.split(is_alpha)[1::2]:
+        part[:] = 1
+    rng = np.random.default_rng([seed, count])
+    found: list[SnapSequence] = []
+    for start in range(_STARTS):
+        x = rng.uniform(-np.pi, np.pi, chain.parameters)
+        x = np.where(is_alpha, x * 0.25, x)
+        x, error = minimise(
+            residuals, x, goal=tolerance, stall=0.1, penalty=1e-3 * is_alpha / (count + 1)
+        )
+        if error < 100 * tolerance:
+            x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
+        found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
+        least = min(sequence.infidelity for sequence in found)
+        if least <= tolerance or (start + 1 >= _HOPELESS_STARTS and least > 100 * tolerance):
+            break
+    return min(found, key=lambda sequence: sequence.infidelity)
+
+
+def _chain(count: int, size: int, addressed: int, levels: int, free_frame: bool) -> Chain:
+    """Real displacements between rotations of phase space, which stand for their directions."""
+    values, vectors = displacement_basis(levels)
+    number, each = np.arange(levels)[None], np.eye(levels)
+    shift = Stage(values[None], 1)
+    stages = [Stage(number, 0), shift]
+    stages += [Stage(np.vstack([number, each[:addressed]]), 0), shift] * count
+    stages.append(Stage(np.vstack([number, each[:size] if free_frame else np.ones(levels)])))
+    return Chain([vectors.conj().T, vectors], stages)
+
+
+def _sequence(parts: list[Array], target: Array, levels: int, free_frame: bool) -> SnapSequence:
+    """Turn the chain's parameters into gates, and play them at the larger cutoff."""
+    size, width = target.shape
+    alphas = np.concatenate(parts[1::2]).astype(complex)
+    phases = np.zeros((len(alphas) - 1, levels))
+    for row, part in zip(phases, parts[2:-1:2], strict=True):
+        row[: len(part) - 1] = part[1:]
+        row += part[0] * np.arange(levels)
+    # The two outer rotations pass through the outer displacements into the SNAPs.
+    before, after = parts[0][0], parts[-1][0]
+    alphas[0] *= np.exp(-1j * before)
+    if len(phases):
+        alphas[-1] *= np.exp(1j * after)
+        phases[0] += before * np.arange(levels)
+        phases[-1] += after * np.arange(levels)
+    state = displacement(alphas[0], levels)[:, :width]
+    for index, alpha in enumerate(alphas[1:]):
+        state = displacement(alpha, levels) @ (np.exp(1j * phases[index])[:, None] * state)
+    overlaps = np.sum(target.conj() * state[:size], axis=1)
+    frame = wrapped(np.angle(overlaps * overlaps[0].conj())) if free_frame else np.zeros(size)
+    error = infidelity(state[:size], np.exp(1j * frame)[:, None] * target)
+    return SnapSequence(alphas, wrapped(phases), frame, error)

@@ -11,7 +11,11 @@ if TYPE_CHECKING:
         InputError,
         TooLargeError,
     )
+    from fockstack.compiler.circuit import Circuit, Phase, Prepare, Swap, Unitary
+    from fockstack.compiler.compilation import Compilation
+    from fockstack.compiler.compile import compile_problem
     from fockstack.compiler.constraints import Forbid, Total
+    from fockstack.compiler.pipeline import Compiler
     from fockstack.compiler.problem import Problem
     from fockstack.compiler.readers.load import load_problem, read_graph
     from fockstack.compiler.readers.problem_file import save_problem
@@ -21,18 +25,26 @@ if TYPE_CHECKING:
     from fockstack.pulses.schedule import Schedule
 
 __all__ = [
+    "Circuit",
+    "Compilation",
     "CompileError",
+    "Compiler",
     "Device",
     "FockstackError",
     "FockstackWarning",
     "Forbid",
     "InputError",
+    "Phase",
+    "Prepare",
     "Problem",
     "Provenance",
     "Schedule",
+    "Swap",
     "TooLargeError",
     "Total",
+    "Unitary",
     "built_in_devices",
+    "compile_problem",
     "list_values",
     "load_device",
     "load_problem",
@@ -45,7 +57,11 @@ __all__ = [
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
 _HOMES = {
     "common.errors": "CompileError FockstackError FockstackWarning InputError TooLargeError",
+    "compiler.circuit": "Circuit Phase Prepare Swap Unitary",
+    "compiler.compilation": "Compilation",
+    "compiler.compile": "compile_problem",
     "compiler.constraints": "Forbid Total",
+    "compiler.pipeline": "Compiler",
     "compiler.problem": "Problem",
     "compiler.readers.load": "load_problem read_graph",
     "compiler.readers.problem_file": "save_problem",

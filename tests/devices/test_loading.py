@@ -157,3 +157,34 @@ def test_the_command_lists_shows_and_writes(cli, tmp_path):
     assert load_device(path) == load_device("grid:2x2")
     assert cli("devices", "grid", "-o", path, "--force").code == 0
     assert len(load_device(path).modes) == 2
+
+
+@pytest.mark.parametrize("name", built_in_devices())
+def test_no_paper_is_credited_with_a_guess(name):
+    for path, _, mark, _ in list_values(load_device(name)):
+        assert mark.source or mark.kind == "assumed"
+        drive = path.endswith("full_scale_mhz") and not path.startswith("couplers")
+        if drive or path.endswith(("readout.error", "readout.amplitude", "step_ns")):
+            assert mark.kind == "assumed", path
+
+
+def test_published_kerr_terms_agree_with_the_estimate_from_chi():
+    """The data release stores half of each chi; taken as it is, it would fail here."""
+    device = load_device("chicago")
+    chi = {link.mode: link.chi_khz for link in device.dispersive}
+    anharmonicity_khz = 1e3 * device.ancillas["q0"].anharmonicity_mhz
+    published = [v for v in list_values(device) if v.provenance.kind == "published"]
+    crosses = [v for v in published if v.path.startswith("cross_kerr")]
+    assert len(crosses) == 4
+    for cross in crosses:
+        _, first, second, _ = cross.path.split(".")
+        estimate = chi[first] * chi[second] / (2 * anharmonicity_khz)
+        assert cross.value == pytest.approx(estimate, rel=0.65)
+
+
+def test_stanford_storage_is_reached_only_through_the_buffer():
+    device = load_device("stanford")
+    for storage in (f"S{number}" for number in range(1, 8)):
+        assert (device.links(storage), device.full_scale_mhz(storage)) == ((), None)
+        assert device.coupler_between("B1", storage)
+    assert 1 / (4 * device.full_scale_mhz("B1_S5")) == pytest.approx(1.973, abs=1e-3)

@@ -1,0 +1,73 @@
+"""How many Fock levels to keep: raised until the highest stays empty, or reported if it was set."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Protocol, TypeVar
+
+from fockstack.common.errors import InputError, TooLargeError, warn
+from fockstack.pulses.schedule import Acquire, Play, Schedule
+from fockstack.simulation.space import ANCILLA_LEVELS, active_elements, driven
+
+FIRST_CUTOFF = 14
+LARGEST_CUTOFF = 400
+TOLERANCE = 1e-4
+"""The population that the highest level may reach at any time."""
+
+
+class Truncated(Protocol):
+    @property
+    def truncation(self) -> float: ...
+
+
+T = TypeVar("T", bound=Truncated)
+
+
+def levels_kept(
+    schedule: Schedule, cutoff: int, readout: Iterable[Play | Acquire] = ()
+) -> dict[str, int]:
+    """The levels of each element that the body, or the given readout, uses."""
+    device = schedule.device
+    modes, ancillas = active_elements(schedule)
+    raised, read = driven(device, schedule.body), set()
+    for item in readout:
+        if isinstance(item, Play):
+            raised.update(device.driven_by(item.channel))
+        else:
+            read.add(item.acquire)
+    used = {*modes, *ancillas, *raised, *read}
+    levels = {name: cutoff for name in device.modes if name in used}
+    for variable in schedule.variables:
+        if variable.mode not in raised and not device.modes[variable.mode].thermal_population:
+            levels[variable.mode] = len(variable.values) + 1
+    return levels | {name: ANCILLA_LEVELS for name in device.ancillas if name in used}
+
+
+def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable[[int], T]) -> T:
+    """`attempt(cutoff)`, or without a cutoff the first attempt whose highest level stays empty."""
+    needed = [len(variable.values) for variable in schedule.variables]
+    needed += [size for gate in schedule.gates for size in gate.levels_out]
+    least = max(needed, default=1) + 1
+    if cutoff is not None:
+        if not least <= cutoff <= LARGEST_CUTOFF:
+            limits = f"between {least} and {LARGEST_CUTOFF}"
+            raise InputError(f"cutoff is {cutoff}, but for this schedule it must be {limits}")
+        result = attempt(cutoff)
+        report_truncation(result.truncation, cutoff)
+        return result
+    cutoff = max(FIRST_CUTOFF, 2 * least)
+    while (result := attempt(cutoff)).truncation > TOLERANCE:
+        if cutoff >= LARGEST_CUTOFF:
+            raise TooLargeError(
+                f"The pulses fill more than {cutoff} Fock levels, which is the most that can be "
+                f"simulated: the highest holds {result.truncation:.1e}. Use weaker displacements."
+            )
+        cutoff = min(math.ceil(1.3 * cutoff), LARGEST_CUTOFF)
+    return result
+
+
+def report_truncation(truncation: float, cutoff: int, tolerance: float = TOLERANCE) -> None:
+    if truncation > tolerance:
+        warn(
+            f"the cutoff of {cutoff} Fock levels is too low: the highest level's population "
+            f"reaches {truncation:.1e}, above {tolerance:g}, so the result may be wrong"
+        )

@@ -1,0 +1,116 @@
+"""Shots of a schedule: quantum trajectories of its body, then its readout."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fockstack.common import limits
+from fockstack.common.arrays import Array
+from fockstack.common.errors import InputError, warn
+from fockstack.common.machine import cores, memory_limit, single_threaded_blas
+from fockstack.pulses.decoding import values_from_levels
+from fockstack.pulses.schedule import Schedule
+from fockstack.simulation.blocks import cross_kerr_across, gate_blocks
+from fockstack.simulation.cores import Cores, draw
+from fockstack.simulation.cutoff import levels_kept, report_truncation, with_enough_levels
+from fockstack.simulation.decay import transitions
+from fockstack.simulation.readout import Readout
+from fockstack.simulation.space import System
+from fockstack.simulation.threads import in_threads, shot_streams
+from fockstack.simulation.timeline import waits
+from fockstack.simulation.trajectories import Trajectories
+
+# Cross-Kerr may act between gates while its phase within one is this small, in radians.
+_WEAK_CROSS_KERR = 0.02
+_MOST_QUDITS_WHOLE = 6
+_TRUNCATION_AFTER_ERRORS = 0.02
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Shots × variables: the `levels` read out, the `values` they stand for, and the true `fock`
+    levels at the end of the body. The first two are `LEAKED` where no qudit level was found.
+    """
+
+    levels: Array
+    values: Array
+    fock: Array
+    cutoff: int
+    jumps: float
+    """The mean number of quantum jumps in a shot, up to each cell's last pulse."""
+    truncation: float
+    """The mean of the shots' peak populations of a highest Fock level."""
+    projected: float
+    """The mean weight in a shot whose coherence with the rest was given up to keep rank d."""
+
+
+def sample(
+    schedule: Schedule,
+    shots: int | range,
+    seed: int = 0,
+    *,
+    noise: bool = True,
+    cutoff: int | None = None,
+    threads: int | None = None,
+) -> Samples:
+    """Run `shots`. A range picks shots by number, and gives just what a whole run gives for them."""
+    limits.SHOTS.check(len(shots) if isinstance(shots, range) else shots, "shots")
+    numbers = shots if isinstance(shots, range) else range(shots)
+    if numbers.start < 0 or numbers.step != 1:
+        raise InputError(f"shots is {shots}, but must count up by one from zero or above")
+    if seed < 0:
+        raise InputError(f"seed is {seed}, but must be at least 0")
+    if not schedule.variables:
+        raise InputError("the schedule has no variables, so there is nothing to sample")
+    with single_threaded_blas():
+        sampler = with_enough_levels(schedule, cutoff, lambda n: _Sampler(schedule, n, noise))
+    return sampler.run(shot_streams(seed, numbers), threads or cores())
+
+
+class _Sampler:
+    def __init__(self, schedule: Schedule, cutoff: int, noise: bool) -> None:
+        system = System(schedule.device, levels_kept(schedule, cutoff), noise)
+        self._schedule, self._system, self._cutoff = schedule, system, cutoff
+        self._body = _body(schedule, system)
+        self.truncation = self._body.truncation
+        last = waits(schedule, system, self._body.clocks)
+        self._decay = {name: transitions(system, name, wait).T for name, wait in last.items()}
+        self._readout = Readout(schedule, cutoff, noise)
+
+    def run(self, streams: Array, threads: int) -> Samples:
+        threads = max(min(threads, memory_limit() // self._body.bytes), 1)
+        count = threads * math.ceil(len(streams) / (threads * self._body.chunk))
+        chunks = np.array_split(streams, min(count, len(streams)))
+        parts = in_threads(self._shots, chunks, threads, "sampling")
+        levels, fock, tally = map(np.concatenate, zip(*parts, strict=True))
+        jumps, truncation, projected = tally.mean(axis=0).tolist()
+        report_truncation(truncation, self._cutoff, _TRUNCATION_AFTER_ERRORS)
+        values = values_from_levels(self._schedule, levels)
+        truncation = max(truncation, self.truncation)
+        return Samples(levels, values, fock, self._cutoff, jumps, truncation, projected)
+
+    def _shots(self, streams: Array) -> tuple[Array, Array, Array]:
+        states, tally = self._body.sample(streams)
+        fock = {}
+        for cell, names in enumerate(self._system.cells):
+            numbers = self._system.space([cell]).numbers[:, states[cell]]
+            for name, level in zip(names, numbers, strict=True):
+                fock[name] = draw(self._decay[name][level], streams)
+        held = np.column_stack([fock[variable.mode] for variable in self._schedule.variables])
+        return self._readout.levels(fock, streams), held, tally
+
+
+def _body(schedule: Schedule, system: System) -> Cores | Trajectories:
+    """Gate by gate where cells meet only in pairs; otherwise the whole state at once."""
+    gates = gate_blocks(schedule, system) if len(system.cells) > 1 else None
+    if gates is None:
+        return Trajectories(schedule, system)
+    if (phase := cross_kerr_across(system, gates)) > _WEAK_CROSS_KERR:
+        if len(schedule.variables) <= _MOST_QUDITS_WHOLE:
+            return Trajectories(schedule, system)
+        warn(
+            f"cross-Kerr gathers up to {phase:.2g} rad within a gate, but above "
+            f"{_MOST_QUDITS_WHOLE} qudits the sampler applies it between gates"
+        )
+    return Cores(schedule, system, gates)

@@ -1,0 +1,158 @@
+"""What a schedule does on its device: chances at the end of the body, and shots as read out."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fockstack.common import limits
+from fockstack.common.arrays import Array
+from fockstack.common.errors import InputError, TooLargeError
+from fockstack.common.models import suggestion
+from fockstack.pulses.decoding import LEAKED
+from fockstack.pulses.schedule import Schedule
+from fockstack.simulation import fast
+from fockstack.simulation.cutoff import levels_kept, with_enough_levels
+from fockstack.simulation.sampler import Samples, sample
+from fockstack.simulation.space import System
+from fockstack.simulation.trajectories import Trajectories
+
+ENGINES = ("auto", "fast", "qutip", "sampler")
+MOST_VARIABLES = 4
+"""Beyond this many, only shots are drawn."""
+DEFAULT_SHOTS = 1000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Keys are the variables' values joined by commas; in counts, `x` stands for a leaked qudit.
+
+    `probabilities` and `leakage` hold at `body_ns`, before any readout. `counts` are the shots as
+    read out, errors included, and `level_counts` the same by Fock level.
+    """
+
+    engine: str
+    method: str
+    cutoff: int
+    population_at_cutoff: float
+    probabilities: Mapping[str, float] | None = None
+    leakage: float | None = None
+    standard_error: float | None = None
+    """The largest of any one probability, where they are estimated from trajectories."""
+    shots: int | None = None
+    counts: Mapping[str, int] | None = None
+    level_counts: Mapping[str, int] | None = None
+    jumps_per_shot: float | None = None
+    projected_weight: float | None = None
+    """The mean weight in a shot whose coherence the sampler gave up to keep its state small."""
+
+    def to_data(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+def simulate(
+    schedule: Schedule,
+    *,
+    noise: bool = True,
+    engine: str = "auto",
+    shots: int | None = None,
+    seed: int = 0,
+    cutoff: int | None = None,
+) -> Simulation:
+    """Play a schedule's samples on a model of its device.
+
+    `fast` and `qutip` give the probabilities of up to four variables, and `sampler` estimates them
+    from shots; `auto` takes `fast` where it applies. Counts always come from the sampler. Without
+    a `cutoff`, Fock levels are added until the highest stays empty.
+    """
+    count = len(schedule.variables)
+    if engine not in ENGINES:
+        hint = suggestion(engine, ENGINES)
+        raise InputError(f"engine is {engine!r}, but must be one of {', '.join(ENGINES)}{hint}")
+    if not count:
+        raise InputError("the schedule has no variables, so there is nothing to report")
+    if seed < 0:
+        raise InputError(f"seed is {seed}, but must be at least 0")
+    if shots is not None:
+        limits.SHOTS.check(shots, "shots")
+    if engine == "sampler" or (engine == "auto" and count > MOST_VARIABLES):
+        samples = sample(schedule, shots or DEFAULT_SHOTS, seed, noise=noise, cutoff=cutoff)
+        result = Simulation("sampler", "trajectories", samples.cutoff, samples.truncation)
+        if count <= MOST_VARIABLES:
+            result = _with_chances(result, schedule, _estimate(schedule, samples))
+        return _with_counts(result, samples)
+    if count > MOST_VARIABLES:
+        raise TooLargeError(
+            f"The {engine} engine gives the probabilities of up to {MOST_VARIABLES} variables, but "
+            f"the schedule has {count}. Use the sampler, which draws shots."
+        )
+    kept = {variable.mode: len(variable.values) for variable in schedule.variables}
+    if engine == "qutip":
+        found = with_enough_levels(schedule, cutoff, lambda n: _by_qutip(schedule, kept, noise, n))
+    else:
+        engine, found = (
+            "fast",
+            fast.populations(schedule, kept, noise=noise, cutoff=cutoff, seed=seed),
+        )
+    result = Simulation(engine, found.method, found.cutoff, found.truncation)
+    result = _with_chances(result, schedule, found)
+    if shots is None:
+        return result
+    return _with_counts(result, sample(schedule, shots, seed, noise=noise, cutoff=cutoff))
+
+
+def _by_qutip(
+    schedule: Schedule, kept: Mapping[str, int], noise: bool, cutoff: int
+) -> fast.Populations:
+    from fockstack.simulation import qutip_engine  # QuTiP takes a second to import.
+
+    levels = levels_kept(schedule, cutoff)
+    whole = qutip_engine.populations(schedule, levels, noise)
+    names = list(levels)
+    top = max(whole.take(-1, names.index(m)).sum() for m in names if m in schedule.device.modes)
+    # The end of the body does not show how high the pulses reached on the way; one ket does.
+    on_the_way = Trajectories(schedule, System(schedule.device, levels, False)).truncation
+    held = np.einsum(whole, list(range(len(names))), [names.index(mode) for mode in kept])
+    method = "density matrix" if noise else "state vector"
+    chances = held[tuple(map(slice, kept.values()))]
+    return fast.Populations(chances, method, cutoff, max(float(top), on_the_way), 0.0)
+
+
+def _estimate(schedule: Schedule, samples: Samples) -> fast.Populations:
+    sizes, shots = [len(variable.values) for variable in schedule.variables], len(samples.fock)
+    inside = samples.fock[(samples.fock < sizes).all(axis=1)]
+    hits = np.bincount(np.ravel_multi_index(tuple(inside.T), sizes), minlength=math.prod(sizes))
+    chances = hits.reshape(sizes) / shots
+    error = math.sqrt((chances * (1 - chances)).max() / shots)
+    return fast.Populations(chances, "trajectories", samples.cutoff, samples.truncation, error)
+
+
+def _with_chances(result: Simulation, schedule: Schedule, found: fast.Populations) -> Simulation:
+    assignments = itertools.product(*(variable.values for variable in schedule.variables))
+    chances = zip(assignments, found.chances.ravel().tolist(), strict=True)
+    return replace(
+        result,
+        probabilities={",".join(map(str, values)): chance for values, chance in sorted(chances)},
+        leakage=max(1 - float(found.chances.sum()), 0.0),
+        standard_error=float(found.standard_error) or None,
+    )
+
+
+def _with_counts(result: Simulation, samples: Samples) -> Simulation:
+    return replace(
+        result,
+        shots=len(samples.levels),
+        counts=_count(samples.values),
+        level_counts=_count(samples.levels),
+        jumps_per_shot=samples.jumps,
+        projected_weight=samples.projected,
+    )
+
+
+def _count(rows: Array) -> dict[str, int]:
+    distinct, counts = np.unique(rows, axis=0, return_counts=True)
+    keys = (",".join("x" if n == LEAKED else str(n) for n in row) for row in distinct.tolist())
+    return dict(zip(keys, counts.tolist(), strict=True))

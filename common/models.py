@@ -83,8 +83,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {close[0]}?" if close else ""
 
 
+def _is_union_tag(part: object) -> bool:
+    return isinstance(part, str) and part.startswith("(") and part.endswith(")")
+
+
 def _describe(item: Mapping[str, Any], model: type[Model]) -> str:
-    location = [str(part) for part in item["loc"]]
+    location = [str(part) for part in item["loc"] if not _is_union_tag(part)]
     path = ".".join(location) or "the file"
     cause = item.get("ctx", {}).get("error")
     if isinstance(cause, FieldError):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, JsonValue, PlainSerializer, model_validator
+from pydantic import Discriminator, Field, JsonValue, PlainSerializer, Tag, model_validator
 
 from fockstack.common.arrays import Array, frozen
 from fockstack.common.errors import InputError
@@ -95,6 +95,17 @@ class Acquire(Model):
     level: Count | None = None
 
 
+def _kind_of(item: object) -> str:
+    acquires = "acquire" in item if isinstance(item, dict) else isinstance(item, Acquire)
+    return "(acquire)" if acquires else "(play)"
+
+
+# Told apart first, so that an error speaks of one kind only.
+_PlayOrAcquire = Annotated[
+    Annotated[Play, Tag("(play)")] | Annotated[Acquire, Tag("(acquire)")], Discriminator(_kind_of)
+]
+
+
 class Variable(Model):
     """`mode` holds the variable at `body_ns`, where Fock level n stands for `values[n]`."""
 
@@ -179,7 +190,7 @@ class Schedule(Model):
     waveforms: Table[Waveform]
     body: tuple[Play, ...]
     body_ns: Time
-    readout: tuple[Play | Acquire, ...] = ()
+    readout: tuple[_PlayOrAcquire, ...] = ()
     variables: tuple[Variable, ...] = ()
     gates: tuple[GateRecord, ...] = ()
     info: Table[JsonValue] = Field(default_factory=dict)

@@ -74,7 +74,7 @@ class QuditStates:
         for sweep in range(3):
             for axis, mode in enumerate(frames):
                 # Sums cancel while the other frames are unknown, so the first sweep reads one line.
-                line = rest[(*peak[:axis], slice(None), *peak[axis + 1 :])]
+                line = np.moveaxis(rest, axis, -1)[peak[:axis] + peak[axis + 1 :]]
                 change = np.angle(rest.sum(self._others((mode,))) if sweep else line)
                 frames[mode] += change
                 rest = rest * self._spread((mode,), np.exp(-1j * change))

@@ -81,7 +81,7 @@ def _best_of_starts(
         x, error = minimise(
             residuals, x, goal=tolerance, stall=0.1, penalty=1e-3 * is_alpha / (count + 1)
         )
-        if error < 100 * tolerance:
+        if error < max(100 * tolerance, 0.05):
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
         found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
         least = min(sequence.infidelity for sequence in found)

@@ -98,7 +98,7 @@ def seconds(
     steps = len(stretch.edges) - 1
     calls = 30 * steps + 6 * turning * stretch.duration_ns
     size = math.prod(float(n) ** (1 + noise) for n in levels.values())
-    stepped = calls * (4e-6 + 2e-8 * size)
+    stepped = calls * (1e-5 + 3e-8 * size)
     tones = {(drive.elements, drive.detuning) for drive in stretch.drives}
     if driven - device.ancillas.keys() or len(tones) > len(driven):
         return math.inf, stepped
@@ -107,7 +107,7 @@ def seconds(
         n ** (6.0 if noise else 3.0) if name in driven else (n**4 + n**2) / 2 if noise else n
         for name, n in levels.items()
     )
-    return steps * (1e-4 + 3e-9 * cubes), stepped
+    return steps * (5e-4 + 6e-9 * cubes), stepped
 
 
 def _carrier_frame(equation: Equation, stretch: Stretch) -> Array:

@@ -19,7 +19,7 @@ from fockstack.simulation.verify_windows import Ledger, Window, describe, phase_
 _MARGIN_ON_DECLARED = 1.1
 
 
-def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 10.0) -> Verification:
+def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 15.0) -> Verification:
     """Simulate each distinct gate, the readout's pulses and, where it fits, the whole schedule.
 
     A gate passes if its process infidelity without noise is at most `tolerance`, plus whatever
@@ -33,14 +33,19 @@ def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 10.0)
     ledger = Ledger(schedule)
     gates = tuple(check_gates(schedule, ledger.windows, tolerance, effort))
     readout = ReadoutWalk(schedule, tolerance)
-    problems, notes = [*ledger.problems], []
+    problems = [*ledger.problems]
     for gate, check in zip(schedule.gates, gates, strict=True):
         if not check.passed:
             problems.append(_over_limit(describe(gate), check))
+    budget = {source: sum(check.budget[source] for check in gates) for source in SOURCES}
+    spreads = list(ledger.neighbours.spreads())
+    budget["cross_kerr"] = sum(math.log1p(spread**2) for spread in spreads)
+    notes = list(_notes(gates, budget["cross_kerr"], tolerance))
     whole = None
     if gates and not ledger.problems:
-        declared = sum(math.sqrt(check.limit - tolerance) for check in gates) ** 2
-        limit = min(len(gates) * tolerance + declared, 1.0)
+        # Known coherent errors may add in amplitude.
+        known = sum(math.sqrt(check.limit - tolerance) for check in gates) + sum(spreads)
+        limit = min(len(gates) * tolerance + known**2, 1.0)
         whole = check_whole(schedule, ledger, _largest_cutoffs(gates), limit, effort)
         if whole is None:
             notes.append("the whole schedule is too large to simulate at this effort")
@@ -50,7 +55,7 @@ def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 10.0)
         gates=gates,
         readout=tuple(readout.checks),
         whole=whole,
-        budget={source: sum(check.budget[source] for check in gates) for source in SOURCES},
+        budget=budget,
         problems=(*problems, *readout.problems),
         notes=tuple(notes),
     )
@@ -106,7 +111,26 @@ def check_gates(
 
 
 def _limit(gate: GateRecord, tolerance: float) -> float:
-    return tolerance + _MARGIN_ON_DECLARED * gate.coherent_error
+    return tolerance + _MARGIN_ON_DECLARED * (gate.coherent_error or 0.0)
+
+
+def _notes(gates: Sequence[GateCheck], cross_kerr: float, tolerance: float) -> Iterator[str]:
+    if allowed := [g for g in gates if g.passed and g.coherent_infidelity > tolerance]:
+        worst = max(gate.coherent_infidelity for gate in allowed)
+        yield (
+            f"{len(allowed)} gates pass only because their records declare a coherent error; "
+            f"the largest is {worst:.2g}"
+        )
+    if rough := sum(gate.fidelity_of == "first-order process" for gate in gates):
+        yield (
+            f"{rough} gates are too large for the master equation at this effort, so their "
+            "fidelity is from the budget and their leakage is without noise"
+        )
+    if cross_kerr > tolerance:
+        yield (
+            f"cross-Kerr between gates adds an infidelity of about {-math.expm1(-cross_kerr):.2g}, "
+            "which no gate's figure includes"
+        )
 
 
 def _largest_cutoffs(gates: Sequence[GateCheck]) -> dict[str, int]:

@@ -7,10 +7,14 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import rates
 from fockstack.pulses.schedule import Acquire, Play, Schedule
 from fockstack.simulation.verify_report import ReadoutCheck
 from fockstack.simulation.verify_trial import Trial
 from fockstack.simulation.verify_windows import SLACK_NS
+
+_CROWDED_ERROR = 0.05
+"""Allowed where other qudits shift the lines of a π pulse, and for a bare swap."""
 
 
 class ReadoutWalk:
@@ -57,7 +61,10 @@ class ReadoutWalk:
         chances = self._chances(trial, levels, np.ones((math.prod(levels.values()), 1)))
         ground = chances[..., 0, 0].reshape(levels[mode], -1).mean(axis=1)
         errors = np.where(np.arange(levels[mode]) == item.level, ground, 1 - ground)
-        self._record(ancilla, start_ns, item.level, errors.max())
+        # A slow pulse need not be much better than the ancilla's decay during it allows.
+        allowance = trial.duration_ns * rates(self._schedule.device, ancilla).loss / 4
+        allowance += _CROWDED_ERROR * (len(levels) > 1)
+        self._record(ancilla, start_ns, item.level, errors.max(), allowance)
 
     def _check_swap(self, play: Play) -> None:
         pair = self._schedule.device.driven_by(play.channel)
@@ -68,7 +75,8 @@ class ReadoutWalk:
         cutoffs = dict.fromkeys(pair, first + second - 1)
         chances = self._chances(trial, cutoffs, np.eye(first * second))
         n, m = np.indices((first, second)).reshape(2, -1)
-        self._record(play.channel, play.start_ns, None, 1 - chances[m, n, n * second + m].min())
+        error = 1 - chances[m, n, n * second + m].min()
+        self._record(play.channel, play.start_ns, None, error, _CROWDED_ERROR)
         other = dict(zip(pair, pair[::-1], strict=True))
         self._holder = [other.get(mode, mode) for mode in self._holder]
         self._levels |= {other[mode]: size for mode, size in levels.items()}
@@ -80,12 +88,14 @@ class ReadoutWalk:
             self._outcomes[key] = abs(run.apply(trial.embedded(inputs, cutoffs))) ** 2
         return self._outcomes[key]
 
-    def _record(self, channel: str, start_ns: float, level: int | None, error: float) -> None:
-        error = max(float(error), 0.0)
-        self.checks.append(ReadoutCheck(channel, start_ns, level, error <= self._tolerance, error))
+    def _record(
+        self, channel: str, start_ns: float, level: int | None, error: float, allowance: float
+    ) -> None:
+        error, limit = max(float(error), 0.0), self._tolerance + allowance
+        self.checks.append(ReadoutCheck(channel, start_ns, level, error <= limit, error, limit))
         if not self.checks[-1].passed:
             what = "a swap" if level is None else f"a π pulse for level {level}"
-            fault = f"has {what} with error {error:.2g}, but the limit is {self._tolerance:.2g}"
+            fault = f"has {what} with error {error:.2g}, but the limit is {limit:.2g}"
             self._fail(channel, start_ns, fault)
 
     def _fail(self, channel: str, start_ns: float, fault: str) -> None:

@@ -46,6 +46,7 @@ class ReadoutCheck:
     level: int | None
     passed: bool
     error: float
+    limit: float
 
 
 @dataclass(frozen=True)

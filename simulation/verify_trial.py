@@ -119,7 +119,7 @@ class Trial:
             photons = sum(self.levels_in[mode] - 1 for mode in group)
             heated = any(self.device.modes[mode].thermal_population for mode in group)
             if reach := math.hypot(*map(self._reach, group)):
-                photons = math.ceil((math.sqrt(photons) + reach + 2.2) ** 2)
+                photons = math.ceil((math.sqrt(photons) + reach + 2.5) ** 2)
                 guessed |= group
             cutoffs |= dict.fromkeys(group, photons + 1 + heated)
         needed = zip(self.modes, levels_out, strict=True)

@@ -63,5 +63,5 @@ def _ideal_state(ledger: Ledger, modes: list[str]) -> Array:
         used = corner([*gate.levels_out, *state.shape[: len(axes)]])
         operator = gate.ideal().reshape(*gate.levels_out, *gate.levels_in)[used]
         state = np.moveaxis(np.tensordot(operator, state, len(axes)), front, axes)
-    frames = phase_factors(ledger.frame(mode, ledger.stop_ns) for mode in modes)
+    frames = phase_factors(ledger.frame(mode) for mode in modes)
     return np.asarray(state * frames.reshape(state.shape))

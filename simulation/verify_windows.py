@@ -12,6 +12,7 @@ from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import GateRecord, Play, Schedule
+from fockstack.simulation.verify_neighbours import Neighbours
 
 SLACK_NS = 1e-6
 
@@ -48,6 +49,7 @@ class Ledger:
         self.windows: list[Window] = []
         self.problems: list[str] = []
         self.stop_ns = max((gate.stop_ns for gate in schedule.gates), default=0.0)
+        self.neighbours = Neighbours(self.device, schedule.gates, self.stop_ns)
         self._history: dict[str, list[Window]] = defaultdict(list)
         for gate in schedule.gates:
             self._open(gate)
@@ -58,21 +60,27 @@ class Ledger:
         for window in self.windows:
             self._check_spectators(window)
         for variable in schedule.variables if schedule.gates else ():
-            if (levels := len(self.frame(variable.mode, self.stop_ns))) > len(variable.values):
+            if (levels := self._levels(variable.mode, self.stop_ns)) > len(variable.values):
                 self.problems.append(
                     f"variable {variable.name} has {len(variable.values)} values, but the gates "
                     f"leave {levels} levels of {variable.mode} in use"
                 )
 
-    def frame(self, mode: str, time_ns: float) -> Array:
-        """The phase of each level in use, after the gates that have begun by this time."""
+    def frame(self, mode: str, following: GateRecord | None = None) -> Array:
+        """The phase of each level in use as a gate meets it, or else after the last gate of all."""
+        time_ns = following.start_ns if following else self.stop_ns
         window = self._latest(mode, time_ns)
         if window is None:
             return np.zeros(1)
         gate = window.gate
         frame = np.array(gate.frames[gate.modes.index(mode)])
         kerr = energies(self.device, {mode: len(frame)})
-        return np.asarray(frame - kerr * (time_ns - gate.stop_ns))
+        drift = self.neighbours.drift(mode, gate, following) * np.arange(len(frame))
+        return np.asarray(frame - kerr * (time_ns - gate.stop_ns) + drift)
+
+    def _levels(self, mode: str, time_ns: float) -> int:
+        window = self._latest(mode, time_ns)
+        return window.gate.levels_out[window.gate.modes.index(mode)] if window else 1
 
     def _latest(self, name: str, time_ns: float) -> Window | None:
         history = self._history.get(name, [])
@@ -82,7 +90,7 @@ class Ledger:
     def _open(self, gate: GateRecord) -> None:
         frames = []
         for mode, levels in zip(gate.modes, gate.levels_in, strict=True):
-            frame = self.frame(mode, gate.start_ns)
+            frame = self.frame(mode, gate)
             if len(frame) > levels:
                 self.problems.append(
                     f"{describe(gate)} takes {levels} levels of {mode}, but {len(frame)} are in use"
@@ -130,4 +138,4 @@ class Ledger:
 
     def _in_use(self, mode: str, during: GateRecord) -> bool:
         times = (during.start_ns, during.stop_ns - 2 * SLACK_NS)
-        return any(len(self.frame(mode, time)) > 1 for time in times)
+        return any(self._levels(mode, time) > 1 for time in times)

@@ -26,7 +26,7 @@ def verify(
     ] = 1e-3,
     effort: Annotated[
         float, typer.Option(help="About the most CPU seconds for one master equation.")
-    ] = 10.0,
+    ] = 15.0,
     as_json: Json = False,
 ) -> None:
     """Check in QuTiP that a schedule's pulses do what its gates say. Exits with 1 if not."""
@@ -46,7 +46,7 @@ def verify(
 def _print_gates(result: "Verification") -> None:
     groups: dict[tuple[str, str], list[GateCheck]] = defaultdict(list)
     for gate in result.gates:
-        groups[gate.label, gate.fidelity_of].append(gate)
+        groups[gate.label.partition(" ")[0], gate.fidelity_of].append(gate)
     if not groups:
         return
     header = ["gate", "count", "distinct", "worst coherent error", "lowest fidelity", "of"]
@@ -72,7 +72,7 @@ def _print_gates(result: "Verification") -> None:
         (
             [
                 source.replace("_", " "),
-                *(f"{fmean(g.budget[source] for g in gates):.1e}" for gates in groups.values()),
+                *(_mean_error(gates, source) for gates in groups.values()),
                 f"{total:.1e}",
             ]
             for source, total in result.budget.items()
@@ -81,6 +81,11 @@ def _print_gates(result: "Verification") -> None:
     cutoff = max(max(gate.cutoffs) for gate in result.gates)
     top = max(gate.population_at_cutoff for gate in result.gates)
     print(f"\nFock cutoffs: up to {cutoff} levels, with at most {top:.0e} in the top one")
+
+
+def _mean_error(gates: list["GateCheck"], source: str) -> str:
+    errors = [gate.budget[source] for gate in gates if source in gate.budget]
+    return f"{fmean(errors):.1e}" if errors else ""
 
 
 def _print_verdict(result: "Verification") -> None:

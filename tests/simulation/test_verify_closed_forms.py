@@ -99,6 +99,26 @@ def test_kerr_moves_the_frame_between_gates_and_the_wait_counts_as_idling():
     assert result.gates[1].coherent_infidelity == pytest.approx(expected)
 
 
+def test_cross_kerr_between_gates_turns_the_frames_and_is_estimated():
+    device, angle = cells(2, mode=ETERNAL, cross_kerr_khz=-1), 2e-6 * np.pi * 10_000
+    first = [wait(3, 0, 0, modes=[mode]) for mode in device.modes]
+    for turn, passes in ((angle, True), (0, False)):
+        second = [wait(3, 1e4, 1e4, turn * np.arange(3.0), modes=[mode]) for mode in device.modes]
+        result = verify(schedule(device, [], 1e4, gates=first + second), tolerance=1e-4)
+        assert result.passed == passes
+    n = np.arange(3) - 1
+    lost = 1 - abs(np.exp(1j * angle * np.outer(n, n)).mean()) ** 2
+    assert result.budget["cross_kerr"] == pytest.approx(lost, rel=0.01)
+    assert "cross-Kerr between gates" in result.notes[-1]
+
+
+def test_a_declared_coherent_error_widens_the_limit_and_is_noted():
+    frame = [0.0, 0.2]
+    assert not verify(schedule(cells(), [], 0, gates=[wait(2, 0, 0, frame)])).passed
+    result = verify(schedule(cells(), [], 0, gates=[wait(2, 0, 0, frame, coherent_error=0.01)]))
+    assert result.passed and "declare a coherent error" in result.notes[0]
+
+
 def test_gates_are_distinct_by_what_is_played_and_where():
     """A swap's phase goes into its frames, so only the longer T1 and the weak swap are new."""
     device = cells(8)
@@ -196,7 +216,7 @@ def slow_pi_readout(level, gain=1.0, acquire_ns=8100):
 
 
 def test_readout_pulses_must_flip_the_ancilla_on_their_own_level():
-    assert verify(slow_pi_readout(1)).passed
+    assert verify(slow_pi_readout(1)).readout[0].error < 1e-4
     assert verify(slow_pi_readout(2)).readout[0].error > 0.99
     weak = verify(slow_pi_readout(1, gain=0.9))
     assert weak.readout[0].error == pytest.approx(np.sin(0.05 * np.pi) ** 2, rel=1e-3)

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from fockstack.devices.loading import built_in_devices, load_device, save_device
     from fockstack.devices.model import Device, Provenance
     from fockstack.devices.values import list_values, replace_values
+    from fockstack.ndar.solve import solve
     from fockstack.pulses.schedule import Schedule
+    from fockstack.simulation.sampler import Samples, sample
+    from fockstack.simulation.simulate import Simulation, simulate
 
 __all__ = [
     "Circuit",
@@ -38,7 +41,9 @@ __all__ = [
     "Prepare",
     "Problem",
     "Provenance",
+    "Samples",
     "Schedule",
+    "Simulation",
     "Swap",
     "TooLargeError",
     "Total",
@@ -50,8 +55,11 @@ __all__ = [
     "load_problem",
     "read_graph",
     "replace_values",
+    "sample",
     "save_device",
     "save_problem",
+    "simulate",
+    "solve",
 ]
 
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
@@ -68,7 +76,10 @@ _HOMES = {
     "devices.loading": "built_in_devices load_device save_device",
     "devices.model": "Device Provenance",
     "devices.values": "list_values replace_values",
+    "ndar.solve": "solve",
     "pulses.schedule": "Schedule",
+    "simulation.sampler": "Samples sample",
+    "simulation.simulate": "Simulation simulate",
 }
 
 if not TYPE_CHECKING:  # Hidden, or type checkers would accept any misspelt name.

@@ -20,8 +20,9 @@ class Limit:
 
 
 FILE_BYTES = Limit(0, 1_000_000_000)
+PROBLEM_BYTES = Limit(0, 250_000_000)
 NODES = Limit(1, 100_000)
-EDGES = Limit(0, 2_000_000)
+EDGES = Limit(0, 1_000_000)
 COLOURS = Limit(2, 32)
 LAYERS = Limit(1, 100)
 SHOTS = Limit(1, 10_000_000)

@@ -16,6 +16,8 @@ _PATTERNS = {mark: _pattern(mark, groups) for mark, groups in _GROUP_MARKS.items
 
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that fits it: "1,234" fits both, "n/a" none."""
+    if len(text) < 16 and text.isdecimal():  # The usual cell, so it skips the patterns.
+        return dict.fromkeys(_PATTERNS, float(text))
     if not text.isascii():
         text = unicodedata.normalize("NFKC", re.sub("[²³¹⁰-⁹]", "^", text)).replace("−", "-")
     return {

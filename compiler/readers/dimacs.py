@@ -6,7 +6,7 @@ import numpy as np
 
 from fockstack.compiler.readers.listing import Listing
 
-PROBLEM_LINE = r"(?im)^[^\S\n]*p[^\S\n]+[a-z]+[^\S\n]+\d+[^\S\n]+\d+"
+PROBLEM_LINE = r"(?im)^[^\S\n]*+p[^\S\n]++[a-z]++[^\S\n]++\d++[^\S\n]++\d"
 _GRAPH_KINDS = ("edge", "edges", "col", "band")
 _IGNORED_LINES = {"n": "node weights", "d": "geometry", "v": "coordinates", "x": "parameters"}
 
@@ -20,8 +20,12 @@ def read_dimacs(text: str, listing: Listing) -> None:
             f"the header promises {promised} edges, but {found} are listed: it is taken to count "
             "each edge twice, as some published files do, unless the file is cut short"
         )
-    elif promised != distinct:
-        listing.check_count(promised, found)
+    elif promised > found:
+        listing.require_count(promised, found)
+    elif promised not in (found, distinct):
+        listing.notice(
+            f"the header promises {promised} edges, but {found} are listed; all are read"
+        )
 
 
 def is_binary_dimacs(data: bytes) -> bool:
@@ -45,7 +49,7 @@ def read_binary_dimacs(data: bytes, listing: Listing) -> None:
         for column in np.flatnonzero(flags[: row + 1]):
             listing.add_edge(names[column], name)
     if promised != 2 * len(listing.edges):
-        listing.check_count(promised, len(listing.edges))
+        listing.require_count(promised, len(listing.edges))
 
 
 def _read_lines(text: str, listing: Listing) -> int:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from fockstack.common import limits
 from fockstack.common.delimiters import Row
 from fockstack.common.numerals import is_number
 from fockstack.common.tables import Sheet, parse_table
@@ -13,11 +14,14 @@ from fockstack.compiler.readers.listing import Listing
 _SOURCE = re.compile(r"(source|src|from|origin)([ _]?(node|id|name)(id)?)?")
 _TARGET = re.compile(r"(target|dst|dest|destination|to)([ _]?(node|id|name)(id)?)?")
 _WEIGHT = re.compile(r"(edge[ _]?)?weights?\b.*|wt?|value")
+_ARROW = re.compile(r"<?[-–—=]+>?")
 # Headings that might just as well be two nodes.
 _DOUBTFUL = re.compile(r"u\nv|i\nj|start\nend|tail\nhead|(\D{2,})1\n(?:\1)2|(.+[ _])a\n\2b")
 
 
 def read_edge_list(text: str, listing: Listing) -> None:
+    if (rows := text.count("\n")) > limits.EDGES.most + limits.NODES.most:
+        limits.EDGES.check(rows, "the number of rows", listing.source)
     text = _without_networkx_attributes(text)
     sheet = parse_table(text, listing.source, partial(_is_header, text=text))
     if sheet.header and not _named_ends(sheet.header):
@@ -88,6 +92,9 @@ def _columns(sheet: Sheet, listing: Listing) -> tuple[int, int, int | None]:
             listing.notice(f"no column is called weight, so every edge weighs 1; ignored: {others}")
         return *ends, weight
     if weight is None and sheet.width == 3:
+        if all(_ARROW.fullmatch(row.cells[1]) for row in sheet.rows):
+            listing.directed = ">" in sheet.rows[0].cells[1]
+            return 0, 2, None
         weight = 2
     rest = [column for column in range(sheet.width) if column != weight]
     if len(rest) != 2:
@@ -112,8 +119,13 @@ def _whole_if_possible(ends: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 
 def _notice_counts(sheet: Sheet, listing: Listing) -> None:
-    counts = str(list(listing.nodes)[-1]), str(len(sheet.rows) - 1)
-    if not sheet.header and sheet.rows[0].cells == counts and len(sheet.rows) > 2:
+    """A first row of two numbers may be a header like Gset's, even one that has lost its edges."""
+    if sheet.header or sheet.width != 2 or not all(sheet.rows[0].cells):
+        return
+    (nodes, edges), rest = map(float, sheet.rows[0].cells), len(sheet.rows) - 1
+    fits = (nodes, edges) == (int(str(list(listing.nodes)[-1])), rest) and rest > 1
+    if fits or (not rest and nodes > 2):
         listing.notice(
-            f"line {sheet.rows[0].line} is read as an edge; delete it if it counts nodes and edges"
+            f"line {sheet.rows[0].line} is read as an edge, not as counts of nodes and edges"
+            + ("" if rest else "; is the file cut short?")
         )

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import networkx as nx
 
@@ -13,6 +13,7 @@ from fockstack.common.errors import InputError, warn
 from fockstack.common.numerals import readings
 from fockstack.common.text import notice_open_end
 
+T = TypeVar("T")
 _LARGEST_WEIGHT = 1e100
 
 
@@ -21,6 +22,7 @@ class Listing:
     """Readers fill this in as they go; `place` says where they are, for messages."""
 
     source: str
+    choice: int | None = None
     place: str = ""
     directed: bool = False
     nodes: dict[Hashable, None] = field(default_factory=dict)
@@ -43,8 +45,14 @@ class Listing:
         self.place = ""
         notice_open_end(text, self.source)
 
+    def words(self, line: str, form: str) -> list[str]:
+        """A word of the line for each word of `form`."""
+        if len(words := line.split()) != len(form.split()):
+            raise self.error(f"{line[:40]!r} should be '{form}'; is the file cut short?")
+        return words
+
     def whole_number(self, word: str, what: str) -> int:
-        if not re.fullmatch(r"[0-9]{1,18}", word):
+        if not (word.isdecimal() and len(word) < 19):
             raise self.error(f"{what} is {word[:40]!r}, but must be a whole number")
         return int(word)
 
@@ -53,7 +61,7 @@ class Listing:
         try:
             if isinstance(value, str) and "," in value:
                 (value,) = readings(value).values()
-            weight = float(value)
+            weight = math.nan if isinstance(value, bool) else float(value)
         except (TypeError, ValueError, OverflowError):
             weight = math.nan
         if not abs(weight) <= _LARGEST_WEIGHT:
@@ -85,12 +93,38 @@ class Listing:
         limits.EDGES.check(count, "the number of edges", self.source)
         return count
 
-    def check_count(self, promised: int, found: int) -> None:
-        counts = f"the header promises {promised} edges, but {found} are listed"
-        if found < promised:
-            raise self.error(f"{counts}: the file is cut short, or its header is wrong")
-        if found > promised:
-            self.notice(f"{counts}; all are read")
+    def require_count(self, promised: int, found: int, things: str = "edges") -> None:
+        if found != promised:
+            counts = f"the header promises {promised} {things}, but {found} are listed"
+            cause = "the file is cut short, or its" if found < promised else "the"
+            raise self.error(f"{counts}: {cause} header is wrong")
+
+    def choose(self, graphs: Sequence[T]) -> T:
+        """The graph that `FILE#N` picks, or the only one."""
+        count, choice, self.choice = len(graphs), self.choice, None
+        if not count:
+            raise self.error("the file holds no graph: it may be cut short")
+        if choice is None and count > 1:
+            example = f"'{self.source}#1' to '{self.source}#{count}'"
+            raise InputError(f"the file holds {count} graphs; pick one by its number: {example}")
+        if choice is not None and not 1 <= choice <= count:
+            raise self.error(f"graph {choice} is asked for, but the file holds 1 to {count}")
+        return graphs[(choice or 1) - 1]
+
+    def use_labels(self, labels: Mapping[str, str | None]) -> None:
+        """Ids that are serial numbers, like 7 or n7, give way to labels that tell nodes apart."""
+        serial = all(re.fullmatch(r"n?[0-9]+", str(node)) for node in self.nodes)
+        if not serial or not any(labels.values()):
+            return
+        names = {node: labels.get(str(node)) or node for node in self.nodes}
+        if len(set(names.values())) < len(names):
+            self.notice("some nodes share a label, so all are named by their ids")
+            return
+        self.nodes = dict.fromkeys(names.values())
+        self.edges = [(names[first], names[second], weight) for first, second, weight in self.edges]
+
+    def is_symmetric(self) -> bool:
+        return {(second, first, weight) for first, second, weight in self.edges} == set(self.edges)
 
 
 def list_networkx(graph: nx.Graph) -> Listing:

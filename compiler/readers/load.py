@@ -1,32 +1,66 @@
 """From a file or a networkx graph to a problem."""
 
+import gzip
+import io
 import os
 import re
+import zlib
 from numbers import Integral
 
 import networkx as nx
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike, read_text
-from fockstack.common.text import parse_json
+from fockstack.common.files import PathLike, read_bytes
+from fockstack.common.text import decode_text, parse_json
 from fockstack.compiler.problem import Problem, max_k_colorable
-from fockstack.compiler.readers.dimacs import PROBLEM_LINE, read_dimacs
-from fockstack.compiler.readers.edge_list import read_edge_list
+from fockstack.compiler.readers.detection import detect, is_json
+from fockstack.compiler.readers.dimacs import is_binary_dimacs, read_binary_dimacs
 from fockstack.compiler.readers.listing import Listing, list_networkx, to_graph
-from fockstack.compiler.readers.problem_file import read_problem_file
+from fockstack.compiler.readers.node_link import read_node_link
+from fockstack.compiler.readers.problem_file import is_problem_file, read_problem_file
 
 
 def read_file(path: PathLike) -> tuple[str, nx.Graph | Problem]:
-    """The name of the file's format, and what it holds."""
-    text, listing = read_text(path), Listing(str(path))
-    if text.lstrip().startswith("{"):
-        return "Fockstack problem", read_problem_file(parse_json(text, str(path)), str(path))
-    name, reader = (
-        ("DIMACS", read_dimacs) if re.search(PROBLEM_LINE, text) else ("edge list", read_edge_list)
-    )
-    reader(text, listing)
-    return name, to_graph(listing)
+    """The name of the file's format, and what it holds. `FILE#2` is the second graph in FILE."""
+    numbered = None if os.path.exists(path) else re.fullmatch(r"(.+)#([0-9]{1,18})", str(path))
+    listing = Listing(numbered[1], int(numbered[2])) if numbered else Listing(str(path))
+    file_format, problem = _read(_unpacked(listing), listing)
+    listing.place = ""
+    return file_format, listing.choose([problem or to_graph(listing)])
+
+
+def _unpacked(listing: Listing) -> bytes:
+    data = read_bytes(listing.source)
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.PROBLEM_BYTES.most + 1)
+        except (EOFError, OSError, zlib.error):
+            raise listing.error("the gzip file is cut short or damaged") from None
+    if len(data) > limits.PROBLEM_BYTES.most:
+        raise listing.error(
+            f"the file holds more than the limit of {limits.PROBLEM_BYTES.most} bytes"
+        )
+    return data
+
+
+def _read(data: bytes, listing: Listing) -> tuple[str, Problem | None]:
+    """Fills in the listing, unless the file holds a problem and not a graph."""
+    if is_binary_dimacs(data):
+        read_binary_dimacs(data, listing)
+        return "binary DIMACS", None
+    text = decode_text(data, listing.source)
+    if not text.strip():
+        raise listing.error("the file is empty")
+    if not is_json(text, listing.source):
+        found = detect(text, listing.source)
+        found.read(text, listing)
+        return found.name, None
+    content = parse_json(text, listing.source)
+    if is_problem_file(content):
+        return "Fockstack problem", read_problem_file(content, listing.source)
+    read_node_link(content, listing)
+    return "node-link JSON", None
 
 
 def read_graph(path: PathLike) -> nx.Graph:

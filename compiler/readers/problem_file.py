@@ -23,7 +23,6 @@ from fockstack.common.models import (
 from fockstack.compiler.constraints import Constraint, Forbid, Total
 from fockstack.compiler.problem import Problem
 
-PROBLEM_FORMAT = "fockstack.problem"
 _VERSION = 1
 _MOST_AXES = 64  # Of a NumPy array.
 
@@ -62,7 +61,7 @@ class ConstraintEntry(Model):
 
 class ProblemFile(Model):
     format: Literal["fockstack.problem"] = "fockstack.problem"
-    version: Literal[1] = 1
+    version: Literal[1]
     minimise: Annotated[bool, Field(strict=True)] = False
     variables: Annotated[
         tuple[VariableEntry, ...], Field(min_length=1, max_length=limits.NODES.most)
@@ -90,6 +89,7 @@ class ProblemFile(Model):
     def of(cls, problem: Problem) -> Self:
         names = problem.names
         data = {
+            "version": _VERSION,
             "variables": [
                 {"name": name, "size": size, "allowed": problem.allowed.get(i)}
                 for i, (name, size) in enumerate(zip(names, problem.sizes, strict=True))
@@ -136,7 +136,16 @@ class ProblemFile(Model):
         )
 
 
-def read_problem_file(data: object, source: str) -> Problem:
+def is_problem_file(data: object) -> bool:
+    """True of our other files as well, so that the error names their format."""
+    if not isinstance(data, dict):
+        return False
+    return "variables" in data or str(data.get("format")).lower().startswith("fockstack")
+
+
+def read_problem_file(data: dict[str, Any], source: str) -> Problem:
+    if (found := data.get("format")) != "fockstack.problem":
+        raise InputError(f"format is {found!r}, but must be 'fockstack.problem' ({source})")
     check_version(data, _VERSION, source)
     content = ProblemFile.from_data(data, source)
     try:

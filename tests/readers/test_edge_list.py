@@ -68,7 +68,7 @@ def test_what_networkx_and_numpy_write(tmp_path):
         ("left,right\n1,2\n", "'left, right', is read as a header"),
         ("source,target,km\na,b,3\n", "every edge weighs 1; ignored: .'km'"),
         ("a,b\nc\nb,d\n", "declares a node"),
-        ("3 2\n1 2\n1 3\n", "if it counts nodes and edges"),
+        ("3 2\n1 2\n1 3\n", "not as counts of nodes and edges"),
     ],
 )
 def test_a_doubtful_reading_has_a_notice(read, text, notice):

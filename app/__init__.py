@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from fockstack.pulses.schedule import Schedule
     from fockstack.simulation.sampler import Samples, sample
     from fockstack.simulation.simulate import Simulation, simulate
+    from fockstack.simulation.verify import verify
+    from fockstack.simulation.verify_report import Verification
 
 __all__ = [
     "Circuit",
@@ -48,6 +50,7 @@ __all__ = [
     "TooLargeError",
     "Total",
     "Unitary",
+    "Verification",
     "built_in_devices",
     "compile_problem",
     "list_values",
@@ -60,6 +63,7 @@ __all__ = [
     "save_problem",
     "simulate",
     "solve",
+    "verify",
 ]
 
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
@@ -80,6 +84,8 @@ _HOMES = {
     "pulses.schedule": "Schedule",
     "simulation.sampler": "Samples sample",
     "simulation.simulate": "Simulation simulate",
+    "simulation.verify": "verify",
+    "simulation.verify_report": "Verification",
 }
 
 if not TYPE_CHECKING:  # Hidden, or type checkers would accept any misspelt name.

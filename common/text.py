@@ -28,6 +28,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {
     0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
 }
+_NO_BREAK_SPACE = re.compile(r"\xa0(?!(?<=\d.)\d{3}\b)")  # Unless it groups thousands.
 _CODE_FENCE = re.compile(r"\A\s*```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 
 
@@ -49,7 +50,8 @@ def decode_text(data: bytes, source: str) -> str:
         text = _declared_encoding(data) or _legacy(text, source)
     # Joined files have a byte-order mark inside, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
+    text = _NO_BREAK_SPACE.sub(" ", text)
+    text = re.sub(r"\r{1,2}\n|\r", "\n", text) if "\r" in text else text
     return unicodedata.normalize("NFC", _CODE_FENCE.sub(r"\1", text))
 
 

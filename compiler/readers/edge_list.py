@@ -1,6 +1,7 @@
 """Edge lists: two nodes and perhaps a weight on each row of a table."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -41,6 +42,7 @@ def read_edge_list(text: str, listing: Listing) -> None:
             raise sheet.error(row, second if one else first, problem)
     if lone:
         listing.notice(f"a row with a single name declares a node: {lone} here")
+    _notice_lookalikes(listing)
     if all(re.fullmatch(r"-?[0-9]{1,18}", str(node)) for node in listing.nodes):
         listing.nodes = dict.fromkeys(sorted(listing.nodes, key=lambda node: int(str(node))))
         _notice_counts(sheet, listing)
@@ -53,7 +55,7 @@ def _without_networkx_attributes(text: str) -> str:
         found = re.search(r"'weight': (?:np\.\w+\()?'?([^,')}]*)", attributes[0])
         return found[1] if found else "1"
 
-    return re.sub(r"(?m)(?<=[ \t,;])\{('.*)?\} *$", weight, text)
+    return re.sub(r"(?m)(?<=[ \t,;])\{('.{0,2000})?\} *$", weight, text)
 
 
 def _find(pattern: re.Pattern[str], header: Sequence[str]) -> int | None:
@@ -70,7 +72,7 @@ def _is_header(cells: Sequence[str], text: str) -> bool:
         return False
     opens_the_table = text.lstrip('" \n')[: len(cells[0])].casefold() == cells[0]
     doubtful = _DOUBTFUL.fullmatch("\n".join(cells[:2])) and "\n" in text.strip()
-    return bool(_named_ends(cells) or (doubtful and opens_the_table))
+    return bool(_named_ends(cells) or (doubtful and (opens_the_table or _find(_WEIGHT, cells))))
 
 
 def _settle_header(sheet: Sheet, listing: Listing) -> Sheet:
@@ -97,7 +99,7 @@ def _columns(sheet: Sheet, listing: Listing) -> tuple[int, int, int | None]:
             return 0, 2, None
         weight = 2
     rest = [column for column in range(sheet.width) if column != weight]
-    if len(rest) != 2:
+    if len(rest) != 2 and not _DOUBTFUL.fullmatch("\n".join(sheet.header[:2]).casefold()):
         row = max(sheet.rows, key=lambda row: sum(map(bool, row.cells)))
         raise listing.error(
             f"the file is in no known graph format, and line {row.line}, "
@@ -110,12 +112,27 @@ def _columns(sheet: Sheet, listing: Listing) -> tuple[int, int, int | None]:
 def _whole_if_possible(ends: list[tuple[str, str]]) -> list[tuple[str, str]]:
     """NumPy and pandas write the node 12 as 1.2e+01 or 12.0."""
     names = {name for pair in ends for name in pair if name}
-    if not all(re.fullmatch(r"[0-9]{1,15}(\.[0-9]+(e\+0\d)?)?", name, re.I) for name in names):
+    if not all(
+        re.fullmatch(r"[0-9]{1,15}(\.0|\.0{6}|\.[0-9]+[eE]\+0[0-9])?", name) for name in names
+    ):
         return ends
     if not all(float(name).is_integer() for name in names):
         return ends
     whole = {name: str(int(float(name))) for name in names if "." in name}
     return [(whole.get(one, one), whole.get(other, other)) for one, other in ends]
+
+
+def _notice_lookalikes(listing: Listing) -> None:
+    """An edge list declares no nodes, so a slip in one name would quietly make another node."""
+    seen: dict[str, str] = {}
+    for name in map(str, listing.nodes):
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if seen.setdefault(plain, name) != name:
+            listing.notice(
+                f"{seen[plain]!r} and {name!r} differ only in letter case, spacing or a full stop, "
+                "but are read as two nodes"
+            )
+            return
 
 
 def _notice_counts(sheet: Sheet, listing: Listing) -> None:

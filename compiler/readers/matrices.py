@@ -22,7 +22,7 @@ def read_gset(text: str, listing: Listing) -> None:
 
 def read_matrix_market(text: str, listing: Listing) -> None:
     banner = text.lstrip().partition("\n")[0]
-    kind = banner.lower().split()[-3:]
+    kind = banner.lower().partition("market")[2].split()[1:4]
     choices = _LAYOUTS, _FIELDS, _SYMMETRIES
     if len(kind) < 3 or not all(word in known for word, known in zip(kind, choices, strict=True)):
         raise listing.error(

@@ -1,5 +1,6 @@
 """Graphs with a record of attributes for each node and edge: GML, GraphML and node-link JSON."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 from fockstack.compiler.readers.listing import Listing
@@ -34,4 +35,4 @@ def _text(record: Record, key: str) -> str | None:
         value = tuple(value)
     elif isinstance(value, float) and value.is_integer():
         value = int(value)
-    return None if value is None else str(value).strip()
+    return None if value is None else unicodedata.normalize("NFC", str(value).strip())

@@ -45,6 +45,9 @@ def test_layouts_of_one_weighted_graph(read, text):
         ("Person 1,Person 2\nAda,Bo\n", ["Ada", "Bo"]),
         ("hub,leaf\nhub,1\nhub,2\n", ["hub", "leaf", "1", "2"]),
         ("left,right\n10,9\n9,2\n", ["2", "9", "10"]),
+        ("1;1.000\n", ["1", "1.000"]),
+        ("Old\xa0Town,Zoo\nOld Town,Bay\n", ["Old Town", "Zoo", "Bay"]),
+        ("U,V,weight,remark\na,b,1,new\n", ["a", "b"]),
         ("007,7\n7,1.5\n", ["007", "7", "1.5"]),
         ("source,target\nNA,null\n<script>,=1+1\n", ["NA", "null", "<script>", "=1+1"]),
         ("source,target\nAlone,\nC#,F#\n#1,C#\n", ["Alone", "C#", "F#", "#1"]),
@@ -67,6 +70,7 @@ def test_what_networkx_and_numpy_write(tmp_path):
     [
         ("left,right\n1,2\n", "'left, right', is read as a header"),
         ("source,target,km\na,b,3\n", "every edge weighs 1; ignored: .'km'"),
+        ("Zoo,Bay\nZOO,Dam\n", "'Zoo' and 'ZOO' differ only in letter case"),
         ("a,b\nc\nb,d\n", "declares a node"),
         ("3 2\n1 2\n1 3\n", "not as counts of nodes and edges"),
     ],

@@ -1,0 +1,3 @@
+"""Integer variables on qubits, through Qiskit."""
+
+__all__: list[str] = []

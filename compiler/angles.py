@@ -12,10 +12,12 @@ from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.errors import InputError, warn
 from fockstack.common.progress import track
+from fockstack.compiler.feasible import FeasibleStates, needs_feasible_mixer
 from fockstack.compiler.lightcone import LightCone
+from fockstack.compiler.partial_mixers import Generators, PartialMixerCone, PartialMixerState
 from fockstack.compiler.problem import Problem
-from fockstack.compiler.qaoa import Angles, require_one_qudit_mixers
-from fockstack.compiler.statevector import StateVector
+from fockstack.compiler.qaoa import Angles
+from fockstack.compiler.statevector import Basis, StateVector
 from fockstack.compiler.tables import Tables, Term
 
 MOST_STATES_OPTIMISED = 2**21
@@ -29,31 +31,37 @@ def choose_angles(
     layers: int | None = None,
     gamma: Sequence[float] | float | None = None,
     beta: Sequence[float] | float | None = None,
+    mixers: Generators = (),
 ) -> Angles:
     """The angles that are given, and the best of those that are not.
 
     One layer is optimised at any size. More are optimised where the state fits; beyond that they
-    are a ramp through the one-layer optimum, and a warning says so.
+    are a ramp through the one-layer optimum, and a warning says so. `mixers` take the place of
+    X + X†.
     """
     fixed_gamma, fixed_beta = _given("gamma", gamma), _given("beta", beta)
-    layers = count_layers(layers, fixed_gamma, fixed_beta)
+    layers = _count_layers(layers, fixed_gamma, fixed_beta)
     if fixed_gamma and fixed_beta:
         return Angles(fixed_gamma, fixed_beta)
-    require_one_qudit_mixers(problem)
     cost = problem.hamiltonian
+    if needs_feasible_mixer(problem):
+        return _search_feasible(problem, layers, fixed_gamma, fixed_beta)
     exact = math.prod(cost.sizes) <= MOST_STATES_OPTIMISED
     if layers > 1 and not exact:
         warn(
             f"the state of {len(cost.sizes)} qudits is too large to optimise {layers} layers; "
             "the angles are a linear ramp through the one-layer optimum"
         )
-    return Angles(*_search(cost.sizes, tuple(cost.terms()), layers, fixed_gamma, fixed_beta, exact))
+    terms = tuple(cost.terms())
+    return Angles(*_search(cost.sizes, terms, mixers, layers, fixed_gamma, fixed_beta, exact))
 
 
 def ideal_mean(problem: Problem, angles: Angles) -> float | None:
     """The noiseless mean of the problem's value, without penalties; None if it is out of reach."""
-    require_one_qudit_mixers(problem)
     cost, value = problem.hamiltonian, problem.tables.restricted(problem.domains)
+    if needs_feasible_mixer(problem):
+        states = FeasibleStates(problem)
+        return problem.sign * float(states.probabilities(angles.gamma, angles.beta) @ states.cost)
     if angles.layers == 1:
         return float(LightCone(cost, list(value.terms())).at(angles.gamma[0])(angles.beta[0]))
     if math.prod(cost.sizes) > MOST_STATES_AVERAGED:
@@ -61,7 +69,7 @@ def ideal_mean(problem: Problem, angles: Angles) -> float | None:
     return float(StateVector(cost).probabilities(angles.gamma, angles.beta) @ value.dense())
 
 
-def count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
+def _count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
     """The number of layers, which `layers` and the angles that are given must agree on."""
     count = len(gamma or beta or (0,)) if layers is None else layers
     limits.LAYERS.check(count, "layers")
@@ -84,6 +92,7 @@ def _given(name: str, angles: Sequence[float] | float | None) -> _Given:
 def _search(
     sizes: tuple[int, ...],
     terms: tuple[Term, ...],
+    mixers: Generators,
     layers: int,
     gamma: _Given,
     beta: _Given,
@@ -91,22 +100,35 @@ def _search(
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     cost = Tables.of(sizes, terms)
     if layers == 1:
-        best = _one_layer(cost, gamma[0] if gamma else None, beta[0] if beta else None)
+        best = _one_layer(cost, mixers, gamma[0] if gamma else None, beta[0] if beta else None)
         return (best[0],), (best[1],)
-    ramp = linear_ramp(*_one_layer(cost, None, None), layers)
+    ramp = _linear_ramp(*_one_layer(cost, mixers, None, None), layers)
     angles = Angles(gamma or ramp.gamma, beta or ramp.beta)
     if exact:
-        angles = _climb(cost, angles, np.repeat([gamma is None, beta is None], layers))
+        state = PartialMixerState(cost, mixers) if mixers else StateVector(cost)
+        angles = _climb(state, len(sizes), angles, (gamma is None, beta is None))
     return angles.gamma, angles.beta
 
 
-def linear_ramp(gamma: float, beta: float, layers: int) -> Angles:
+def _search_feasible(problem: Problem, layers: int, gamma: _Given, beta: _Given) -> Angles:
+    """Climb from small angles, where the mean always rises."""
+    states, qudits = FeasibleStates(problem), len(problem.names)
+    small = 0.2 * math.sqrt(qudits) / (states.cost.std() or 1), 0.1
+    best = _climb(states, qudits, Angles(small[:1], small[1:]), (True, True))
+    ramp = _linear_ramp(best.gamma[0], best.beta[0], layers)
+    start = Angles(gamma or ramp.gamma, beta or ramp.beta)
+    return _climb(states, qudits, start, (gamma is None, beta is None))
+
+
+def _linear_ramp(gamma: float, beta: float, layers: int) -> Angles:
     """γ rising and β falling about a one-layer optimum, as the optima of a few layers do."""
     progress = (np.arange(layers) + 0.5) / layers
     return Angles(tuple(gamma * (0.5 + 1.2 * progress)), tuple(beta * (1.7 - 1.3 * progress)))
 
 
-def _one_layer(cost: Tables, gamma: float | None, beta: float | None) -> tuple[float, float]:
+def _one_layer(
+    cost: Tables, mixers: Generators, gamma: float | None, beta: float | None
+) -> tuple[float, float]:
     terms = [term for term in cost.terms() if np.ptp(term[1]) > 0]
     if not terms:
         return gamma or 0.0, beta or 0.0
@@ -114,7 +136,7 @@ def _one_layer(cost: Tables, gamma: float | None, beta: float | None) -> tuple[f
     most = max(50, _MOST_SEARCH_ENTRIES // max(cost.sizes) ** 4)
     if len(terms) > most:  # A fixed sample of the terms locates the optimum of them all.
         terms = [terms[i] for i in np.random.default_rng(0).permutation(len(terms))[:most]]
-    cone = LightCone(cost, terms)
+    cone = PartialMixerCone(cost, terms, mixers) if mixers else LightCone(cost, terms)
     # Positive angles first, so that they win a tie.
     betas = np.concatenate([np.linspace(0, np.pi / 2, 33), np.linspace(-np.pi / 2, 0, 33)[:-1]])
 
@@ -155,11 +177,11 @@ def _maximise(
     return best
 
 
-def _climb(cost: Tables, start: Angles, free: Array) -> Angles:
-    """Go uphill in the `free` angles, in units that do not depend on the size of the weights."""
-    state, layers = StateVector(cost), start.layers
+def _climb(state: Basis, qudits: int, start: Angles, moving: tuple[bool, bool]) -> Angles:
+    """Go uphill in γ, β or both, in units that do not depend on the size of the weights."""
+    layers, free = start.layers, np.repeat(moving, start.layers)
     spread = float(state.cost.std()) or 1.0
-    units = np.repeat([math.sqrt(len(cost.sizes)) / spread, 1.0], layers)[free] / 10
+    units = np.repeat([math.sqrt(qudits) / spread, 1.0], layers)[free] / 10
     angles = np.array([*start.gamma, *start.beta])
     offset, steps = state.cost.mean(), track(itertools.count(), "angles")
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fockstack.common.errors import InputError
+from fockstack.compiler.cheapest import cheapest_gauge
 from fockstack.compiler.compilation import Compilation
 from fockstack.compiler.gauges import GaugeRule, choose_gauge
 from fockstack.compiler.pipeline import Compiler
@@ -25,4 +26,6 @@ def compile_problem(
     compiler = Compiler(load_problem(problem, k), **options)
     if target is not None and gauge == "none":
         raise InputError("a target was given, but the gauge 'none' cannot put it at vacuum")
+    if gauge == "cheapest":
+        return compiler.compile(cheapest_gauge(compiler, target))
     return compiler.compile(choose_gauge(compiler.problem, target, gauge))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,15 +50,16 @@ class Total:
 
     def violation(self, assignments: Array) -> Array:
         """The square of the miss, in units of the smallest step between weights."""
-        miss = np.asarray(sum(part[assignments[..., i]] for i, part in self._parts().items()))
+        miss = np.asarray(sum(part[assignments[..., i]] for i, part in self._parts.items()))
         return np.where(abs(miss) > _ROUNDING, miss**2, 0.0)
 
     def penalty(self) -> Iterator[Term]:
-        parts = self._parts()
+        parts = self._parts
         yield from (((i,), part**2) for i, part in parts.items())
         for i, j in itertools.combinations(parts, 2):
             yield (i, j), 2 * np.outer(parts[i], parts[j])
 
+    @cached_property
     def _parts(self) -> dict[int, Array]:
         """Tables that add up to the miss."""
         steps = np.concatenate([np.diff(np.unique(table)) for table in self.weights.values()])

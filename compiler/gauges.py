@@ -26,7 +26,7 @@ def choose_gauge(
     `shift` and `swap` are composed with the `current` gauge. `none`, or no target, keeps it.
     """
     if not callable(rule) and rule not in RULES:
-        known = f"{', '.join(RULES)}{suggestion(str(rule), RULES)}"
+        known = f"{', '.join(RULES)} or, on a device, cheapest{suggestion(str(rule), RULES)}"
         raise InputError(f"gauge is {rule!r}, but must be one of {known}")
     current = current or problem.domains
     if target is None:
@@ -75,6 +75,11 @@ def check_attractor(problem: Problem, attractor: Sequence[int] | None) -> tuple[
     return tuple(map(int, attractor))
 
 
+def levels_by_distance(size: int, attractor: int) -> tuple[int, ...]:
+    """The ladder that noise descends, from its foot."""
+    return tuple(sorted(range(size), key=lambda level: abs(level - attractor)))
+
+
 def _shift(values: tuple[int, ...], target: int, level: int) -> tuple[int, ...]:
     by = (values.index(target) - level) % len(values)
     return values[by:] + values[:by]
@@ -95,8 +100,8 @@ def _ladder(
     cost = problem.penalised.local(variable, target)
     first, *others = _shift(problem.domains[variable], target[variable], 0)
     ranked = [first, *sorted(others, key=lambda value: -cost[value])]
-    nearest = sorted(range(len(ranked)), key=lambda n: abs(n - level))
-    return tuple(value for _, value in sorted(zip(nearest, ranked, strict=True)))
+    placed = zip(levels_by_distance(len(ranked), level), ranked, strict=True)
+    return tuple(value for _, value in sorted(placed))
 
 
 def _compatible(

@@ -79,6 +79,20 @@ class Problem:
         total = self._outside_allowed.values(given)
         return np.asarray(sum((c.violation(given) for c in self.constraints), total))
 
+    def local_violations(self, variable: int, assignments: Array) -> Array:
+        """The violations that involve one variable, as assignments × its values."""
+        total = np.zeros((len(assignments), self.sizes[variable]))
+        total += self._outside_allowed.unary.get(variable, 0)
+        if constraints := self._constraints_on[variable]:
+            trials = np.repeat(assignments[:, None], self.sizes[variable], axis=1)
+            trials[:, :, variable] = range(self.sizes[variable])
+            total += sum(constraint.violation(trials) for constraint in constraints)
+        return total
+
+    def choices(self, variable: int) -> Sequence[int]:
+        """The values that a variable may take."""
+        return self.allowed.get(variable, range(self.sizes[variable]))
+
     @cached_property
     def domains(self) -> tuple[tuple[int, ...], ...]:
         """The values that each variable's qudit holds, one for each of its levels."""
@@ -106,7 +120,7 @@ class Problem:
             count = f"the problem has {len(self.names)} variables"
             raise InputError(f"{what} has {len(assignment)} values, but {count}")
         for i, value in enumerate(assignment):
-            choices = self.allowed.get(i, range(self.sizes[i]))
+            choices = self.choices(i)
             if value not in choices:
                 limit = f"it must be one of {', '.join(map(str, choices))}"
                 raise InputError(f"{what} gives {self.names[i]!r} the value {value}, but {limit}")
@@ -120,6 +134,14 @@ class Problem:
     def _outside_allowed(self) -> Tables:
         outside = {i: ~np.isin(range(self.sizes[i]), kept) for i, kept in self.allowed.items()}
         return Tables.of(self.sizes, (((i,), table) for i, table in outside.items()))
+
+    @cached_property
+    def _constraints_on(self) -> list[list[Constraint]]:
+        found: list[list[Constraint]] = [[] for _ in self.names]
+        for constraint in self.constraints:
+            for variable in constraint.variables:
+                found[variable].append(constraint)
+        return found
 
     def _keep(self, **fields: object) -> None:
         for name, value in fields.items():

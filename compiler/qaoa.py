@@ -8,8 +8,9 @@ import numpy as np
 from fockstack.common.arrays import Array, frozen
 from fockstack.common.errors import CompileError, InputError
 from fockstack.compiler.circuit import Circuit, Gate, Phase, Prepare, Qudit, Unitary
+from fockstack.compiler.feasible import FeasibleStates, needs_feasible_mixer
 from fockstack.compiler.problem import Problem
-from fockstack.compiler.statevector import StateVector, fourier, mixer_spectrum
+from fockstack.compiler.statevector import Basis, StateVector, fourier, mixer_spectrum
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,11 @@ def mixer(d: int, beta: float) -> Array:
 
 def qaoa_circuit(problem: Problem, angles: Angles) -> Circuit:
     """The logical circuit. A qudit has one level for each value of its variable's domain."""
-    require_one_qudit_mixers(problem)
+    if needs_feasible_mixer(problem):
+        raise CompileError(
+            "a mixer that keeps to constraints between variables needs gates on many qudits, "
+            "which only the ideal sampler has; use that, or enforce them by penalty"
+        )
     cost, names = problem.hamiltonian, problem.names
     wires = list(zip(names, cost.sizes, strict=True))
     gates: list[Gate] = [Prepare((name,), frozen([d**-0.5] * d, complex)) for name, d in wires]
@@ -59,16 +64,16 @@ def qaoa_circuit(problem: Problem, angles: Angles) -> Circuit:
 
 def ideal_probabilities(problem: Problem, angles: Angles) -> Array:
     """The noiseless distribution over the problem's values, with one axis for each variable."""
-    require_one_qudit_mixers(problem)
-    found = StateVector(problem.hamiltonian).probabilities(angles.gamma, angles.beta)
+    basis, sizes = ideal_basis(problem), problem.hamiltonian.sizes
+    found = np.zeros(math.prod(sizes))
+    places = basis.indices if isinstance(basis, FeasibleStates) else slice(None)
+    found[places] = basis.probabilities(angles.gamma, angles.beta)
     probabilities = np.zeros(problem.sizes)
-    probabilities[np.ix_(*problem.domains)] = found.reshape(problem.hamiltonian.sizes)
+    probabilities[np.ix_(*problem.domains)] = found.reshape(sizes)
     return probabilities
 
 
-def require_one_qudit_mixers(problem: Problem) -> None:
-    if problem.enforce == "mixer" and problem.constraints:
-        raise CompileError(
-            "a mixer that keeps to constraints between variables needs gates on many qudits, "
-            "which only the ideal sampler has; use that, or enforce them by penalty"
-        )
+def ideal_basis(problem: Problem) -> Basis:
+    if needs_feasible_mixer(problem):
+        return FeasibleStates(problem)
+    return StateVector(problem.hamiltonian)

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -24,8 +25,57 @@ def mixer_spectrum(d: int) -> Array:
     return 2 * np.cos(2 * np.pi * np.arange(d) / d)
 
 
-class StateVector:
-    """States are flat, with the first variable the most significant."""
+class Basis(ABC):
+    """The basis states that a QAOA circuit acts on, with `cost` on each."""
+
+    cost: Array
+
+    @abstractmethod
+    def mix(self, state: Array, beta: float) -> Array:
+        """exp(−iβB) on a state."""
+
+    @abstractmethod
+    def levels(self, indices: Array) -> Array:
+        """The qudits' levels in these basis states, as states × qudits."""
+
+    @abstractmethod
+    def product(self, factors: Sequence[Array]) -> Array:
+        """Π factors[i][level of qudit i] on each basis state."""
+
+    def start(self) -> Array:
+        return np.full(self.cost.size, self.cost.size**-0.5, dtype=complex)
+
+    def state(self, gamma: Sequence[float], beta: Sequence[float]) -> Array:
+        state = self.start()
+        for cost_angle, mixer_angle in zip(gamma, beta, strict=True):
+            state = self.mix(state * np.exp(-1j * cost_angle * self.cost), mixer_angle)
+        return state
+
+    def probabilities(self, gamma: Sequence[float], beta: Sequence[float]) -> Array:
+        return np.asarray(abs(self.state(gamma, beta)) ** 2)
+
+    def mean_and_gradient(
+        self, gamma: Sequence[float], beta: Sequence[float]
+    ) -> tuple[float, Array]:
+        """⟨C⟩ and its derivatives by every γ and then every β, from one pass back."""
+        state = self.state(gamma, beta)
+        costate = self.cost * state
+        mean = np.vdot(state, costate).real
+        gradient = np.zeros((2, len(gamma)))
+        for layer in reversed(range(len(gamma))):
+            gradient[1, layer] = 2 * np.vdot(costate, self.generator(state)).imag
+            undo = np.exp(1j * gamma[layer] * self.cost)
+            state, costate = (undo * self.mix(v, -beta[layer]) for v in (state, costate))
+            gradient[0, layer] = 2 * np.vdot(costate, self.cost * state).imag
+        return float(mean), gradient.ravel()
+
+    @abstractmethod
+    def generator(self, state: Array) -> Array:
+        """B on a state."""
+
+
+class StateVector(Basis):
+    """Every assignment, the first variable the most significant, under B = Σ (X + X†)."""
 
     def __init__(self, cost: Tables) -> None:
         require_memory(
@@ -33,46 +83,50 @@ class StateVector:
             f"The ideal state of {len(cost.sizes)} qudits",
             "Use a smaller problem, or the uniform sampler, which holds no state.",
         )
-        self.cost = cost.dense()
-        spectra = [mixer_spectrum(d) for d in cost.sizes]
-        self._spectrum = functools.reduce(lambda a, b: np.add.outer(a, b).ravel(), spectra)
+        self.cost, self._sizes = cost.dense(), cost.sizes
         # A few qudits at a time make matrix products large enough to be quick.
-        self._blocks: list[Array] = [np.eye(1)]
+        groups: list[list[int]] = [[]]
         for d in cost.sizes:
-            if len(self._blocks[-1]) * d > _LARGEST_BLOCK:
-                self._blocks.append(np.eye(1))
-            self._blocks[-1] = np.kron(self._blocks[-1], fourier(d))
+            if groups[-1] and math.prod(groups[-1]) * d > _LARGEST_BLOCK:
+                groups.append([])
+            groups[-1].append(d)
+        self._bases = [functools.reduce(np.kron, map(fourier, group)) for group in groups]
+        self._spectra = [_outer(np.add, map(mixer_spectrum, group)) for group in groups]
+        self._spectrum = _outer(np.add, self._spectra)
 
-    def probabilities(self, gamma: Sequence[float], beta: Sequence[float]) -> Array:
-        return np.asarray(abs(self._state(gamma, beta)) ** 2)
+    def mix(self, state: Array, beta: float) -> Array:
+        blocks = zip(self._bases, self._spectra, strict=True)
+        return _apply((f.conj() * np.exp(-1j * beta * e) @ f for f, e in blocks), state)
 
-    def mean_and_gradient(
-        self, gamma: Sequence[float], beta: Sequence[float]
-    ) -> tuple[float, Array]:
-        """⟨C⟩ and its derivatives by every γ and then every β, from one pass back."""
-        state = self._state(gamma, beta)
-        costate = self.cost * state
-        mean = np.vdot(state, costate).real
-        gradient = np.zeros((2, len(gamma)))
-        for layer in reversed(range(len(gamma))):
-            steps = (1, self._spectrum, beta[layer], False), (0, self.cost, gamma[layer], True)
-            for row, generator, angle, inverse in steps:
-                state, costate = self._transform(state, inverse), self._transform(costate, inverse)
-                gradient[row, layer] = 2 * np.vdot(costate, generator * state).imag
-                undo = np.exp(1j * angle * generator)
-                state *= undo
-                costate *= undo
-        return float(mean), gradient.ravel()
+    def generator(self, state: Array) -> Array:
+        return _apply(map(np.conj, self._bases), self._spectrum * _apply(self._bases, state))
 
-    def _state(self, gamma: Sequence[float], beta: Sequence[float]) -> Array:
-        state: Array = np.full(self.cost.size, self.cost.size**-0.5, dtype=complex)
-        for cost_angle, mixer_angle in zip(gamma, beta, strict=True):
-            state = self._transform(state * np.exp(-1j * cost_angle * self.cost), False)
-            state = self._transform(state * np.exp(-1j * mixer_angle * self._spectrum), True)
-        return state
+    def levels(self, indices: Array) -> Array:
+        return levels_of(indices, self._sizes)
 
-    def _transform(self, state: Array, inverse: bool) -> Array:
-        """Each product moves the leading axis to the end, so a full round restores the order."""
-        for block in self._blocks:
-            state = state.reshape(len(block), -1).T @ (block.conj() if inverse else block)
-        return state.ravel()
+    def product(self, factors: Sequence[Array]) -> Array:
+        half = len(factors) // 2  # Two short halves are quicker than one growing array.
+        return _outer(
+            np.multiply, (_outer(np.multiply, f) for f in (factors[:half], factors[half:]))
+        )
+
+
+def levels_of(indices: Array, sizes: Sequence[int]) -> Array:
+    """Places in a flat state to rows of levels."""
+    return np.asarray(indices[:, None] // strides(sizes) % np.array(sizes))
+
+
+def strides(sizes: Sequence[int]) -> Array:
+    return np.array([math.prod(sizes[i + 1 :]) for i in range(len(sizes))])
+
+
+def _outer(operation: np.ufunc, parts: Iterable[Array]) -> Array:
+    start = np.array([operation.identity])
+    return functools.reduce(lambda a, b: operation.outer(a, b).ravel(), parts, start)
+
+
+def _apply(blocks: Iterable[Array], state: Array) -> Array:
+    """Each product moves the leading axis to the end, so a full round restores the order."""
+    for block in blocks:
+        state = state.reshape(len(block), -1).T @ block.T
+    return state.ravel()

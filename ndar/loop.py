@@ -1,45 +1,118 @@
 """Noise-directed adaptive remapping: Algorithm 1 of arXiv:2606.28234."""
 
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
 import numpy as np
 
-from fockstack.compiler.gauges import choose_gauge
-from fockstack.compiler.problem import Problem
 from fockstack.compiler.qaoa import Angles
-from fockstack.ndar.protocol import Request, Shots
+from fockstack.ndar.protocol import Request, Sampler, Shots
 from fockstack.ndar.rounds import Round, score
-from fockstack.ndar.settings import Settings
+from fockstack.ndar.setup import Setup
+from fockstack.ndar.tuning import next_trial, tuned
+
+_SAMPLING, _SCORING, _TUNING = range(3)
+_ROUNDING = 1e-12
 
 
+@dataclass(frozen=True, eq=False)
 class Loop:
-    """`ask` what to sample and `tell` what came out, until `stopped`."""
+    """The finished rounds, and the `trials` of angles in the one under way.
 
-    def __init__(self, problem: Problem, settings: Settings, angles: Angles) -> None:
-        self.problem, self.settings, self.angles = problem, settings, angles
-        self.history: list[Round] = []
+    All that follows depends on these and the seed alone, so a run can be taken up at any point.
+    """
+
+    setup: Setup
+    history: tuple[Round, ...] = ()
+    trials: tuple[Round, ...] = ()
 
     @property
-    def best(self) -> Round:
-        """The first round that reached the best value."""
-        return max(self.history, key=lambda found: self.problem.sign * found.best)
+    def best(self) -> Round | None:
+        """The first round to reach the best value, if any had a valid shot."""
+        return self._best_of(self.history)
 
     @property
     def stopped(self) -> str | None:
-        done = len(self.history)
-        if done >= self.settings.iterations:
+        """The option that ends the run here, if one does."""
+        settings, best = self.setup.settings, self.best
+        wanted, sign = settings.target_value, self.setup.problem.sign
+        if best and wanted is not None and reaches(best.best, wanted, sign):
+            return "target_value"
+        if len(self.history) >= settings.iterations:
             return "iterations"
-        if done and done - 1 - self.history.index(self.best) >= self.settings.patience:
+        if len(self.history) - (best.round if best else 0) >= settings.patience:
             return "patience"
         return None
 
     def ask(self) -> Request:
-        settings, number = self.settings, len(self.history) + 1
+        """The next batch of shots to take."""
+        setup, settings, trials = self.setup, self.setup.settings, self.trials
         last = self.history[-1] if self.history else None
-        target = last.assignment if last else settings.target
-        current = last.gauge if last else None
-        gauge = choose_gauge(self.problem, target, settings.gauge, current=current)
-        seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1)[0])
-        loss = settings.loss_in(number)
-        return Request(number, target, gauge, self.angles, loss, settings.shots, seed)
+        target = self._target()
+        if trials:
+            gauge = trials[-1].gauge
+        elif last and last.target == target:
+            gauge = last.gauge
+        else:
+            gauge = setup.gauge(target, last.gauge if last else None)
+        start = Angles(last.gamma, last.beta) if last else setup.angles
+        angles, shots = tuned(start, trials, setup.problem.sign), settings.shots
+        if len(trials) < settings.trials:
+            angles = next_trial(angles, setup.angles, trials, self._seed(_TUNING))
+            shots = (settings.tune_shots + len(trials)) // settings.trials
+        loss = setup.loss(not last, target is not None) if settings.loss_in == "delay" else 0.0
+        number, seed = len(self.history) + 1, self._seed(_SAMPLING)
+        return Request(number, target, gauge, angles, loss, shots, seed)
 
-    def tell(self, request: Request, shots: Shots) -> None:
-        self.history.append(score(self.problem, request, shots))
+    def told(self, request: Request, shots: Shots) -> Self:
+        """The loop after these shots."""
+        loss = self.setup.loss(not self.history, request.target is not None)
+        found = score(self.setup, request, shots, loss, self._seed(_SCORING))
+        if len(self.trials) < self.setup.settings.trials:
+            return replace(self, trials=(*self.trials, found))
+        best = self._best_of([found, *self.trials]) or found
+        update = {"best": best.best, "assignment": best.assignment, "trials": self.trials}
+        return replace(self, history=(*self.history, found.model_copy(update=update)), trials=())
+
+    def finished(self, sampler: Sampler) -> Self:
+        """The loop once it has stopped."""
+        loop = self
+        while not loop.stopped:
+            request = loop.ask()
+            loop = loop.told(request, sampler.sample(request))
+        return loop
+
+    def _target(self) -> tuple[int, ...] | None:
+        """The greedy choice. A round with no valid shot leaves the target where it was."""
+        settings = self.setup.settings
+        if settings.gauge == "none":
+            return None
+        if settings.greedy == "best":
+            chosen = self._best_of(reversed(self.history))
+        else:
+            chosen = next((found for found in reversed(self.history) if found.assignment), None)
+        return chosen.assignment if chosen else settings.target
+
+    def _best_of(self, rounds: Iterable[Round]) -> Round | None:
+        best = None
+        for found in rounds:
+            if found.best is None:
+                continue
+            if best is None or not reaches(best.best, found.best, self.setup.problem.sign):
+                best = found
+        return best
+
+    def _seed(self, purpose: int) -> int:
+        key = len(self.history), len(self.trials), purpose
+        return int(
+            np.random.SeedSequence(self.setup.settings.seed, spawn_key=key).generate_state(1)[0]
+        )
+
+
+def reaches(value: float | None, wanted: float, sign: int) -> bool:
+    """Whether a value is at least as good as another, but for rounding in their sums."""
+    if value is None:
+        return False
+    return sign * value >= sign * wanted or math.isclose(value, wanted, rel_tol=_ROUNDING)

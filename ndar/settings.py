@@ -1,46 +1,115 @@
-"""Every option of a run. The defaults were chosen with benchmarks/ndar_defaults.py."""
+"""Every option of a run. The defaults were chosen with benchmarks/ndar.py."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from fockstack.common import limits
-from fockstack.common.models import Count, Model, Number
+from fockstack.common.errors import InputError
+from fockstack.common.models import Count, FieldError, Model, Number
 
-DEFAULT_LOSS = 0.8
 Loss = Annotated[Number, Field(ge=0, lt=1)]
+Chance = Annotated[Number, Field(ge=0, le=1)]
+STOPPING_RULES = frozenset({"iterations", "patience", "target_value"})
 
 
 class Settings(Model):
-    sampler: Literal["device", "ideal", "uniform"] = "device"
+    """Three values stand for what a file cannot hold.
+
+    `sampler` is "lab" for measured counts and "qiskit" for a user's Qiskit sampler, and `gauge` is
+    "own" for a user's function.
+    """
+
+    sampler: Literal["device", "ideal", "uniform", "lab", "qiskit"] = "device"
     layers: Count | None = None
     gamma: tuple[Number, ...] | None = None
     beta: tuple[Number, ...] | None = None
     entangler: str = "auto"
     mixer_gates: str = "auto"
-    gauge_placement: Literal["auto", "tables", "mixer"] = "auto"
 
-    gauge: Literal["none", "shift", "swap", "ladder"] = "ladder"
+    encoding: Literal["qudit", "binary", "gray", "one-hot", "01-hot", "domain-wall"] = "qudit"
+    xy_mixer: Literal["ring", "complete"] = "ring"
+    gate_damping: Loss = 0.0
+
+    gauge: Literal["none", "shift", "swap", "ladder", "cheapest", "own"] = "ladder"
+    gauge_placement: Literal["auto", "tables", "mixer"] = "auto"
     target: tuple[Count, ...] | None = None
+    attractor: tuple[Count, ...] | None = None
+    greedy: Literal["round", "best"] = "round"
+    invalid: Literal["correct", "discard"] = "correct"
+
     loss: Loss | None = None
     first_loss: Loss | None = None
+    loss_in: Literal["delay", "software"] = "delay"
+    thermal: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    dephasing: Chance = 0.0
+    fidelity: Chance = 1.0
 
-    shots: Count = 100
-    iterations: Count = 10
-    patience: Annotated[Count, Field(ge=1)] = 4
+    shots: Annotated[Count, Field(ge=1, le=limits.SHOTS.most)] = 100
+    iterations: Annotated[Count, Field(ge=1, le=limits.ITERATIONS.most)] = 20
+    patience: Annotated[Count, Field(ge=1)] = 5
+    target_value: Number | None = None
+    tune_shots: Annotated[Count, Field(le=limits.SHOTS.most)] = 0
+    tune_steps: Annotated[Count, Field(ge=1, le=100)] = 2
     seed: Count = 0
 
     @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        limits.SHOTS.check(self.shots, "shots")
-        limits.ITERATIONS.check(self.iterations, "iterations")
+    def _options_fit_together(self) -> Self:
+        if self.gauge == "none" and self.target is not None:
+            raise FieldError("target", "is given, but the gauge 'none' cannot aim at it")
+        if 0 < self.tune_shots < 4 * self.tune_steps:
+            least = f"{self.tune_steps} steps need at least {4 * self.tune_steps}"
+            raise FieldError("tune_shots", f"is {self.tune_shots}, but {least}")
+        for name, cause in self._unused().items():
+            if (value := getattr(self, name)) != type(self).model_fields[name].default:
+                raise FieldError(name, f"is {value!r}, but {cause}")
         return self
 
-    def loss_in(self, round_number: int) -> float:
-        """By default loss is added only once there is a target for it to pull towards."""
-        if round_number == 1 and self.first_loss is not None:
-            return self.first_loss
-        if self.loss is not None:
-            return self.loss
-        aimed = self.gauge != "none" and (round_number > 1 or self.target is not None)
-        return DEFAULT_LOSS if aimed else 0.0
+    def _unused(self) -> dict[str, str]:
+        """The options that would have no effect, each with the reason."""
+        if self.encoding != "qudit":
+            names = ["entangler", "mixer_gates", "gauge_placement", "attractor", "loss_in"]
+            names += ["thermal", "dephasing", "fidelity"]
+            if self.sampler == "lab":
+                return {"encoding": "schedules hold qudits; pass solve a Qiskit sampler instead"}
+            return dict.fromkeys(names, "it is for qudits, not for a qubit encoding")
+        unused = dict.fromkeys(("xy_mixer", "gate_damping"), "it is for qubit encodings")
+        if self.sampler == "qiskit":
+            unused["sampler"] = "a Qiskit sampler needs a qubit encoding"
+        if self.on_device:
+            names = ["dephasing", "fidelity", *["thermal"] * (self.loss_in == "delay")]
+            unused |= dict.fromkeys(names, "a device has its own noise; use the ideal sampler")
+        return unused
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """From keyword arguments. None is the default, and one number may stand for a list."""
+        given = {name: _plain(value) for name, value in options.items() if value is not None}
+        for name in ("gamma", "beta", "attractor"):
+            if isinstance(given.get(name), int | float):
+                given[name] = [given[name]]
+        if given.get("gauge") == "own" or given.get("sampler") == "qiskit":
+            raise InputError("a gauge rule or Qiskit sampler of your own is passed as an object")
+        if callable(given.get("gauge")):
+            given["gauge"] = "own"
+        if hasattr(given.get("sampler"), "run"):
+            given["sampler"] = "qiskit"
+        return cls.from_data(given, "the options")
+
+    @property
+    def on_device(self) -> bool:
+        """Whether the shots come from pulse schedules."""
+        return self.sampler in ("device", "lab") and self.encoding == "qudit"
+
+    @property
+    def trials(self) -> int:
+        """Batches of shots that each round spends on its angles."""
+        return 2 * self.tune_steps if self.tune_shots else 0
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(part) for part in value] if isinstance(value, list | tuple) else value

@@ -1,55 +1,38 @@
 """From a problem to its best assignment."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
-
+from fockstack.common import limits
+from fockstack.common.errors import InputError
 from fockstack.common.files import PathLike
-from fockstack.common.progress import track
-from fockstack.compiler.angles import choose_angles
-from fockstack.compiler.pipeline import Compiler
-from fockstack.compiler.problem import Problem
-from fockstack.compiler.readers.load import load_problem
-from fockstack.devices.model import Device
-from fockstack.ndar.loop import Loop
-from fockstack.ndar.protocol import Sampler
-from fockstack.ndar.rounds import Round
-from fockstack.ndar.samplers import DeviceSampler, ModelSampler
-from fockstack.ndar.settings import Settings
+from fockstack.common.machine import single_threaded_blas
+from fockstack.ndar.run import Run
+from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.setup import Setup
 
-
-@dataclass(frozen=True)
-class Result:
-    best_value: float
-    assignment: dict[str, int]
-    history: tuple[Round, ...]
+_SEEDS = limits.Limit(2, 10_000)
 
 
 def solve(
-    problem: PathLike | nx.Graph | Problem,
+    problem: Any,
     k: int | None = None,
     *,
-    device: PathLike | Device = "grid",
+    folder: PathLike | None = None,
+    compare: bool = False,
+    seeds: int = 10,
     **options: Any,
-) -> Result:
-    """Run NDAR on a problem, a graph or a file. The options are those of `fockstack solve`."""
-    settings = Settings.from_data(options, "the options")
-    problem = load_problem(problem, k)
-    angles = choose_angles(problem, settings.layers, settings.gamma, settings.beta)
-    sampler: Sampler
-    if settings.sampler == "device":
-        routes = settings.model_dump(include={"entangler", "mixer_gates", "gauge_placement"})
-        sampler = DeviceSampler(
-            Compiler(problem, device=device, gamma=angles.gamma, beta=angles.beta, **routes)
-        )
-    else:
-        sampler = ModelSampler(problem, settings.sampler == "ideal")
-    loop = Loop(problem, settings, angles)
-    for _ in track(range(settings.iterations), "round"):
-        if loop.stopped:
-            break
-        request = loop.ask()
-        loop.tell(request, sampler.sample(request))
-    assignment = dict(zip(problem.names, loop.best.assignment, strict=True))
-    return Result(loop.best.best, assignment, tuple(loop.history))
+) -> Run:
+    """Run NDAR on a file, a networkx graph or a Problem, with the options of `fockstack solve`.
+
+    A `folder` keeps the record, and resumes the run if it is there. `compare` adds plain QAOA,
+    annealing and the optimum to the uniform control, each over `seeds` seeds.
+    """
+    _SEEDS.check(seeds, "seeds")
+    if options.get("sampler") == "lab":
+        raise InputError("sampler is 'lab', but a run on measured counts begins with `ndar start`")
+    with single_threaded_blas():
+        setup = Setup.of(problem, k, **options)
+        sampler = make_sampler(setup)
+        run = Run._open(setup, folder)
+        run._finish(sampler, seeds if compare else None)
+    return run

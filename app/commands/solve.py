@@ -1,62 +1,52 @@
 """`fockstack solve`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from fockstack.commands import _options as shared
-from fockstack.commands._console import print_json, print_table
+from fockstack.commands._options import Colours, Json, ProblemFile
+from fockstack.commands._run_options import with_run_options
+from fockstack.commands._run_summary import show_run
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(solve)
+    app.command("solve")(with_run_options(solve_command))
 
 
-def solve(
-    problem: shared.ProblemFile,
-    k: shared.Colours = None,
-    device: shared.DeviceName = "grid",
-    layers: shared.Layers = None,
-    gamma: shared.Gamma = None,
-    beta: shared.Beta = None,
-    entangler: shared.Entangler = "auto",
-    mixer_gates: shared.MixerGates = "auto",
+def solve_command(
+    problem: ProblemFile,
+    k: Colours = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", help="A folder to keep the run in, and to resume it from."),
+    ] = None,
     sampler: Annotated[str, typer.Option(help="device, ideal or uniform.")] = "device",
-    gauge: Annotated[str, typer.Option(help="none, shift, swap or ladder.")] = "ladder",
-    loss: Annotated[float | None, typer.Option(help="Chance to lose each photon.")] = None,
-    shots: Annotated[int, typer.Option(help="Shots a round.")] = 100,
-    iterations: Annotated[int, typer.Option(help="Most rounds.")] = 10,
-    patience: Annotated[int, typer.Option(help="Most rounds without a better value.")] = 4,
-    seed: shared.Seed = 0,
-    json: shared.Json = False,
+    fidelity: Annotated[
+        float, typer.Option(help="Share of the ideal sampler's shots that are not uniform.")
+    ] = 1.0,
+    dephasing: Annotated[
+        float, typer.Option(help="Chance that it dephases each qudit before each mixer.")
+    ] = 0.0,
+    encoding: Annotated[
+        str, typer.Option(help="qudit, binary, gray, one-hot, 01-hot or domain-wall.")
+    ] = "qudit",
+    xy_mixer: Annotated[
+        str, typer.Option(help="ring or complete, for one-hot and 01-hot.")
+    ] = "ring",
+    gate_damping: Annotated[
+        float, typer.Option(help="Amplitude damping after each qubit gate in Aer.")
+    ] = 0.0,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Add plain QAOA, annealing and the optimum.")
+    ] = False,
+    seeds: Annotated[int, typer.Option(help="Seeds of each method in that comparison.")] = 10,
+    as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Solve a problem by QAOA with noise-directed adaptive remapping."""
     from fockstack.ndar.solve import solve
 
-    result = solve(
-        problem,
-        k,
-        device=device,
-        layers=layers,
-        gamma=shared.numbers(gamma, "--gamma"),
-        beta=shared.numbers(beta, "--beta"),
-        entangler=entangler,
-        mixer_gates=mixer_gates,
-        sampler=sampler,
-        gauge=gauge,
-        loss=loss,
-        shots=shots,
-        iterations=iterations,
-        patience=patience,
-        seed=seed,
-    )
-    history = [found.to_data() for found in result.history]
-    if json:
-        print_json(
-            {"best_value": result.best_value, "assignment": result.assignment, "history": history}
-        )
-        return
-    rows = [(n, f"{r.best:g}", f"{r.mean:.4g}", r.leaked) for n, r in enumerate(result.history, 1)]
-    print_table(("round", "best", "mean", "leaked"), rows)
-    print(f"\nbest value: {result.best_value:g}")
-    print_table(("node", "value"), result.assignment.items())
+    options |= {"sampler": sampler, "fidelity": fidelity, "dephasing": dephasing}
+    options |= {"encoding": encoding, "xy_mixer": xy_mixer, "gate_damping": gate_damping}
+    show_run(solve(problem, k, folder=output, compare=compare, seeds=seeds, **options), as_json)

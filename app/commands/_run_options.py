@@ -1,0 +1,79 @@
+"""The options that `solve` and `ndar start` share. None leaves a default to the library."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from fockstack.commands import _options as shared
+from fockstack.common.errors import InputError
+
+
+def _option(kind: type, text: str, default: object = None) -> Any:
+    shown = "" if default is None else f"  [default: {default}]"
+    return Annotated[kind | None, typer.Option(help=text + shown)]
+
+
+_OPTIONS = {
+    "device": _option(str, "A built-in device, or a device file.", "grid"),
+    "layers": shared.Layers,
+    "gamma": shared.Gamma,
+    "beta": shared.Beta,
+    "entangler": _option(str, "The route of two-qudit gates.", "auto"),
+    "mixer_gates": _option(str, "The route of one-qudit gates.", "auto"),
+    "minimise": Annotated[
+        bool | None,
+        typer.Option("--minimise/--maximise", help="[default: as the problem says]"),
+    ],
+    "enforce": _option(str, "Keep to hard constraints by penalty or mixer.", "auto"),
+    "penalty": _option(float, "The cost of a broken constraint.", "what one variable can gain"),
+    "invalid": _option(str, "correct or discard leaked and infeasible shots.", "correct"),
+    "gauge": _option(str, "none, shift, swap, ladder or cheapest.", "ladder"),
+    "gauge_placement": _option(str, "tables, or fused into the last mixer.", "auto"),
+    "target": _option(str, "An assignment to start from, such as 2,0,1."),
+    "attractor": _option(str, "The level that noise pulls to, or one for each variable.", 0),
+    "greedy": _option(str, "Aim at the best of the last round, or the best so far.", "round"),
+    "loss": _option(float, "Chance to lose each photon.", "0.8 or more, once there is a target"),
+    "first_loss": _option(float, "The loss of round 1, if it differs."),
+    "loss_in": _option(str, "Lose photons in a delay, or in software.", "delay"),
+    "thermal": _option(float, "Mean photon number of the bath, in modelled loss.", 0.0),
+    "shots": _option(int, "Shots a round.", 100),
+    "iterations": _option(int, "Most rounds.", 20),
+    "patience": _option(int, "Most rounds in a row without a better value.", 5),
+    "target_value": _option(float, "Stop at a value as good as this."),
+    "tune_shots": _option(int, "Further shots a round, spent on re-optimising the angles.", 0),
+    "tune_steps": _option(int, "Steps that share those shots, with two trials each.", 2),
+    "seed": _option(int, "Seed of every random choice.", 0),
+}
+
+
+def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command these options. It receives them, parsed, in its `**options`."""
+
+    @functools.wraps(command)
+    def parsed(**given: Any) -> None:
+        for name in ("gamma", "beta"):
+            given[name] = shared.numbers(given[name], f"--{name}")
+        for name in ("target", "attractor"):
+            given[name] = _whole_numbers(given[name], f"--{name}")
+        command(**given)
+
+    signature = inspect.signature(command)
+    *own, _ = signature.parameters.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _OPTIONS.items()
+    ]
+    vars(parsed)["__signature__"] = signature.replace(parameters=[*own, *added])
+    return parsed
+
+
+def _whole_numbers(text: str | None, name: str) -> list[int] | None:
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{name} is {text!r}, but must be whole numbers joined by commas"
+        ) from None

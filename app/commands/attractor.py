@@ -1,0 +1,95 @@
+"""`fockstack attractor`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fockstack.commands import _options as options
+from fockstack.commands._console import print_json, print_table, printable
+
+if TYPE_CHECKING:
+    from fockstack.ndar.attractor import Attractor, Pull
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(attractor)
+
+
+def attractor(
+    problem: options.ProblemFile,
+    k: options.Colours = None,
+    device: options.DeviceName = "grid",
+    layers: options.Layers = None,
+    gamma: options.Gamma = None,
+    beta: options.Beta = None,
+    entangler: options.Entangler = "auto",
+    mixer_gates: options.MixerGates = "auto",
+    shots: Annotated[int, typer.Option(help="Shots of each simulated schedule.")] = 500,
+    temperatures_mk: Annotated[
+        str, typer.Option(help="Temperatures of the modes to try, in mK.")
+    ] = "20,50,100,200",
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Show where a device's noise pulls a compiled circuit, and which --loss to use."""
+    from fockstack.ndar.attractor import find_attractor
+
+    found = find_attractor(
+        problem,
+        k,
+        device=device,
+        layers=layers,
+        gamma=options.numbers(gamma, "--gamma"),
+        beta=options.numbers(beta, "--beta"),
+        entangler=entangler,
+        mixer_gates=mixer_gates,
+        shots=shots,
+        temperatures_mk=options.numbers(temperatures_mk, "--temperatures-mk") or (),
+        seed=seed,
+    )
+    if as_json:
+        print_json(found.model_dump(mode="json"))
+    else:
+        _show(found)
+
+
+def _show(found: "Attractor") -> None:
+    levels = found.attractor.values()
+    where = ",".join(map(str, levels)) if any(levels) else "vacuum"
+    print(f"attractor on simulated {printable(found.device)}: {where}")
+    if found.circuit and found.limit:
+        error = found.circuit_strength_stderr
+        print(f"pull of the gates alone: {found.circuit.strength:.3f} ± {error:.3f}")
+        print(f"pull after a very long delay, as read out: {found.limit.strength:.3f}")
+    print("(a pull of 0 is the noiseless circuit, and 1 is vacuum)\n")
+    names = [f"level {n}" for n in range(len(found.delays[0].pull.populations))]
+    rows = [
+        [
+            f"{d.loss:g}",
+            f"{d.delay_us:.0f}",
+            *_cells(d.pull),
+            "none" if d.score is None else f"{d.score:.5g} ± {d.score_stderr:.2g}",
+        ]
+        for d in found.delays
+    ]
+    print_table(["loss", "delay µs", *names, "leaked", "pull", "modelled NDAR score"], rows)
+    print("\npopulation of level 0, by the temperature of the modes during the delay")
+    by_loss = {f"{d.loss:g}": d.vacuum_by_temperature for d in found.delays}
+    rows = [
+        [name, *(f"{p:.3f}" for p in row)]
+        for name, row in {**by_loss, "Gibbs": found.gibbs_vacuum}.items()
+    ]
+    print_table(["loss", *(f"{t:g} mK" for t in found.temperatures_mk)], rows)
+    chosen = next(d for d in found.delays if d.loss == found.recommended_loss)
+    if not chosen.loss:
+        print("\nuse --loss 0: added loss gains nothing on this problem")
+        return
+    print(f"\nuse --loss {chosen.loss:g} --first-loss 0")
+    print(
+        f"a shot then takes {found.shot_us + chosen.delay_us:.0f} µs, "
+        f"or {found.shot_us:.0f} µs with --loss-in software (reset not counted)"
+    )
+
+
+def _cells(pull: "Pull") -> list[str]:
+    return [f"{share:.3f}" for share in (*pull.populations, pull.leaked, pull.strength)]

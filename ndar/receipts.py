@@ -1,0 +1,36 @@
+"""Making sure that counts belong to the schedule that a run waits for."""
+
+from collections.abc import Sequence
+
+from fockstack.common.errors import InputError
+from fockstack.ndar.record import Batch, Receipt
+from fockstack.pulses.counts import Counts
+
+
+def check_counts(
+    counts: Counts, stated_round: int | None, pending: Batch, received: Sequence[Receipt]
+) -> None:
+    """Counts name their schedule by its tag, or else by its round, in the file or beside it."""
+    waiting = f"the run waits for {pending.name}"
+    for number in (counts.round, stated_round):
+        if number is not None and number != pending.round:
+            raise InputError(f"the counts are said to be of round {number}, but {waiting}")
+    if counts.tag is not None:
+        if any(counts.tag == receipt.tag for receipt in received):
+            raise InputError(f"the counts of {counts.tag} were given already, and {waiting}")
+        if counts.tag != pending.tag:
+            raise InputError(
+                f"the counts have the tag {counts.tag!r}, but {waiting}, {pending.tag!r}"
+            )
+        return
+    remedy = f"give them the tag {pending.tag}"
+    if counts.round is None:
+        for receipt in received:
+            if counts.digest == receipt.digest:
+                given = f"the same counts were given already, for {receipt.tag}"
+                raise InputError(f"{given}; if they were measured anew, {remedy}")
+    if pending.trial:
+        raise InputError(f"the counts have no tag, but a round has several schedules; {remedy}")
+    if counts.round is None and stated_round is None:
+        either = f"{remedy}, or state --round {pending.round}"
+        raise InputError(f"the counts do not say which schedule they are of; {either}")

@@ -1,0 +1,140 @@
+"""The run record: one file that holds all that a run needs to go on, or to be reported."""
+
+import hashlib
+from typing import Literal, Self
+
+from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike, read_json
+from fockstack.common.models import Count, Model, Number, check_version
+from fockstack.compiler.gauges import check_attractor, check_gauge
+from fockstack.compiler.qaoa import Angles
+from fockstack.compiler.readers.problem_file import ProblemFile
+from fockstack.devices.model import DEVICE_VERSION, Device
+from fockstack.ndar.controls import Comparison
+from fockstack.ndar.protocol import Request
+from fockstack.ndar.rounds import Round
+from fockstack.ndar.settings import STOPPING_RULES, Settings
+from fockstack.ndar.setup import Setup
+
+RECORD_NAME = "run.json"
+_VERSION = 1
+
+
+class Plan(Model):
+    """What a run was asked to do, and the angles it started from."""
+
+    problem: ProblemFile
+    device: Device | None = None
+    settings: Settings
+    gamma: tuple[Number, ...]
+    beta: tuple[Number, ...]
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        problem, angles = ProblemFile.of(setup.problem), setup.angles
+        given = {"device": setup.device, "settings": setup.settings}
+        return cls(problem=problem, **given, gamma=angles.gamma, beta=angles.beta)
+
+    def difference(self, other: "Plan") -> str | None:
+        """What keeps `other` from continuing this run. Only the stopping rules may differ."""
+        for name, value in self.settings:
+            if name not in STOPPING_RULES and value != (new := getattr(other.settings, name)):
+                return f"{name} {value!r}, not {new!r}"
+        if self.problem != other.problem:
+            return "another problem"
+        ours, theirs = (plan.device and plan.device.to_data() for plan in (self, other))
+        return None if ours == theirs else "another device"
+
+    def digest(self) -> str:
+        return _digest(self.model_dump_json(exclude={"settings": set(STOPPING_RULES)}))
+
+
+class Batch(Model):
+    """Shots that were asked for, and the `tag` that their counts must repeat.
+
+    `trial` numbers the batches of a round that tunes its angles.
+    """
+
+    tag: str
+    round: Count
+    trial: Count | None = None
+    target: tuple[Count, ...] | None = None
+    gauge: tuple[tuple[Count, ...], ...]
+    gamma: tuple[Number, ...]
+    beta: tuple[Number, ...]
+    loss: Number
+    shots: Count
+    seed: Count
+
+    @classmethod
+    def of(cls, request: Request, trial: int | None, run_digest: str) -> Self:
+        fields = {name: value for name, value in vars(request).items() if name != "angles"}
+        batch = cls(tag="", trial=trial, **fields, **vars(request.angles))
+        tag = f"{batch.name}-{_digest(run_digest + batch.model_dump_json())}"
+        return batch.model_copy(update={"tag": tag})
+
+    @property
+    def name(self) -> str:
+        return f"round-{self.round:03}" + (f"-{self.trial}" if self.trial else "")
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.name}.json"
+
+    def request(self) -> Request:
+        angles = Angles(self.gamma, self.beta)
+        return Request(
+            self.round, self.target, self.gauge, angles, self.loss, self.shots, self.seed
+        )
+
+
+class Receipt(Model):
+    """Counts that were taken in, so that they are not taken twice."""
+
+    tag: str
+    digest: str
+
+
+class Record(Model):
+    """`latest` is the batch that the run waits for, or its last one once it has stopped."""
+
+    format: Literal["fockstack.run"] = "fockstack.run"
+    version: Literal[1] = 1
+    plan: Plan
+    history: tuple[Round, ...] = ()
+    trials: tuple[Round, ...] = ()
+    latest: Batch | None = None
+    received: tuple[Receipt, ...] = ()
+    controls: Comparison | None = None
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        data = read_json(path)
+        if not isinstance(data, dict) or data.get("format") != "fockstack.run":
+            raise InputError(f'not a run record: format should be "fockstack.run" ({path})')
+        check_version(data, _VERSION, str(path))
+        if isinstance(plan := data.get("plan"), dict):
+            check_version(plan.get("device"), DEVICE_VERSION, f"the device in {path}")
+        return cls.from_data(data, str(path))
+
+    def setup(self, source: PathLike) -> Setup:
+        """What the plan describes. Refuses rounds that do not fit its problem."""
+        plan = self.plan
+        try:
+            problem = plan.problem.to_problem()
+            check_attractor(problem, plan.settings.attractor)
+            batches: list[Round | Batch] = [*self.history, *self.trials]
+            for batch in batches + ([self.latest] if self.latest else []):
+                check_gauge(problem, batch.gauge)
+                for assignment in filter(None, (batch.target, getattr(batch, "assignment", None))):
+                    problem.check_assignment(assignment, f"round {batch.round}")
+            if [found.round for found in self.history] != list(range(1, len(self.history) + 1)):
+                raise InputError("the rounds of history must count up from 1")
+            angles = Angles(plan.gamma, plan.beta)
+        except InputError as error:
+            raise InputError(f"{error} ({source})") from None
+        return Setup(problem, plan.device, plan.settings, angles)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]

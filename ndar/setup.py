@@ -1,0 +1,164 @@
+"""What stays fixed during a run: the problem, the device, the options and the first angles."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from fockstack.common.errors import InputError, warn
+from fockstack.common.files import PathLike
+from fockstack.common.machine import require_memory
+from fockstack.compiler.angles import choose_angles
+from fockstack.compiler.cheapest import cheapest_gauge
+from fockstack.compiler.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
+from fockstack.compiler.problem import Problem
+from fockstack.compiler.qaoa import Angles
+from fockstack.compiler.readers.load import load_problem
+from fockstack.devices.model import Device
+from fockstack.ndar.protocol import Request
+from fockstack.ndar.settings import Settings
+from fockstack.pulses.schedule import Schedule
+
+if TYPE_CHECKING:
+    from fockstack.compiler.pipeline import Compiler
+    from fockstack.ndar.qubit_sampler import QubitSampler
+
+_BYTES_PER_VALUE = 64
+_LEAST_LOSS, _PHOTONS_LEFT = 0.8, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """`device` is None where nothing is compiled, and `angles` are zero where no circuit runs."""
+
+    problem: Problem
+    device: Device | None
+    settings: Settings
+    angles: Angles
+    own_rule: GaugeRule | None = None
+    own_sampler: Any = None
+    _compilers: dict[Angles, "Compiler"] = field(default_factory=dict)
+    _compiled: dict[tuple[Angles, Gauge, float], Schedule] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Any,
+        k: int | None = None,
+        *,
+        device: PathLike | Device | None = None,
+        minimise: bool | None = None,
+        enforce: str | None = None,
+        penalty: float | None = None,
+        **options: Any,
+    ) -> Self:
+        settings = Settings.of(options)
+        problem = load_problem(problem, k)
+        changes = {"minimise": minimise, "enforce": enforce, "penalty": penalty}
+        if changes := {name: value for name, value in changes.items() if value is not None}:
+            problem = replace(problem, **changes)
+        if settings.target is not None:
+            problem.check_assignment(settings.target, "the target")
+        off_vacuum = any(check_attractor(problem, settings.attractor))
+        if off_vacuum and settings.sampler == "device" and settings.loss_in == "delay":
+            warn("a delay pulls the simulated device to vacuum; only software loss pulls elsewhere")
+        require_room(problem, settings.shots + settings.tune_shots)
+        own_rule = options["gauge"] if settings.gauge == "own" else None
+        own_sampler = options["sampler"] if settings.sampler == "qiskit" else None
+        setup = cls(problem, None, settings, Angles((0,), (0,)), own_rule, own_sampler)
+        given = settings.layers, settings.gamma, settings.beta
+        if settings.encoding != "qudit":
+            qubits = setup.qubit_sampler()
+            if qubits.gauge_rule(options.get("gauge")) == "none":
+                setup = replace(setup, settings=Settings.of({**options, "gauge": "none"}))
+            if settings.sampler != "uniform":
+                setup = replace(setup, angles=qubits.encoding.angles(*given))
+        elif settings.on_device or settings.gauge == "cheapest":
+            compiler = _compiler(problem, device or "grid", settings, *given)
+            setup._compilers[compiler.angles] = compiler
+            return replace(setup, device=compiler.device, angles=compiler.angles)
+        elif settings.sampler == "ideal":
+            setup = replace(setup, angles=choose_angles(problem, *given))
+        if device is not None:
+            warn("the device is not used: only qudits with the device sampler are compiled for it")
+        return setup
+
+    def changed(self, **settings: Any) -> Self:
+        """The same but for some options. Whatever has been compiled is shared."""
+        return replace(self, settings=self.settings.model_copy(update=settings))
+
+    @cached_property
+    def attractor(self) -> tuple[int, ...]:
+        return check_attractor(self.problem, self.settings.attractor)
+
+    def loss(self, first: bool, aimed: bool) -> float:
+        """By default none until there is a target; then enough to leave a few photons a shot."""
+        settings = self.settings
+        if first and settings.first_loss is not None:
+            return settings.first_loss
+        if settings.loss is not None:
+            return settings.loss
+        return default_loss(self.problem) if aimed else 0.0
+
+    def gauge(self, target: tuple[int, ...] | None, current: Gauge | None) -> Gauge:
+        rule: str | GaugeRule = self.own_rule or self.settings.gauge
+        if rule == "own":
+            raise InputError("this run has a gauge rule of its own: pass it to Run.load as gauge")
+        if rule != "cheapest":
+            return choose_gauge(
+                self.problem, target, rule, attractor=self.attractor, current=current
+            )
+        return cheapest_gauge(self.compiler(self.angles), target, self.attractor)
+
+    def schedule(self, request: Request) -> Schedule:
+        """The last one is kept, since it is both saved and sampled."""
+        key = request.angles, request.gauge, request.loss
+        if key not in self._compiled:
+            compilation = self.compiler(request.angles).compile(request.gauge, loss=request.loss)
+            self._compiled.clear()
+            self._compiled[key] = compilation.schedule
+        return self._compiled[key]
+
+    def qubit_sampler(self) -> "QubitSampler":
+        from fockstack.ndar.qubit_sampler import QubitSampler  # Qudits need not wait for Qiskit.
+
+        settings = self.settings
+        return QubitSampler(
+            self.problem,
+            settings.encoding,
+            self.own_sampler if settings.sampler == "qiskit" else settings.sampler,
+            gate_damping=settings.gate_damping,
+            xy_mixer=settings.xy_mixer,
+        )
+
+    def compiler(self, angles: Angles) -> "Compiler":
+        """The first angles keep their compiler; of tuned angles, only the latest do."""
+        if angles not in self._compilers:
+            for earlier in self._compilers.keys() - {self.angles}:
+                del self._compilers[earlier]
+            given = self.problem, self.device or "grid", self.settings
+            self._compilers[angles] = _compiler(*given, None, angles.gamma, angles.beta)
+        return self._compilers[angles]
+
+
+def _compiler(
+    problem: Problem,
+    device: PathLike | Device,
+    settings: Settings,
+    layers: int | None,
+    gamma: tuple[float, ...] | None,
+    beta: tuple[float, ...] | None,
+) -> "Compiler":
+    from fockstack.compiler.pipeline import Compiler  # The models need not wait for Numba.
+
+    routes = settings.model_dump(include={"entangler", "mixer_gates", "gauge_placement"})
+    return Compiler(problem, device=device, layers=layers, gamma=gamma, beta=beta, **routes)
+
+
+def default_loss(problem: Problem) -> float:
+    photons = sum(len(domain) - 1 for domain in problem.domains) / 2
+    return max(_LEAST_LOSS, round(1 - _PHOTONS_LEFT / max(photons, 1), 6))
+
+
+def require_room(problem: Problem, shots: int) -> None:
+    work = f"A round of {shots} shots of {len(problem.names)} variables"
+    require_memory(_BYTES_PER_VALUE * shots * len(problem.names), work, "Take fewer shots.")

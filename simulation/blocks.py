@@ -20,7 +20,7 @@ _SLACK_NS = 1e-6
 
 
 class Block(NamedTuple):
-    """A piece that spans a gate, and how many levels its modes then use. No piece: a measurement."""
+    """A piece that spans a gate, and the levels its modes then use. Without one, a measurement."""
 
     cells: tuple[int, ...]
     piece: Piece | None

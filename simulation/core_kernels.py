@@ -60,7 +60,7 @@ def apply_gates(
     tile, total = np.empty((gates.shape[2], 2, _TILE), np.float32), np.empty((2, _TILE), np.float32)
     sources, targets = np.empty(_TILE, np.uint32), np.empty(_TILE, np.uint32)
     for k in range(len(rows)):
-        core, result, start = cores[rows[k]], out[k], np.int64(0)
+        core, result, start = cores[rows[k]], out[k], 0
         while start < outer * middle * inner:
             count = _tile_length(shape, start)
             _locate(shape, start, count, sources)
@@ -98,7 +98,7 @@ def reduced_densities(cores: Array, rows: Array, shape: Shape) -> Array:
     result = np.zeros((len(rows), a * b, a * b), np.complex128)
     tile, offsets = np.empty((a * b, 2, _TILE), np.float32), np.empty(_TILE, np.uint32)
     for k in range(len(rows)):
-        core, start = cores[rows[k]], np.int64(0)
+        core, start = cores[rows[k]], 0
         while start < outer * middle * inner:
             count = _tile_length(shape, start)
             _locate(shape, start, count, offsets)

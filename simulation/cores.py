@@ -104,16 +104,25 @@ class _Shots:
         strayed: Array,
         after: tuple[Array, Array],
     ) -> Array:
-        """Run some shots at pulse level. Fills in their isometries, and gives their cores' gates."""
+        """Run some shots at pulse level. Fills in their isometries, and gives their gates."""
         weights, vectors = np.linalg.eigh(densities)
         roots = np.sqrt(weights.clip(1e-9))[:, None]
         first, second = (self._isometries[cell][shots] for cell in stage.cells)
         found = np.zeros_like(after[0][shots]), np.zeros_like(after[1][shots])
         left, right = (np.where(c.any(axis=1), c.real.argmax(axis=1), -1) for c in pulses.clean)
         streams = self._streams[shots]
+        start = np.ascontiguousarray(vectors * roots), first, second
         images, dirty, tally = disturb(
-            *(self._program, pulses.run, pulses.shift, np.ascontiguousarray(vectors * roots)),
-            *((first, second), found, (left, right), draws[shots], strayed, streams, FLOOR),
+            self._program,
+            pulses.run,
+            pulses.shift,
+            start,
+            found,
+            (left, right),
+            draws[shots],
+            strayed,
+            streams,
+            FLOOR,
         )
         self._streams[shots], after[0][shots], after[1][shots] = streams, *found
         self._dirty[stage.cells[0], shots], self._dirty[stage.cells[1], shots] = dirty.T

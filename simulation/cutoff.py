@@ -6,17 +6,24 @@ from typing import Protocol, TypeVar
 
 from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.pulses.schedule import Acquire, Play, Schedule
-from fockstack.simulation.space import ANCILLA_LEVELS, active_elements, driven
+from fockstack.simulation.space import ANCILLA_LEVELS, System, active_elements, driven
+from fockstack.simulation.trajectories import Trajectories
 
 FIRST_CUTOFF = 14
 LARGEST_CUTOFF = 400
+# The population that a mode's highest level may reach at any time. What errors send there has
+# left the qudit anyway, so it may be more.
 TOLERANCE = 1e-4
-"""The population that the highest level may reach at any time."""
+TOLERANCE_AFTER_ERRORS = 5e-3
 
 
 class Truncated(Protocol):
     @property
-    def truncation(self) -> float: ...
+    def truncation(self) -> float:
+        """The peak population of a highest level."""
+
+    @property
+    def tolerance(self) -> float: ...
 
 
 T = TypeVar("T", bound=Truncated)
@@ -52,10 +59,10 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
             limits = f"between {least} and {LARGEST_CUTOFF}"
             raise InputError(f"cutoff is {cutoff}, but for this schedule it must be {limits}")
         result = attempt(cutoff)
-        report_truncation(result.truncation, cutoff)
+        report_truncation(result.truncation, cutoff, result.tolerance)
         return result
     cutoff = max(FIRST_CUTOFF, 2 * least)
-    while (result := attempt(cutoff)).truncation > TOLERANCE:
+    while (result := attempt(cutoff)).truncation > result.tolerance:
         if cutoff >= LARGEST_CUTOFF:
             raise TooLargeError(
                 f"The pulses fill more than {cutoff} Fock levels, which is the most that can be "
@@ -65,7 +72,18 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
     return result
 
 
-def report_truncation(truncation: float, cutoff: int, tolerance: float = TOLERANCE) -> None:
+def tolerance_for(schedule: Schedule, system: System, truncation: float) -> float:
+    """The wider tolerance, if it is only noise that fills the highest level."""
+    if system.noise and truncation > TOLERANCE >= noiseless_truncation(schedule, system):
+        return TOLERANCE_AFTER_ERRORS
+    return TOLERANCE
+
+
+def noiseless_truncation(schedule: Schedule, system: System) -> float:
+    return Trajectories(schedule, System(system.device, system.levels, noise=False)).truncation
+
+
+def report_truncation(truncation: float, cutoff: int, tolerance: float) -> None:
     if truncation > tolerance:
         warn(
             f"the cutoff of {cutoff} Fock levels is too low: the highest level's population "

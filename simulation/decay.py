@@ -19,7 +19,7 @@ def transitions(system: System, name: str, duration_ns: float) -> Array:
 
 
 def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float]) -> list[Array]:
-    """For each cell, the chance [outcome, state] of its kept levels once each element has waited."""
+    """For each cell, the chance [outcome, state] of its kept levels after the waits."""
     found = []
     for cell in system.cells:
         effect = np.ones((1, 1))

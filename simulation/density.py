@@ -16,7 +16,7 @@ from fockstack.simulation.timeline import Piece
 
 MOST_STATES = 1800
 """Beyond this many occupied states, trajectories cost less than the density matrix."""
-FLOOR = 1e-9
+FLOOR = 1e-7
 """States of joined cells that hold less than this are dropped."""
 _FLOOR_OF_ONE_CELL = 1e-14
 
@@ -26,7 +26,7 @@ class TooManyStatesError(Exception):
 
 
 class Group(NamedTuple):
-    """The density matrix of some cells, on those of their `states` [cell, state] that are in use."""
+    """The density matrix of some cells, on the `states` [cell, state] that are in use."""
 
     cells: tuple[int, ...]
     states: Array
@@ -40,7 +40,7 @@ def outcomes(
     effects: Sequence[Array],
     floor: float = FLOOR,
 ) -> tuple[Array, float]:
-    """The chance of each cell's outcomes, one axis a cell, and the peak population at the cutoff."""
+    """The chance of each cell's outcomes, one axis a cell, and the peak at the cutoff."""
     last_joint = {c: i for i, p in enumerate(pieces) if len(p.cells) > 1 for c in p.cells}
     vacuum = np.zeros((1, 1), int), np.ones((1, 1), complex)
     groups = {cell: Group((cell,), *vacuum) for cell in range(len(system.cells))}
@@ -56,7 +56,8 @@ def outcomes(
         group, top = _advance(schedule, system, group, piece, floor)
         groups.update(dict.fromkeys(group.cells, group))
         peak = max(peak, top)
-    result, axes = np.ones(()), []
+    result = np.ones(())
+    axes: list[int] = []
     for group in {group.cells: group for group in groups.values()}.values():
         if len(group.cells) == 1:
             found = effects[group.cells[0]][:, group.states[0]] @ group.matrix.diagonal().real

@@ -11,7 +11,7 @@ from fockstack.common.errors import InputError
 from fockstack.common.machine import single_threaded_blas
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation import decay, density
-from fockstack.simulation.cutoff import levels_kept, with_enough_levels
+from fockstack.simulation.cutoff import levels_kept, tolerance_for, with_enough_levels
 from fockstack.simulation.space import ANCILLA_LEVELS, System
 from fockstack.simulation.timeline import timeline, waits
 from fockstack.simulation.trajectories import Estimate, Trajectories
@@ -27,7 +27,8 @@ class Populations(NamedTuple):
     cutoff: int
     truncation: float
     """The peak population of any mode's highest level."""
-    standard_error: float
+    tolerance: float
+    standard_error: float = 0.0
     """The largest of any one chance, where they come from trajectories."""
 
 
@@ -58,7 +59,8 @@ def populations(
         whole = np.zeros(tuple(kept.values()))
         part = chances.transpose([order.index(name) for name in kept])
         whole[tuple(map(slice, part.shape))] = part.clip(0)
-        return Populations(whole, method, cutoff, found.truncation, found.standard_error)
+        tolerance = tolerance_for(schedule, system, found.truncation)
+        return Populations(whole, method, cutoff, found.truncation, tolerance, found.standard_error)
 
     with single_threaded_blas():
         return with_enough_levels(schedule, cutoff, attempt)

@@ -302,8 +302,7 @@ def disturb(
     program: Program,
     run: tuple[int, int],
     shift: int,
-    roots: Array,
-    before: tuple[Array, Array],
+    before: tuple[Array, Array, Array],
     after: tuple[Array, Array],
     clean: tuple[Array, Array],
     draws: Array,
@@ -311,19 +310,20 @@ def disturb(
     streams: Array,
     floor: float,
 ) -> tuple[Array, Array, Array]:
-    """A block on two cells at pulse level, for each shot, from isometries `before` to `after`.
+    """A block on two cells at pulse level, for each shot. Fills in the isometries `after`.
 
-    roots·roots† is the cells' density matrix in the core. A shot that has `strayed` is known not
-    to end clean without a jump. Gives what becomes of `roots`, which cells are dirty, and a tally
-    of jumps, population at the cutoff and weight left aside.
+    `before` has a root R of the cells' density matrix R·R† in the core, and their isometries. A
+    shot that has `strayed` is known not to end clean without a jump. Gives what becomes of R, which
+    cells are dirty, and a tally of jumps, population at the cutoff and weight left aside.
     """
+    roots, firsts, seconds = before
     shots, width = len(draws), roots.shape[2]
     left_rank, right_rank = after[0].shape[2], after[1].shape[2]
     images = np.empty((shots, left_rank * right_rank, width), np.complex128)
     dirty, tally = np.zeros((shots, 2), np.bool_), np.zeros((shots, 3))
     for shot in range(shots):
         stream = streams[shot : shot + 1]
-        keys, ket = _embed(before[0][shot], before[1][shot], roots[shot], shift)
+        keys, ket = _embed(firsts[shot], seconds[shot], roots[shot], shift)
         keys, ket, _, jumps, peak = walk(program, run, keys, ket, draws[shot], stream, floor)
         lefts, rights = np.empty_like(keys), np.empty_like(keys)
         inside = np.empty(len(keys), np.bool_)

@@ -1,4 +1,4 @@
-"""Exponentials and products of block-diagonal matrices, whose blocks lie row by row in one array."""
+"""Exponentials and products of block-diagonal matrices, kept row by row in one array."""
 
 import math
 
@@ -75,7 +75,7 @@ def _exponentiate(x: Array, out: Array, square: Array, cube: Array, work: Array)
 def step_propagators(
     sizes: Array, diagonal: Array, raising: Array, drives: Array, steps_ns: Array, merged: int
 ) -> Array:
-    """exp(−iHt) for H = diagonal + Σ drive·raising + h.c., multiplied over `merged` steps at a time.
+    """exp(−iHt) for H = diagonal + Σ drive·raising + h.c., in products of `merged` steps.
 
     `drives` is steps × channels and `raising` channels × entries. Gives products × entries.
     """

@@ -19,9 +19,10 @@ from fockstack.simulation.propagator_kernels import step_propagators
 from fockstack.simulation.space import Space, System
 from fockstack.simulation.timeline import Piece
 
-# Noise acts between slices. These bound a slice's angle of rotation and its chance of a jump.
+# Noise acts between slices. These bound a slice's angle of rotation, and its length in units of
+# the times of loss, heating and dephasing.
 _SLICE_RAD = 0.8
-_SLICE_JUMPS = 0.02
+_SLICE_JUMPS = np.array([0.002, 0.002, 0.02])
 # Tones that share no rotating frame are held for sub-steps of at most this angle and length.
 _BEAT_RAD = 0.04
 _BEAT_NS = 0.5
@@ -112,7 +113,7 @@ def slices_per_ns(space: Space) -> float:
     for axis in np.flatnonzero(space.is_mode):  # How far a photon's energy moves with the others.
         photon = np.diff(energies[(slice(3),) * energies.ndim], axis=axis)
         spread = max(spread, float(np.ptp(photon)) if photon.size else 0.0)
-    return max(spread / _SLICE_RAD, float(space.rates.sum()) / _SLICE_JUMPS)
+    return max(spread / _SLICE_RAD, float((space.rates / _SLICE_JUMPS).sum()))
 
 
 def slices(drive: Drive, *, damped: bool) -> Slices:

@@ -39,7 +39,8 @@ class Readout:
         for index, item in enumerate(self._acquisitions):
             middle = item.start_ns + item.duration_ns / 2
             events.append((Piece((system.cell_of[item.acquire],), middle, middle), index))
-        packer, clocks = Packer(schedule, system), defaultdict(lambda: schedule.body_ns)
+        packer = Packer(schedule, system)
+        clocks = dict.fromkeys(range(len(system.cells)), schedule.body_ns)
         held: dict[int, list[Piece]] = defaultdict(list)
         self._steps = []
         for piece, acquisition in sorted(events, key=lambda event: event[0].start_ns):

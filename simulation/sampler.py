@@ -13,7 +13,13 @@ from fockstack.pulses.decoding import values_from_levels
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.cores import Cores, draw
-from fockstack.simulation.cutoff import levels_kept, report_truncation, with_enough_levels
+from fockstack.simulation.cutoff import (
+    TOLERANCE,
+    TOLERANCE_AFTER_ERRORS,
+    levels_kept,
+    report_truncation,
+    with_enough_levels,
+)
 from fockstack.simulation.decay import transitions
 from fockstack.simulation.readout import Readout
 from fockstack.simulation.space import System
@@ -24,7 +30,6 @@ from fockstack.simulation.trajectories import Trajectories
 # Cross-Kerr may act between gates while its phase within one is this small, in radians.
 _WEAK_CROSS_KERR = 0.02
 _MOST_QUDITS_WHOLE = 6
-_TRUNCATION_AFTER_ERRORS = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def sample(
     cutoff: int | None = None,
     threads: int | None = None,
 ) -> Samples:
-    """Run `shots`. A range picks shots by number, and gives just what a whole run gives for them."""
+    """Run `shots`. A range picks shots by number, and gives what a whole run gives for them."""
     limits.SHOTS.check(len(shots) if isinstance(shots, range) else shots, "shots")
     numbers = shots if isinstance(shots, range) else range(shots)
     if numbers.start < 0 or numbers.step != 1:
@@ -69,6 +74,8 @@ def sample(
 
 
 class _Sampler:
+    tolerance = TOLERANCE
+
     def __init__(self, schedule: Schedule, cutoff: int, noise: bool) -> None:
         system = System(schedule.device, levels_kept(schedule, cutoff), noise)
         self._schedule, self._system, self._cutoff = schedule, system, cutoff
@@ -85,7 +92,8 @@ class _Sampler:
         parts = in_threads(self._shots, chunks, threads, "sampling")
         levels, fock, tally = map(np.concatenate, zip(*parts, strict=True))
         jumps, truncation, projected = tally.mean(axis=0).tolist()
-        report_truncation(truncation, self._cutoff, _TRUNCATION_AFTER_ERRORS)
+        if self.truncation <= self.tolerance:  # Otherwise that has been said.
+            report_truncation(truncation, self._cutoff, TOLERANCE_AFTER_ERRORS * fock.shape[1])
         values = values_from_levels(self._schedule, levels)
         truncation = max(truncation, self.truncation)
         return Samples(levels, values, fock, self._cutoff, jumps, truncation, projected)

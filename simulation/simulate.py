@@ -15,10 +15,14 @@ from fockstack.common.models import suggestion
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation import fast
-from fockstack.simulation.cutoff import levels_kept, with_enough_levels
+from fockstack.simulation.cutoff import (
+    levels_kept,
+    noiseless_truncation,
+    tolerance_for,
+    with_enough_levels,
+)
 from fockstack.simulation.sampler import Samples, sample
 from fockstack.simulation.space import System
-from fockstack.simulation.trajectories import Trajectories
 
 ENGINES = ("auto", "fast", "qutip", "sampler")
 MOST_VARIABLES = 4
@@ -82,7 +86,7 @@ def simulate(
         samples = sample(schedule, shots or DEFAULT_SHOTS, seed, noise=noise, cutoff=cutoff)
         result = Simulation("sampler", "trajectories", samples.cutoff, samples.truncation)
         if count <= MOST_VARIABLES:
-            result = _with_chances(result, schedule, _estimate(schedule, samples))
+            result = _with_chances(result, schedule, *_estimate(schedule, samples.fock))
         return _with_counts(result, samples)
     if count > MOST_VARIABLES:
         raise TooLargeError(
@@ -98,7 +102,7 @@ def simulate(
             fast.populations(schedule, kept, noise=noise, cutoff=cutoff, seed=seed),
         )
     result = Simulation(engine, found.method, found.cutoff, found.truncation)
-    result = _with_chances(result, schedule, found)
+    result = _with_chances(result, schedule, found.chances, found.standard_error)
     if shots is None:
         return result
     return _with_counts(result, sample(schedule, shots, seed, noise=noise, cutoff=cutoff))
@@ -114,30 +118,32 @@ def _by_qutip(
     names = list(levels)
     top = max(whole.take(-1, names.index(m)).sum() for m in names if m in schedule.device.modes)
     # The end of the body does not show how high the pulses reached on the way; one ket does.
-    on_the_way = Trajectories(schedule, System(schedule.device, levels, False)).truncation
+    system = System(schedule.device, levels, noise)
+    top = max(float(top), noiseless_truncation(schedule, system))
     held = np.einsum(whole, list(range(len(names))), [names.index(mode) for mode in kept])
     method = "density matrix" if noise else "state vector"
     chances = held[tuple(map(slice, kept.values()))]
-    return fast.Populations(chances, method, cutoff, max(float(top), on_the_way), 0.0)
+    return fast.Populations(chances, method, cutoff, top, tolerance_for(schedule, system, top))
 
 
-def _estimate(schedule: Schedule, samples: Samples) -> fast.Populations:
-    sizes, shots = [len(variable.values) for variable in schedule.variables], len(samples.fock)
-    inside = samples.fock[(samples.fock < sizes).all(axis=1)]
-    hits = np.bincount(np.ravel_multi_index(tuple(inside.T), sizes), minlength=math.prod(sizes))
-    chances = hits.reshape(sizes) / shots
-    error = math.sqrt((chances * (1 - chances)).max() / shots)
-    return fast.Populations(chances, "trajectories", samples.cutoff, samples.truncation, error)
+def _estimate(schedule: Schedule, fock: Array) -> tuple[Array, float]:
+    """The share of the shots in each qudit state, and the largest standard error of one."""
+    sizes = [len(variable.values) for variable in schedule.variables]
+    inside = np.ravel_multi_index(tuple(fock[(fock < sizes).all(axis=1)].T), sizes)
+    chances = np.bincount(inside, minlength=math.prod(sizes)) / len(fock)
+    return chances, math.sqrt((chances * (1 - chances)).max() / len(fock))
 
 
-def _with_chances(result: Simulation, schedule: Schedule, found: fast.Populations) -> Simulation:
+def _with_chances(
+    result: Simulation, schedule: Schedule, chances: Array, error: float
+) -> Simulation:
     assignments = itertools.product(*(variable.values for variable in schedule.variables))
-    chances = zip(assignments, found.chances.ravel().tolist(), strict=True)
+    pairs = sorted(zip(assignments, chances.ravel().tolist(), strict=True))
     return replace(
         result,
-        probabilities={",".join(map(str, values)): chance for values, chance in sorted(chances)},
-        leakage=max(1 - float(found.chances.sum()), 0.0),
-        standard_error=float(found.standard_error) or None,
+        probabilities={",".join(map(str, values)): chance for values, chance in pairs},
+        leakage=max(1 - float(chances.sum()), 0.0),
+        standard_error=float(error) or None,
     )
 
 

@@ -123,7 +123,7 @@ def _isometry(system: System, cell: int, states: Array) -> Array:
 def _without_jumps(
     program: Program, run: tuple[int, int], before: Array, after: Array
 ) -> tuple[Array, float, float]:
-    """The operator between two lists of keys, its least chance, and the population at the cutoff."""
+    """The operator between two lists of keys, its least chance, and the peak at the cutoff."""
     start = np.eye(len(before), dtype=complex) / math.sqrt(len(before))
     keys, ket, survival, _, top = walk(
         program, run, before, start, 0.0, np.zeros(1, np.uint64), 1e-16

@@ -22,7 +22,7 @@ REMEDY = (
 )
 # A basis state is dropped when it holds less than this share: without noise, and with it.
 _EXACT_FLOOR = 1e-18
-_NOISY_FLOOR = 1e-9
+_NOISY_FLOOR = 1e-8
 _BYTES_A_STATE = 150
 _KEY_BITS = 62
 _BATCH = 16
@@ -78,7 +78,7 @@ class Trajectories:
         share = 1 - self._survival
         if share <= 0:
             return Estimate(calm, self.truncation)
-        count = max(math.ceil(trajectories * share**2), 2 * _BATCH)
+        count = max(math.ceil(trajectories * share), trajectories // 10)
         streams = shot_streams(seed, range(count))
         # One first jump in each equal stretch of the probability.
         draws = self._survival + share * (np.arange(count) + uniforms(streams)) / count

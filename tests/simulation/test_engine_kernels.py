@@ -1,0 +1,83 @@
+"""Each kernel beside the plain NumPy or SciPy that it stands for."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag, expm
+from scipy.stats import kstest
+
+from fockstack.simulation.core_kernels import apply_gates, reduced_densities
+from fockstack.simulation.jump_kernels import uniforms
+from fockstack.simulation.propagator_kernels import step_propagators
+from fockstack.simulation.threads import shot_streams
+
+SHAPES = [
+    (1, 1, 1, 1, 1),
+    (500, 3, 1, 1, 1),
+    (301, 3, 1, 1, 3),
+    (90, 4, 1, 1, 9),
+    (2, 3, 1, 1, 1000),
+    (7, 3, 5, 2, 1),
+    (30, 3, 3, 3, 27),
+    (1, 3, 400, 3, 1),
+    (2, 2, 3, 4, 300),
+]
+
+
+def gaussian(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def as_cores(states):
+    flat = states.reshape(len(states), -1)
+    return np.concatenate([flat.real, flat.imag], axis=1).astype(np.float32)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("grow", [0, 1])
+def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
+    rng = np.random.default_rng(shape)
+    outer, a, middle, b, inner = shape
+    new_shape = (outer, a + grow, middle, b, inner)
+    states, gates = gaussian(rng, 2, *shape), gaussian(rng, 3, a + grow, b, a, b)
+    gates[1] *= rng.random(gates[1].shape) < 0.4
+    rows = np.array([1, 0, 1])
+    expected = as_cores(np.einsum("kcdab,koambi->kocmdi", gates, states[rows]))
+    out = np.full_like(expected, np.nan)
+    matrices = gates.reshape(3, -1, a * b).astype(np.complex64)
+    apply_gates(as_cores(states), rows, matrices, shape, new_shape, out)
+    np.testing.assert_allclose(out, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_reduced_densities_are_partial_traces(shape):
+    states = gaussian(np.random.default_rng(shape), 2, *shape) / np.sqrt(np.prod(shape))
+    found = reduced_densities(as_cores(states), np.array([1, 0]), shape)
+    expected = np.einsum("koambi,kocmdi->kabcd", states, states.conj())[::-1]
+    np.testing.assert_allclose(found, expected.reshape(found.shape), atol=2e-6)
+
+
+@pytest.mark.parametrize("merged", [1, 2, 5])
+def test_step_propagators_are_products_of_exponentials(merged):
+    rng = np.random.default_rng(merged)
+    sizes, steps_ns = np.array([1, 3, 2, 9]), np.array([16, 16, 16, 0.5, 40])
+    diagonal = rng.normal(size=15) - 0.01j * rng.random(15)
+    blocks = [[np.tril(rng.normal(size=(n, n)), -1) for n in sizes] for _ in range(2)]
+    raising = np.array([np.concatenate([b.ravel() for b in channel]) for channel in blocks])
+    drives = 0.1 * gaussian(rng, 5, 2)
+    drives[1] = drives[0]
+    found = step_propagators(sizes, diagonal, raising, drives, steps_ns, merged)
+    inside = block_diag(*(np.ones((n, n)) for n in sizes)) > 0
+    assert len(found) == -(-5 // merged)
+    for index, values in enumerate(found):
+        expected = np.eye(15)
+        for k in range(merged * index, min(merged * (index + 1), 5)):
+            up = sum(e * block_diag(*channel) for e, channel in zip(drives[k], blocks, strict=True))
+            expected = expm(-1j * steps_ns[k] * (np.diag(diagonal) + up + up.conj().T)) @ expected
+        np.testing.assert_allclose(values, expected[inside], atol=1e-9)
+
+
+def test_shots_draw_independent_uniform_numbers():
+    streams = shot_streams(3, range(20_000))
+    first, second = uniforms(streams), uniforms(streams)
+    assert kstest(first, "uniform").pvalue > 0.01
+    assert abs(np.corrcoef([first[1:], second[1:], first[:-1]]) - np.eye(3)).max() < 0.025

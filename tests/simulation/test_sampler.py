@@ -1,0 +1,193 @@
+import math
+
+import networkx as nx
+import numpy as np
+import pytest
+from handmade import cells, pulse, schedule
+from pulse_level import EDGE, qaoa
+from reference import total_variation
+from simulated import distance, qudits, random_schedule, shares, with_lifetimes
+
+from fockstack.common.errors import InputError, TooLargeError
+from fockstack.compiler.compile import compile_problem
+from fockstack.devices.values import replace_values
+from fockstack.pulses.decoding import LEAKED
+from fockstack.pulses.schedule import GateRecord
+from fockstack.simulation import qutip_engine
+from fockstack.simulation.fast import populations
+from fockstack.simulation.sampler import sample
+from fockstack.simulation.simulate import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore:the cutoff of")
+
+
+def compiled(graph, k=3, **options):
+    return compile_problem(graph, k, gamma=[0.7], beta=[0.3], **options).schedule
+
+
+def exact(played, **options):
+    kept = {variable.mode: len(variable.values) for variable in played.variables}
+    return populations(played, kept, **options).chances
+
+
+def on_device(played, changes):
+    return played.model_copy(update={"device": replace_values(played.device, changes)})
+
+
+@pytest.fixture(scope="module")
+def edge():
+    return compiled(EDGE, target=(2, 0))
+
+
+@pytest.fixture(scope="module")
+def triangle():
+    return compiled(nx.complete_graph(3))
+
+
+@pytest.mark.parametrize("factor", [1, 0.1])
+def test_one_edge_agrees_with_the_master_equation(edge, factor):
+    played = with_lifetimes(edge, factor)
+    samples = sample(played, 12_000, seed=1)
+    assert distance(shares(samples.fock, (3, 3)), exact(played)) < 0.02
+    assert 0.08 < factor * samples.jumps < 0.2
+
+
+def test_both_engines_agree_with_qutip_when_most_shots_have_an_error():
+    played = with_lifetimes(compiled(EDGE, k=2), 0.05)
+    levels = {v.mode: 4 for v in played.variables} | dict.fromkeys(played.device.ancillas, 3)
+    expected = qutip_engine.populations(played, levels, noise=True).sum(axis=(2, 3))[:2, :2]
+    assert distance(exact(played, cutoff=4), expected) < 5e-4
+    samples = sample(played, 10_000, seed=2, cutoff=4)
+    assert samples.jumps > 1
+    assert distance(shares(samples.fock, (2, 2)), expected) < 0.02
+
+
+def test_a_routed_triangle_is_ideal_qaoa_without_noise(triangle):
+    assert any(gate.kind == "swap" for gate in triangle.gates)
+    ideal = qaoa(nx.complete_graph(3), 3, [0.7], [0.3])
+    assert total_variation(simulate(triangle, noise=False).probabilities, ideal) < 0.01
+    drawn = simulate(triangle, noise=False, engine="sampler", shots=30_000)
+    assert total_variation(drawn.probabilities, ideal) < 0.02
+
+
+def test_a_noisy_routed_triangle_agrees_with_whole_state_trajectories(triangle):
+    played = with_lifetimes(triangle, 0.5)
+    samples = sample(played, 20_000, seed=3)
+    assert samples.projected > 0.02
+    assert distance(shares(samples.fock, (3, 3, 3)), exact(played)) < 0.025
+
+
+def test_qudits_that_pass_through_an_empty_cell_arrive():
+    graph = nx.complete_graph(5)
+    played = compiled(graph, k=2, device="grid:3x2")
+    drawn = simulate(played, noise=False, shots=20_000)
+    found = {key: count / 20_000 for key, count in drawn.counts.items() if "x" not in key}
+    assert total_variation(found, qaoa(graph, 2, [0.7], [0.3])) < 0.03
+
+
+@pytest.mark.parametrize("rate_khz", [-1.4, -30])
+def test_cross_kerr_between_cells_acts_on_the_shots(edge, rate_khz):
+    # A gap before the mixers lets even a weak cross-Kerr gather a large phase.
+    last = max(gate.stop_ns for gate in edge.gates if len(gate.modes) == 2)
+
+    def later(item, *keys):
+        gap = 100_000 * (item.start_ns >= last)
+        return item.model_copy(update={key: getattr(item, key) + gap for key in keys})
+
+    data = edge.to_data() | {"body_ns": edge.body_ns + 100_000, "readout": []}
+    data["body"] = [later(play, "start_ns") for play in edge.body]
+    data["gates"] = [later(gate, "start_ns", "stop_ns") for gate in edge.gates]
+    without = type(edge)(**data)
+    data["device"]["cross_kerr"] = [{"modes": list(edge.device.modes), "rate_khz": 1.03 * rate_khz}]
+    played = type(edge)(**data)
+    expected = exact(played, noise=False)
+    assert distance(exact(without, noise=False), expected) > 0.05
+    assert distance(shares(sample(played, 20_000, noise=False).fock, (3, 3)), expected) < 0.015
+
+
+def test_a_schedule_without_gate_records_is_sampled_whole():
+    played = random_schedule(4, cross_kerr_khz=-20)
+    samples = sample(played, 20_000, cutoff=5)
+    assert samples.projected == 0
+    assert distance(shares(samples.fock, (2, 2)), exact(played, cutoff=5)) < 0.012
+    assert (samples.levels == np.where(samples.fock < 2, samples.fock, LEAKED)).all()
+
+
+def test_a_play_outside_every_gate_is_not_lost(edge):
+    play, waveform = pulse(edge.variables[0].mode, edge.body_ns, [2, 2])
+    changes = {"body": (*edge.body, play), "body_ns": edge.body_ns + 32, "readout": ()}
+    played = edge.model_copy(
+        update=changes | {"waveforms": {**edge.waveforms, play.waveform: waveform}}
+    )
+    expected = exact(played, noise=False)
+    assert distance(expected, exact(edge, noise=False)) > 0.1
+    assert distance(shares(sample(played, 10_000, noise=False).fock, (3, 3)), expected) < 0.02
+
+
+def test_the_damping_delay_pulls_every_shot_toward_the_target():
+    played = compiled(EDGE, target=(2, 0), loss=0.8)
+    samples = sample(played, 10_000)
+    assert distance(shares(samples.fock, (3, 3)), exact(played)) < 0.02
+    assert shares(samples.values, (3, 3))[2, 0] > 0.55
+
+
+class TestReadout:
+    def test_names_the_true_level_without_noise(self, edge):
+        samples = sample(edge, 3000, noise=False)
+        assert (samples.levels == samples.fock).mean() > 0.998
+
+    def test_misses_as_often_as_the_acquisitions_err(self, edge):
+        played = on_device(with_lifetimes(edge, 1e6), {"ancillas.*.readout.error": 0.1})
+        samples = sample(played, 20_000)
+        for level in range(3):
+            # Right when the acquisitions up to this level's all err, or none does.
+            right = 0.9 ** (level + 2) + 0.1 ** (level + 2)
+            read = samples.levels[samples.fock == level]
+            assert (read == level).mean() == pytest.approx(right, abs=0.012)
+
+    def test_loses_an_ancilla_that_decays_before_it_is_read(self, edge):
+        changes = {"ancillas.*.readout.error": 0.0, "ancillas.*.readout.duration_ns": 100_000}
+        device = replace_values(edge.device, changes)
+        played = compiled(EDGE, device=device)
+        samples = sample(played.model_copy(update={"body": (), "gates": ()}), 10_000)
+        assert not samples.fock.any()
+        assert (samples.levels == 0).mean() == pytest.approx(math.exp(-50 / 170), abs=0.015)
+
+
+@pytest.mark.parametrize("gates", [True, False])
+def test_shots_depend_on_their_number_and_the_seed_alone(edge, gates):
+    played = with_lifetimes(edge if gates else edge.model_copy(update={"gates": ()}), 0.2)
+    whole = sample(played, 90, seed=7, threads=1)
+    assert (sample(played, 90, seed=7, threads=3).levels == whole.levels).all()
+    assert (sample(played, range(31, 50), seed=7).levels == whole.levels[31:50]).all()
+    assert (sample(played, 90, seed=8).levels != whole.levels).any()
+
+
+def chain_of_swaps(count, rounds):
+    """Qutrits in a line, with layers of swaps that entangle nothing but are not known not to."""
+    device, frames = cells(count), [[0.0] * 3] * 2
+    pulses, gates = [], []
+    for layer in range(rounds):
+        for n in range(layer % 2, count - 1, 2):
+            pulses.append(pulse(f"b{n}", 100 * layer, 2.5, 100))
+            times = {"start_ns": 100 * layer, "stop_ns": 100 * layer + 100}
+            sizes = {"modes": (f"c{n}", f"c{n + 1}"), "levels_in": (3, 3), "frames": frames}
+            gates.append(GateRecord(label="swap", kind="swap", **times, **sizes))
+    return schedule(device, pulses, gates=gates, variables=qudits(*device.modes))
+
+
+def test_a_long_shallow_circuit_needs_only_its_width():
+    assert not sample(chain_of_swaps(60, 3), 5).levels.any()
+
+
+@pytest.mark.parametrize("gates", [True, False])
+def test_a_wide_circuit_is_refused_with_its_memory_and_a_remedy(gates):
+    played = chain_of_swaps(40, 80)
+    with pytest.raises(TooLargeError, match=r"40 qudits needs \S+ bytes of memory.*verify"):
+        sample(played if gates else played.model_copy(update={"gates": ()}), 1)
+
+
+@pytest.mark.parametrize("shots", [0, range(0, 10, 2), range(-1, 3)])
+def test_bad_shots_are_named(edge, shots):
+    with pytest.raises(InputError, match="shots is"):
+        sample(edge, shots)

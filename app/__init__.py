@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from fockstack.devices.loading import built_in_devices, load_device, save_device
     from fockstack.devices.model import Device, Provenance
     from fockstack.devices.values import list_values, replace_values
+    from fockstack.ndar.attractor import Attractor, find_attractor
+    from fockstack.ndar.run import Run
     from fockstack.ndar.solve import solve
+    from fockstack.pulses.counts import Counts
     from fockstack.pulses.schedule import Schedule
     from fockstack.simulation.sampler import Samples, sample
     from fockstack.simulation.simulate import Simulation, simulate
@@ -30,10 +33,12 @@ if TYPE_CHECKING:
     from fockstack.simulation.verify_report import Verification
 
 __all__ = [
+    "Attractor",
     "Circuit",
     "Compilation",
     "CompileError",
     "Compiler",
+    "Counts",
     "Device",
     "FockstackError",
     "FockstackWarning",
@@ -43,6 +48,7 @@ __all__ = [
     "Prepare",
     "Problem",
     "Provenance",
+    "Run",
     "Samples",
     "Schedule",
     "Simulation",
@@ -53,6 +59,7 @@ __all__ = [
     "Verification",
     "built_in_devices",
     "compile_problem",
+    "find_attractor",
     "list_values",
     "load_device",
     "load_problem",
@@ -80,7 +87,10 @@ _HOMES = {
     "devices.loading": "built_in_devices load_device save_device",
     "devices.model": "Device Provenance",
     "devices.values": "list_values replace_values",
+    "ndar.attractor": "Attractor find_attractor",
+    "ndar.run": "Run",
     "ndar.solve": "solve",
+    "pulses.counts": "Counts",
     "pulses.schedule": "Schedule",
     "simulation.sampler": "Samples sample",
     "simulation.simulate": "Simulation simulate",

@@ -84,7 +84,13 @@ def test_the_wheel_runs_in_a_lab_folder_with_modules_named_like_ours(wheel, tmp_
         (lab / f"{folder}.py").write_text("raise SystemExit('imported from the lab folder')")
     # With -S no .pth file is read, so the checkout's editable install is out of reach.
     path = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
-    job = ("solve", ROOT / "examples" / "edge.col", "-k", 2, "--json")
     environment = os.environ | {"PYTHONPATH": path}
-    out = run(sys.executable, "-S", "-m", "fockstack", *job, cwd=lab, env=environment)
-    assert json.loads(out)["best_value"] == 1
+
+    def command(*arguments):
+        start = (sys.executable, "-S", "-m", "fockstack")
+        return json.loads(run(*start, *arguments, "--json", cwd=lab, env=environment))
+
+    # The device sampler would spend half a minute compiling its kernels afresh in this copy.
+    graph = ROOT / "examples" / "wheel.col"
+    assert command("solve", graph, "-k", 3, "--sampler", "ideal")["best_value"] == 13
+    assert "yale-snap" in str(command("devices", "yale-snap"))

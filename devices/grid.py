@@ -10,7 +10,7 @@ MOST_CELLS = 40_000
 _HEERES = "Heeres et al., arXiv:1608.02430, as given in two public simulations of it"
 # A cell and its four neighbours take five different marks of a Golomb ruler, so no two couplers
 # on one mode share a pump frequency.
-_STAGGER_GHZ = (0.0, 0.16, 0.44, 0.04, 0.36)
+_STAGGER_GHZ = (0.0, 0.12, 0.33, 0.03, 0.27)
 _PROVENANCE = {
     **{
         path: {"kind": "second-hand", "source": _HEERES}

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import tomlkit
 
@@ -58,11 +59,16 @@ def save_device(device: Device, path: PathLike) -> None:
     write_atomically(path, device_toml(device))
 
 
-def _read(path: PathLike) -> Device:
+def read_toml(path: PathLike, kind: str) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        data = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not a TOML device file: {error} ({path})") from None
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not a TOML {kind} file: {error} ({path})") from None
+
+
+def _read(path: PathLike) -> Device:
+    data = read_toml(path, "device")
     check_version(data, DEVICE_VERSION, str(path))
     device = Device.from_data(data, str(path))
     check_provenance(device, str(path))

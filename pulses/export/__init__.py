@@ -1,0 +1,3 @@
+"""Schedules as programs for the control systems that labs run."""
+
+__all__: list[str] = []

@@ -10,7 +10,7 @@ from fockstack.common.arrays import Array
 class Prepare:
     """Take an empty mode to `state`."""
 
-    wires: tuple[str]
+    wires: tuple[str, ...]
     state: Array
     label: str = "prepare"
 
@@ -28,7 +28,7 @@ class Phase:
 class Unitary:
     """Any gate on one qudit."""
 
-    wires: tuple[str]
+    wires: tuple[str, ...]
     matrix: Array
     label: str = "unitary"
 

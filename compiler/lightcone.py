@@ -10,7 +10,7 @@ mixers then act on u and v alone, so the mean is a short Fourier series in β.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,13 +76,24 @@ class LightCone:
                 self._batches.append(_Batch.of(shape, pairs[at : at + step]))
 
     def at(self, gamma: float) -> BetaSeries:
+        series: dict[tuple[int, int], Array] = {}
+        for shape, observed, states in self.reduced(gamma):
+            series[shape] = series.get(shape, 0) + _amplitudes(shape, observed, states)
+        levels = [np.add.outer(mixer_spectrum(m), mixer_spectrum(n)).ravel() for m, n in series]
+        gaps = np.concatenate([[0], *(np.subtract.outer(e, e).ravel() for e in levels)])
+        frequencies, place = np.unique(gaps.round(12), return_inverse=True)
+        amplitudes = np.zeros(len(frequencies), dtype=complex)
+        np.add.at(amplitudes, place, np.concatenate([[0], *series.values()]))
+        return BetaSeries(frequencies, amplitudes)
+
+    def reduced(self, gamma: float) -> Iterator[tuple[tuple[int, int], Array, Array]]:
+        """Before the mixers: a shape, its distinct flat tables, and the sum of ρ under each."""
         # Products of many factors are sums of logarithms, from which one can be taken out again.
         waves = np.exp(-1j * gamma * self._tables)
         turns = waves[:, :, None, :] * waves[:, None, :, :].conj()
         single = _log(np.einsum("tapc,tc->tap", turns, self._share))
         around = (self._links @ single.reshape(len(single), -1)).reshape(-1, *single.shape[1:])
         around = around - 1j * gamma * (self._fields[:, :, None] - self._fields[:, None, :])
-        series: dict[tuple[int, int], Array] = {}
         for batch in self._batches:
             m, n = batch.shape
             u, v, uv, vu = batch.ends.T
@@ -95,14 +106,8 @@ class LightCone:
                 both = _log(np.einsum("tapc,tbqc->tabpq", left, turns[vw, :n, :n], optimize=True))
                 both -= _joined(single[uw, :m, :m], single[vw, :n, :n])
                 log += (batch.in_triangles @ both.reshape(len(both), -1)).reshape(log.shape)
-            found = batch.amplitudes(np.exp(log).reshape(len(log), -1) / (m * n))
-            series[m, n] = series.get((m, n), 0) + found
-        levels = [np.add.outer(mixer_spectrum(m), mixer_spectrum(n)).ravel() for m, n in series]
-        gaps = np.concatenate([[0], *(np.subtract.outer(e, e).ravel() for e in levels)])
-        frequencies, place = np.unique(gaps.round(12), return_inverse=True)
-        amplitudes = np.zeros(len(frequencies), dtype=complex)
-        np.add.at(amplitudes, place, np.concatenate([[0], *series.values()]))
-        return BetaSeries(frequencies, amplitudes)
+            summed = batch.by_observed @ (np.exp(log).reshape(len(log), -1) / (m * n))
+            yield batch.shape, batch.observed, summed.reshape(-1, m * n, m * n)
 
 
 @dataclass(frozen=True)
@@ -135,12 +140,12 @@ class _Batch:
             _counts(place.reshape(-1, 1).tolist(), len(observed)).T,
         )
 
-    def amplitudes(self, states: Array) -> Array:
-        """Σ ρ[j, k]·O[k, j] over the pairs, for each j and k of the mixers' eigenbasis."""
-        basis = np.kron(*map(fourier, self.shape))
-        summed = (self.by_observed @ states).reshape(-1, *basis.shape)
-        observed = basis * self.observed[:, None, :] @ basis.conj().T
-        return np.asarray((basis @ summed @ basis.conj().T * observed.conj()).sum(axis=0).ravel())
+
+def _amplitudes(shape: tuple[int, int], tables: Array, states: Array) -> Array:
+    """Σ ρ[j, k]·O[k, j] over the pairs, for each j and k of the mixers' eigenbasis."""
+    basis = np.kron(*map(fourier, shape))
+    observed = basis * tables[:, None, :] @ basis.conj().T
+    return np.asarray((basis @ states @ basis.conj().T * observed.conj()).sum(axis=0).ravel())
 
 
 def _counts(rows: Sequence[Sequence[int]], columns: int) -> sparse.csr_array:

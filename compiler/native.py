@@ -43,6 +43,21 @@ class Beamsplitter(NativeGate):
     kind = "beamsplitter"
 
 
+@dataclass(frozen=True, eq=False)
+class CrossKerr(NativeGate):
+    """exp(−i·angle·n₁n₂), made by waiting."""
+
+    angle: float
+    kind = "cross_kerr"
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalControl(NativeGate):
+    """One optimised pulse on a mode and its ancilla that makes a whole gate."""
+
+    kind = "optimal_control"
+
+
 def lowering(levels: int) -> Array:
     return np.diag(np.sqrt(np.arange(1.0, levels)), 1)
 
@@ -62,10 +77,31 @@ def displacement(alpha: complex, levels: int) -> Array:
     return np.asarray(turned * np.exp(1j * abs(alpha) * values) @ turned.conj().T)
 
 
+def displacement_block(alpha: complex, levels: int) -> Array:
+    """D(α) of an untruncated mode between its lowest levels; what is missing has leaked."""
+    return displacement(alpha, 2 * levels + 20 + round(4 * abs(alpha) ** 2))[:levels, :levels]
+
+
 def snap(phases: ArrayLike, levels: int) -> Array:
     """SNAP on one mode; levels beyond `phases` are left alone."""
     given = np.asarray(phases, dtype=float)[:levels]
     return np.diag(np.exp(1j * np.pad(given, (0, levels - len(given)))))
+
+
+def cross_kerr(angle: float, levels: int) -> Array:
+    n = np.arange(levels)
+    return np.diag(np.exp(-1j * angle * np.outer(n, n).ravel()))
+
+
+def fourier(levels: int) -> Array:
+    """F|n⟩ = Σ exp(2πi·n·m/d)|m⟩/√d."""
+    return np.fft.ifft(np.eye(levels), norm="ortho")
+
+
+def csum(levels: int) -> Array:
+    """CSUM|a, b⟩ = |a, a + b mod d⟩."""
+    a, b = np.indices((levels, levels)).reshape(2, -1)
+    return np.eye(levels**2, dtype=complex)[:, a * levels + (a + b) % levels]
 
 
 def beamsplitter(theta: float, phi: float, levels: int) -> Array:

@@ -1,6 +1,8 @@
 """The passes in order, from a problem to a schedule."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from pydantic import JsonValue
@@ -10,22 +12,27 @@ from fockstack.common.files import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.angles import choose_angles, ideal_mean
 from fockstack.compiler.blocks import NativeCircuit
-from fockstack.compiler.circuit import Circuit, Pass
+from fockstack.compiler.circuit import Circuit, Pass, Phase, Prepare, Unitary
 from fockstack.compiler.compilation import Compilation, conclude, warn_of_noise
+from fockstack.compiler.displacement_ansatz import mean_and_leakage, own_angles, with_displacements
 from fockstack.compiler.gauges import Gauge, check_gauge
 from fockstack.compiler.passes.emit import add_readout
 from fockstack.compiler.passes.frames import track_frames
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
-from fockstack.compiler.passes.lowering import lower
+from fockstack.compiler.passes.lowering import lower, lower_gate, one_qudit_target
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.passes.routing import route
 from fockstack.compiler.passes.scheduling import add_damping, check_loss, schedule
 from fockstack.compiler.problem import Problem
 from fockstack.compiler.qaoa import qaoa_circuit
+from fockstack.compiler.routes.base import Setting
 from fockstack.compiler.routes.selection import Routes
-from fockstack.compiler.topology import Topology
+from fockstack.compiler.routes.survey import Survey
+from fockstack.devices.hamiltonian import rates
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
+
+_LOSS_WORTH_USING = 0.01
 
 
 class Compiler:
@@ -58,8 +65,12 @@ class Compiler:
         self.problem = problem
         self.device = load_device(device, len(problem.names))
         self._routes = Routes(self.device, entangler, mixer_gates)
-        self.angles = choose_angles(problem, layers, gamma, beta)
-        self.gauge_placement = "mixer" if gauge_placement == "auto" else gauge_placement
+        self._survey = Survey(self._routes, max(2, *map(len, problem.domains)))
+        self._displaced = mixer_gates == "displacement"
+        self.angles = (own_angles if self._displaced else choose_angles)(
+            problem, layers, gamma, beta
+        )
+        self.gauge_placement = self._place_gauge(gauge_placement)
         self._loss, self._passes, self._seed = loss, tuple(passes), seed
         self._warned = False
 
@@ -68,11 +79,16 @@ class Compiler:
         gauge = self.problem.domains if gauge is None else check_gauge(self.problem, gauge)
         loss = self._loss if loss is None else loss
         stages: dict[str, Circuit | NativeCircuit] = {"qaoa": self._qaoa}
-        circuit = stages["gauge"] = apply_gauge(self._qaoa, gauge, self.gauge_placement)
+        circuit = apply_gauge(self._qaoa, gauge, self.gauge_placement)
+        if self._displaced:
+            circuit = with_displacements(circuit, self.angles.beta)
+        stages["gauge"] = circuit
         for number, own in enumerate(self._passes, 1):
             circuit = stages[f"user-{number}"] = own(circuit)
         circuit = stages["merge"] = merge_diagonals(circuit)
-        circuit = stages["route"] = route(circuit, self._topology, self._seed)
+        for qudits in {len(gate.wires) for gate in circuit.gates}:
+            self._survey.best_place(qudits)
+        circuit = stages["route"] = route(circuit, self._survey.topology, self._seed)
         with single_threaded_blas():
             native = stages["lower"] = lower(circuit, self._routes, seed=self._seed)
             native = stages["schedule"] = schedule(native)
@@ -83,20 +99,47 @@ class Compiler:
             "gamma": list(self.angles.gamma),
             "beta": list(self.angles.beta),
             "loss": loss,
+            "gauge_placement": self.gauge_placement,
         }
-        compilation = conclude(stages, info, self._ideal_mean)
+        if self._displaced:
+            mean, info["mixer_leakage"] = mean_and_leakage(self.problem, gauge, self.angles)
+        else:
+            mean = self._ideal_mean
+        compilation = conclude(stages, info, mean)
         if not self._warned:
             warn_of_noise(compilation)
             self._warned = True
         return compilation
 
+    def gate_error(self, gate: Prepare | Phase | Unitary) -> float:
+        """The error of one logical gate when compiled alone, on the modes that suit it best."""
+        modes = self._survey.best_place(len(gate.wires))
+        sizes = gate.phases.shape if isinstance(gate, Phase) else one_qudit_target(gate).shape[1:]
+        occupied = {mode: size for mode, size in zip(modes, sizes, strict=True) if size > 1}
+        setting = Setting(self.device, occupied, seed=self._seed)
+        with single_threaded_blas():
+            found = lower_gate(replace(gate, wires=modes), setting, self._routes).realisation
+        return found.coherent_error + found.noise_error
+
+    def _place_gauge(self, chosen: str) -> str:
+        """In the tables if photon loss during an edge outweighs the gates that this adds."""
+        if self._displaced:
+            if chosen == "mixer":
+                raise InputError("a displacement cannot carry the gauge; place it in the tables")
+            return "tables"
+        if chosen != "auto":
+            return chosen
+        if not self._survey.topology.entanglers:
+            return "mixer"
+        modes = self._survey.best_place(2)
+        name, edge = self._routes.choose(self._survey.setting(modes), modes)
+        loss = sum(edge.duration_ns * rates(self.device, mode).loss for mode in modes)
+        added = {"joint-snap": 0, "cross-kerr": 0, "csum": math.inf}.get(name, edge.error / 2)
+        return "tables" if loss > max(added, _LOSS_WORTH_USING) else "mixer"
+
     @cached_property
     def _qaoa(self) -> Circuit:
         return qaoa_circuit(self.problem, self.angles)
-
-    @cached_property
-    def _topology(self) -> Topology:
-        return self._routes.topology(max(2, *map(len, self.problem.domains)))
 
     @cached_property
     def _ideal_mean(self) -> float | None:

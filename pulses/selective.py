@@ -88,7 +88,7 @@ def shortest_ns(device: Device, ancilla: str, lines: Lines, differ: Array | None
             f"the lines of Fock states |{states[0]}⟩ and |{states[1]}⟩ collide on {ancilla}: they "
             f"are {gap / KHZ:.3g} kHz apart, and telling them apart takes over three times its T1"
         )
-    spacing = max(gap, float(np.ptp(lines.shifts)) / (len(lines.shifts) - 1))
+    spacing = float(np.ptp(lines.shifts)) / (len(np.unique(lines.shifts.round(12))) - 1)
     return max(driven_ns, 2 * math.pi * max(_PERIODS_OF_SPACING / spacing, _PERIODS_OF_GAP / gap))
 
 
@@ -107,7 +107,8 @@ def snap_pulse(
     target = np.zeros((len(phases), 3), dtype=complex)
     target[:, 0] = np.exp(1j * (phases - phases[0]))
     drift = np.zeros(len(phases)) if drift is None else drift - drift[0]
-    duration_ns = shortest_ns(device, ancilla, lines)
+    differ = abs(target[:, :1] - target[:, 0]) ** 2 / 4
+    duration_ns = shortest_ns(device, ancilla, lines, differ)
     return _pulse(device, ancilla, lines, target, np.ones(3), duration_ns, 1, drift, slot_ns)
 
 

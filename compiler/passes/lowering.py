@@ -25,7 +25,7 @@ def lower(
         nearby = {w: occupied[w] for w in gate.wires if w in occupied}
         if not isinstance(gate, Swap):
             nearby |= everywhere.spectators(gate.wires)
-        block = _block(gate, replace(everywhere, occupied=nearby), routes)
+        block = lower_gate(gate, replace(everywhere, occupied=nearby), routes)
         blocks.append(block)
         for wire in gate.wires:
             occupied.pop(wire, None)
@@ -47,7 +47,7 @@ def one_qudit_target(gate: Gate) -> Array:
     return np.diag(np.exp(1j * gate.phases))
 
 
-def _block(gate: Gate, setting: Setting, routes: Routes) -> Block:
+def lower_gate(gate: Gate, setting: Setting, routes: Routes) -> Block:
     if isinstance(gate, Swap):
         return Block(gate, "beamsplitter", setting, routes.swap(setting, gate.wires))
     if isinstance(gate, Phase) and len(gate.wires) == 2:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.compiler.native import NativeGate
+from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment
 
@@ -30,6 +31,11 @@ class Setting:
     def ancillas(self, modes: Iterable[str]) -> tuple[str, ...]:
         """The ancillas of those of the modes that have one."""
         return tuple(dict.fromkeys(self.ancilla(m) for m in modes if self.device.links(m)))
+
+    def cross_kerr(self, modes: tuple[str, ...]) -> float:
+        """The always-on rate of n₁n₂ in rad/ns."""
+        both = energies(self.device, dict.fromkeys(modes, 2))
+        return float(both[1, 1])
 
     def spectators(self, modes: tuple[str, ...]) -> dict[str, int]:
         """The other occupied modes that shift these modes' ancillas, with their levels."""
@@ -69,6 +75,19 @@ class Rough(NamedTuple):
 
     error: float
     duration_ns: float
+
+
+def best_of(guesses: Mapping[str, Callable[[], Rough]]) -> tuple[str, Rough]:
+    """The route with the least error; if none works, says why of each."""
+    found, reasons = {}, []
+    for name, guess in guesses.items():
+        try:
+            found[name] = guess()
+        except CompileError as error:
+            reasons.append(f"{name}: {error}")
+    if not found:
+        raise CompileError("; ".join(reasons))
+    return min(found.items(), key=lambda item: item[1].error)
 
 
 class QuditRoute(NamedTuple):

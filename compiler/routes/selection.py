@@ -1,21 +1,47 @@
 """Chooses a route for each gate, and realises each distinct gate once."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import TypeVar
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
-from fockstack.compiler.routes import beamsplitter, snap
-from fockstack.compiler.routes.base import PairRoute, QuditRoute, Realisation, Rough, Setting
-from fockstack.compiler.routes.noise import idle_rate, rough_wait
-from fockstack.compiler.topology import Link, Topology
+from fockstack.compiler.routes import (
+    beamsplitter,
+    cross_kerr,
+    csum,
+    displacement,
+    joint_snap,
+    optimal_control,
+    snap,
+)
+from fockstack.compiler.routes.base import (
+    PairRoute,
+    QuditRoute,
+    Realisation,
+    Rough,
+    Setting,
+    best_of,
+)
 from fockstack.devices.model import Device
-from fockstack.pulses.linear import beamsplitter_pulse
 
-MIXER_GATES: dict[str, QuditRoute] = {"snap": snap.ROUTE}
-ENTANGLERS: dict[str, PairRoute] = {"beamsplitter": beamsplitter.ROUTE}
+MIXER_GATES: dict[str, QuditRoute] = {
+    "snap": snap.ROUTE,
+    "displacement": displacement.ROUTE,
+    "optimal-control": optimal_control.ROUTE,
+}
+ENTANGLERS: dict[str, PairRoute] = {
+    "beamsplitter": beamsplitter.ROUTE,
+    "cross-kerr": cross_kerr.ROUTE,
+    "joint-snap": joint_snap.ROUTE,
+    "csum": csum.ROUTE,
+}
+ONLY_ON_REQUEST = {
+    "displacement": "it is another ansatz",
+    "optimal-control": "every distinct gate takes seconds to optimise",
+}
 
 T = TypeVar("T")
 _Names = tuple[str, ...]
@@ -36,15 +62,12 @@ class Routes:
         """The best route for a gate on one or two modes; if none works, says why of each."""
         key, _ = self._surroundings(setting, modes)
         if key not in self._choices:
-            found, reasons = {}, []
-            for name in self._qudit if len(modes) == 1 else self._pair:
-                try:
-                    found[name] = rough(name, setting, modes)
-                except CompileError as error:
-                    reasons.append(f"{name} cannot work on {self.device.name}: {error}")
-            if not found:
-                raise CompileError("\n".join(reasons))
-            self._choices[key] = min(found.items(), key=lambda item: item[1].error)
+            names = self._qudit if len(modes) == 1 else self._pair
+            try:
+                self._choices[key] = best_of({n: partial(_rough, n, setting, modes) for n in names})
+            except CompileError as error:
+                where = f"{' and '.join(modes)} of {self.device.name}"
+                raise CompileError(f"no gate can be made on {where} ({error})") from None
         return self._choices[key]
 
     def one_qudit(
@@ -63,44 +86,6 @@ class Routes:
 
     def swap(self, setting: Setting, modes: _Names) -> Realisation:
         return self._once("swap", setting, modes, lambda: beamsplitter.swap(setting, modes))
-
-    def topology(self, levels: int) -> Topology:
-        """Where the allowed routes work for qudits of this many levels, and at what error."""
-        device = self.device
-        errors: dict[_Names, Rough] = {}
-        reasons: dict[int, CompileError] = {}
-        for modes in [*((mode,) for mode in device.modes), *self._pairs()]:
-            try:
-                errors[modes] = self.choose(Setting(device, dict.fromkeys(modes, levels)), modes)[1]
-            except CompileError as error:
-                reasons.setdefault(len(modes), error)
-        controlled = tuple(mode for mode in device.modes if (mode,) in errors)
-        if not controlled:
-            raise reasons[1]
-        pairs = {modes: found for modes, found in errors.items() if len(modes) == 2}
-        typical_ns = min((found.duration_ns for found in pairs.values()), default=1e3)
-        return Topology(
-            modes=tuple(device.modes),
-            rest=tuple(typical_ns * idle_rate(device, mode, levels) for mode in device.modes),
-            controlled=controlled,
-            swaps=tuple(self._swap_link(c.modes, levels) for c in device.couplers.values()),
-            entanglers=tuple((a, b, found.error) for (a, b), found in pairs.items()),
-            name=device.name,
-        )
-
-    def _swap_link(self, modes: tuple[str, str], levels: int) -> Link:
-        duration_ns = beamsplitter_pulse(self.device, modes, 3.14).duration_ns
-        setting = Setting(self.device, dict.fromkeys(modes, levels))
-        return *modes, rough_wait(setting, modes, duration_ns).error
-
-    def _pairs(self) -> Iterator[_Names]:
-        """Every two modes that a coupler, a cross-Kerr term or an ancilla joins."""
-        device = self.device
-        joined: list[_Names] = [coupler.modes for coupler in device.couplers.values()]
-        joined += [link.modes for link in device.cross_kerr]
-        for ancilla in device.ancillas:
-            joined += combinations((link.mode for link in device.links(ancilla)), 2)
-        return iter({frozenset(modes): modes for modes in reversed(joined)}.values())
 
     def _once(
         self, gate: Hashable, setting: Setting, modes: _Names, lower: Callable[[], Realisation]
@@ -141,7 +126,7 @@ class Routes:
         return tuple(values), (*modes, *ancillas, *couplers)
 
 
-def rough(name: str, setting: Setting, modes: _Names) -> Rough:
+def _rough(name: str, setting: Setting, modes: _Names) -> Rough:
     if len(modes) == 1:
         return MIXER_GATES[name].rough(setting, modes[0])
     return ENTANGLERS[name].rough(setting, modes)
@@ -149,7 +134,7 @@ def rough(name: str, setting: Setting, modes: _Names) -> Rough:
 
 def _allowed(option: str, chosen: str, routes: Mapping[str, T]) -> _Names:
     if chosen == "auto":
-        return tuple(routes)
+        return tuple(name for name in routes if name not in ONLY_ON_REQUEST)
     if chosen not in routes:
         known = ", ".join(["auto", *routes])
         raise InputError(

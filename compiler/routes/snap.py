@@ -12,7 +12,7 @@ from fockstack.compiler.routes.playback import Playback
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
 from fockstack.pulses.linear import displacement_pulse
 
-_NO_PHASE = 1e-6
+_NEGLIGIBLE_INFIDELITY = 1e-6
 
 
 def cutoff(levels: int) -> int:
@@ -21,13 +21,22 @@ def cutoff(levels: int) -> int:
 
 
 def play_unitaries(play: Playback, targets: Mapping[str, Array], exact: bool = False) -> None:
-    """Make a state or unitary on each mode at the same time, whatever frames the modes are in."""
+    """Make a state or unitary on each mode, whatever frames the modes are in.
+
+    They run at the same time, unless the modes share an ancilla.
+    """
+    if len(play.setting.ancillas(targets)) < len(targets) > 1:
+        for mode, target in targets.items():
+            play_unitaries(play, {mode: target}, exact)
+        return
     frames, _ = play.states.fit()
     sequences = {}
     for mode, target in targets.items():
         play.states.expect((mode,), target, (len(target),))
+        # A permutation just carries a frame along, so its sequence serves every frame.
+        carried = not exact and np.count_nonzero(target) == target.shape[1]
         sequences[mode] = synthesize_snaps(
-            target * np.exp(-1j * np.round(frames[mode], 9)),
+            target * (1 if carried else np.exp(-1j * np.round(frames[mode], 9))),
             tolerance=play.setting.tolerance,
             free_frame=not exact,
             seed=play.setting.seed,
@@ -40,13 +49,20 @@ def play_unitaries(play: Playback, targets: Mapping[str, Array], exact: bool = F
         play.displace({mode: s.alphas[index + 1] for mode, s in running.items()})
 
 
+def close_frames(play: Playback, modes: tuple[str, ...]) -> None:
+    """Take away the frames of these modes with one SNAP each, where they matter."""
+    frames, _ = play.states.fit()
+    snaps = [Snap((m,), -frames[m]) for m in modes if np.var(frames[m]) > _NEGLIGIBLE_INFIDELITY]
+    if snaps:
+        play.snap(snaps)
+
+
 def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:
     play = Playback(setting, {mode: cutoff(len(target))})
-    diagonal = np.diagonal(target)
-    if np.allclose(abs(diagonal), 1, rtol=0, atol=1e-12):
+    if np.allclose(abs(np.diagonal(target)), 1, rtol=0, atol=1e-12):
         play.states.expect((mode,), target, (len(target),))
-        if exact and abs(diagonal - diagonal[0]).max() > _NO_PHASE:
-            play.snap([Snap((mode,), np.angle(diagonal))])
+        if exact:
+            close_frames(play, (mode,))
     else:
         play_unitaries(play, {mode: target}, exact)
     return play.finish()

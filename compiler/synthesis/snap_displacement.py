@@ -65,7 +65,7 @@ def _best_of_starts(
     target: Array, count: int, tolerance: float, free_frame: bool, seed: int
 ) -> SnapSequence:
     size, width = target.shape
-    addressed = size + 4 + size // 3
+    addressed = max(8, size + 4 + size // 3)
     levels = addressed + 5 + size // 3
     chain = _chain(count, size, addressed, levels, free_frame)
     residuals = chain.residuals(np.eye(levels, width), np.eye(levels, size) @ target)

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from fockstack.ndar.run import Run
     from fockstack.ndar.solve import solve
     from fockstack.pulses.counts import Counts
+    from fockstack.pulses.export.acquisitions import read_acquisitions, read_counts
+    from fockstack.pulses.export.exporting import default_wiring, device_for, export_schedule
+    from fockstack.pulses.export.folder import Export
+    from fockstack.pulses.export.wiring import Wiring
     from fockstack.pulses.schedule import Schedule
     from fockstack.simulation.sampler import Samples, sample
     from fockstack.simulation.simulate import Simulation, simulate
@@ -40,6 +44,7 @@ __all__ = [
     "Compiler",
     "Counts",
     "Device",
+    "Export",
     "FockstackError",
     "FockstackWarning",
     "Forbid",
@@ -57,12 +62,18 @@ __all__ = [
     "Total",
     "Unitary",
     "Verification",
+    "Wiring",
     "built_in_devices",
     "compile_problem",
+    "default_wiring",
+    "device_for",
+    "export_schedule",
     "find_attractor",
     "list_values",
     "load_device",
     "load_problem",
+    "read_acquisitions",
+    "read_counts",
     "read_graph",
     "replace_values",
     "sample",
@@ -91,6 +102,10 @@ _HOMES = {
     "ndar.run": "Run",
     "ndar.solve": "solve",
     "pulses.counts": "Counts",
+    "pulses.export.acquisitions": "read_acquisitions read_counts",
+    "pulses.export.exporting": "default_wiring device_for export_schedule",
+    "pulses.export.folder": "Export",
+    "pulses.export.wiring": "Wiring",
     "pulses.schedule": "Schedule",
     "simulation.sampler": "Samples sample",
     "simulation.simulate": "Simulation simulate",

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from fockstack.common.errors import InputError
+from fockstack.common.errors import InputError, warn
 from fockstack.common.numerals import is_number
 
 _DELIMITERS = "\t;,|"  # A tie goes to the earlier: "a;1,5" has a decimal comma.
 _SAMPLED_ROWS = 200
 # Spreadsheets begin their error values with # too, and "%" alone may be a unit.
-_COMMENT = re.compile(r"(?m)^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?]|\w*[,;])|%(?![,;\t])).*$")
+_COMMENT = re.compile(r"(?m)^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?]|[,;\t])|%(?![,;\t]))(.*)")
 
 
 class Row(NamedTuple):
@@ -22,15 +22,28 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
 
 
-def split_rows(text: str, source: str) -> list[Row]:
-    """Trimmed cells, with no comment, blank row or empty cell at a row's end."""
-    text = _COMMENT.sub("", text)
-    if declared := re.match(r'\s*"?sep=([^\n"])"?\n', text, re.IGNORECASE):
+def split_rows(text: str, source: str) -> tuple[Row | None, list[Row]]:
+    """The comment just above the rows, which may name the columns, and the rows.
+
+    Cells are trimmed, and there is no blank row and no empty cell at a row's end.
+    """
+    bare = _COMMENT.sub("", text)
+    if declared := re.match(r'\s*"?sep=([^\n"])"?\n', bare, re.IGNORECASE):
         delimiter = declared[1]
-        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+        bare = "\n" * declared[0].count("\n") + bare[declared.end() :]
     else:
-        delimiter = _likeliest_delimiter(text)
-    return list(_rows(text, delimiter, source))
+        delimiter = _likeliest_delimiter(bare)
+    rows, above, line, seen = list(_rows(bare, delimiter, source)), None, 1, 0
+    for comment in _COMMENT.finditer(text):
+        line, seen = line + text.count("\n", seen, comment.start()), comment.start()
+        if rows and line < rows[0].line:
+            cells = comment[1].split(None if delimiter == " " else delimiter)
+            above = Row(line, tuple(cell.strip(' "') for cell in cells))
+        elif comment[1][:1].isalnum():
+            problem = f"line {line}, {comment[0][:40]!r}, is skipped as a comment"
+            warn(f"{problem}, like any other such line; quote a name like that ({source})")
+            break
+    return above, rows
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:

@@ -83,7 +83,7 @@ def parse_table(text: str, source: str, is_header: HeaderTest | None = None) -> 
 
     Failing that, it is the row of words above the columns of numbers, if there is one.
     """
-    rows = split_rows(text, source)
+    comment, rows = split_rows(text, source)
     if not rows:
         raise InputError(f"the file is empty ({source})")
     notice_open_end(text, source)
@@ -91,6 +91,8 @@ def parse_table(text: str, source: str, is_header: HeaderTest | None = None) -> 
     at = _named_header(rows, is_header)
     if at is None:
         at = _header_above_numbers(rows, numeric)
+    if at is None and comment and _names_columns(comment, rows[0], is_header):
+        at, rows = 0, [comment, *rows]
     titles = at if at is not None else _title_rows(rows)
     if titles:
         above = f"what is above line {rows[titles].line} is skipped as a title"
@@ -115,6 +117,8 @@ def _rectangular(
         )
     width = len(header or widest.cells)
     used = [c for c in range(width) if _cell(header, c) or any(_cell(r.cells, c) for r in body)]
+    if not header:  # A gap between columns is then missing data, not a margin.
+        used = list(range(used[0], width))
 
     def pick(cells: tuple[str, ...]) -> tuple[str, ...]:
         return cells and tuple(_cell(cells, column) for column in used)
@@ -140,6 +144,15 @@ def _named_header(rows: list[Row], is_header: HeaderTest | None) -> int | None:
         if is_header and is_header([cell.casefold() for cell in row.cells]):
             return at
     return None
+
+
+def _names_columns(comment: Row, first: Row, is_header: HeaderTest | None) -> bool:
+    """NumPy writes a header as a comment."""
+    if len(comment.cells) != len(first.cells):
+        return False
+    if is_header:
+        return _named_header([comment], is_header) is not None
+    return not any(map(is_number, comment.cells))
 
 
 def _header_above_numbers(rows: list[Row], numeric: list[int]) -> int | None:

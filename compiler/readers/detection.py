@@ -26,10 +26,11 @@ def _has(pattern: str) -> Callable[[str], object]:
     return re.compile(pattern, re.IGNORECASE).search
 
 
-_SKIPPED = r"\A(?:\s|[#%].*+)*+"
+# Atomic groups keep these linear in the length of the file.
+_SKIPPED = r"\A(?>(?:\s|[#%].*)*)"
 _SPACE = r"[^\S\n]++"
 _GSET = rf"{_SKIPPED}\d++{_SPACE}\d++[^\S\n]*+\n\s*+\d++{_SPACE}\d++{_SPACE}\S"
-_DIMACS_EDGES_ALONE = r"\A(?:\s|c\b.*+)*+(?:e +\d+ +\d+.*+\s*+){2,}+\Z"
+_DIMACS_EDGES_ALONE = r"\A(?>(?:\s|c\b.*)*)(?>(?:e +\d+ +\d.*\s*){2,})\Z"
 _FORMATS = (
     Format("graph6", ".g6 .s6 .graph6", is_graph6, read_graph6),
     Format("GraphML", ".graphml .xml", _has(r"\A\s*<(\?xml|!|graphml|gexf)"), read_graphml),

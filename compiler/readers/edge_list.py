@@ -67,11 +67,15 @@ def _named_ends(header: Sequence[str]) -> tuple[int, int] | None:
     return None if first is None or second is None else (first, second)
 
 
+def _is_doubtful(header: Sequence[str]) -> bool:
+    return bool(_DOUBTFUL.fullmatch("\n".join(header[:2]).casefold()))
+
+
 def _is_header(cells: Sequence[str], text: str) -> bool:
     if any(map(is_number, cells)):
         return False
     opens_the_table = text.lstrip('" \n')[: len(cells[0])].casefold() == cells[0]
-    doubtful = _DOUBTFUL.fullmatch("\n".join(cells[:2])) and "\n" in text.strip()
+    doubtful = _is_doubtful(cells) and "\n" in text.strip()
     return bool(_named_ends(cells) or (doubtful and (opens_the_table or _find(_WEIGHT, cells))))
 
 
@@ -99,7 +103,7 @@ def _columns(sheet: Sheet, listing: Listing) -> tuple[int, int, int | None]:
             return 0, 2, None
         weight = 2
     rest = [column for column in range(sheet.width) if column != weight]
-    if len(rest) != 2 and not _DOUBTFUL.fullmatch("\n".join(sheet.header[:2]).casefold()):
+    if len(rest) < 2 or (len(rest) > 2 and not _is_doubtful(sheet.header)):
         row = max(sheet.rows, key=lambda row: sum(map(bool, row.cells)))
         raise listing.error(
             f"the file is in no known graph format, and line {row.line}, "

@@ -22,6 +22,7 @@ SAME_TABLE = {
     "quoted": '"DELAY" , "Signal "\n"0", "1.5"\n"20", "1250"\n"40", "-.25"\n',
     "title": "T1 run,\nAverages,1000\n,\ndelay,signal\n0,1.5\n20,1250\n40,-0.25\n",
     "comments": "# a; b; c\ndelay,signal\n0,1.5\n\n% note\n20,1250\n  \n40,-0.25\n,\n",
+    "numpy": "# T1 run\n# delay signal\n0 1.5\n20 1250\n40 -0.25\n",
     "units": "delay,signal\n(us),mV\n0,1.5\n20,1250\n40,-0.25\n",
     "groups": "Sweep,Result\ndelay,signal\n0,1.5\n20,1250\n40,-0.25\n",
     "total": "delay,signal\n0,1.5\n20,1250\n40,-0.25\nTotal,1251.25\n",

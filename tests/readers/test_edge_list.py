@@ -37,6 +37,8 @@ def test_layouts_of_one_weighted_graph(read, text):
 @pytest.mark.parametrize(
     ("text", "nodes"),
     [
+        ("#source,target\na,b\n", ["a", "b"]),
+        ("# my graph\na b\n# b c\n", ["a", "b"]),
         ("a b\n", ["a", "b"]),
         ("u v\n", ["u", "v"]),
         ("u v\nv w\n", ["u", "v", "w"]),
@@ -50,7 +52,7 @@ def test_layouts_of_one_weighted_graph(read, text):
         ("U,V,weight,remark\na,b,1,new\n", ["a", "b"]),
         ("007,7\n7,1.5\n", ["007", "7", "1.5"]),
         ("source,target\nNA,null\n<script>,=1+1\n", ["NA", "null", "<script>", "=1+1"]),
-        ("source,target\nAlone,\nC#,F#\n#1,C#\n", ["Alone", "C#", "F#", "#1"]),
+        ('source,target\nAlone,\nC#,F#\n"#1",C#\n', ["Alone", "C#", "F#", "#1"]),
     ],
 )
 def test_names_are_kept_and_told_from_headings(read, text, nodes):
@@ -71,6 +73,7 @@ def test_what_networkx_and_numpy_write(tmp_path):
         ("left,right\n1,2\n", "'left, right', is read as a header"),
         ("source,target,km\na,b,3\n", "every edge weighs 1; ignored: .'km'"),
         ("Zoo,Bay\nZOO,Dam\n", "'Zoo' and 'ZOO' differ only in letter case"),
+        ("a b\n#tag b\n", "line 2, '#tag b', is skipped as a comment"),
         ("a,b\nc\nb,d\n", "declares a node"),
         ("3 2\n1 2\n1 3\n", "not as counts of nodes and edges"),
     ],
@@ -87,6 +90,7 @@ def test_a_doubtful_reading_has_a_notice(read, text, notice):
         ("source,target\n", "no rows below the header"),
         ("a,b,1\nb,c\nc,d,2\n", "line 2: column 3 is empty"),
         ("a,b,n/a\nb,c,1\nc,d,2\n", "line 1: column 3 is 'n/a'"),
+        ("a,,1\nb,,2\n", "line 1: column 2 is empty"),
         ("source,target\n,b\n", "line 2: source is empty"),
         ("source,target\na,b\nb,", "cut short"),
         ("target,weight\na,1\nb,2\n", "not two nodes"),

@@ -119,7 +119,7 @@ def _sample(sampler: Any, circuit: QuantumCircuit, shots: int) -> Array:
 
 
 def _size(encoding: Encoding) -> str:
-    return f"the {encoding.name} encoding takes {encoding.qubits} qubits"
+    return f"The {encoding.name} encoding takes {encoding.qubits} qubits"
 
 
 def _require_state(encoding: Encoding, bytes_each: int) -> None:

@@ -17,8 +17,8 @@ class Traits(Model):
     """A column of Table I, for the largest variable. A carrier is a qubit or a qudit."""
 
     carriers_per_variable: Count
-    every_string_valid: bool
-    """If not, the encoding adds hard constraints, and noise can leave invalid strings."""
+    hard_constraints: bool
+    """Whether some strings are invalid, so that the paper's q can fall below 1."""
     attractor_feasible: bool
     cost_locality: Count
     mixer_locality: Count
@@ -27,6 +27,9 @@ class Traits(Model):
 class Resources(Model):
     """Qubit gates are CX and one-qubit gates with every pair joined; qudit gates are logical."""
 
+    valid_strings: Count
+    strings: Count
+    """Of the largest variable, as `valid_strings` is."""
     carriers: Count
     cost_terms: Count
     two_carrier_gates: Count
@@ -37,26 +40,29 @@ def published(name: str, d: int) -> Traits:
     """What the paper's table says."""
     bits = (d - 1).bit_length()
     column = {
-        "qudit": (1, True, True, 2, 1),
-        "binary": (bits, True, True, 2 * bits, 1),
-        "gray": (bits, True, True, 2 * bits, 1),
-        "one-hot": (d, False, False, 2, 2),
-        "01-hot": (d - 1, False, True, 2 * (d - 1), d - 1),
-        "domain-wall": (d - 1, False, True, 2, 2),
+        "qudit": (1, False, True, 2, 1),
+        "binary": (bits, False, True, 2 * bits, 1),
+        "gray": (bits, False, True, 2 * bits, 1),
+        "one-hot": (d, True, False, 2, 2),
+        "01-hot": (d - 1, True, True, 2 * (d - 1), d - 1),
+        "domain-wall": (d - 1, True, True, 2, 2),
     }[name]
     return Traits.model_validate(dict(zip(Traits.model_fields, column, strict=True)))
 
 
 def of_qubits(encoding: Encoding, angles: Angles) -> tuple[Traits, Resources]:
+    largest = max(codes_of(encoding), key=lambda code: code.qubits)
     traits = Traits(
-        carriers_per_variable=max(map(len, encoding.registers)),
-        every_string_valid=all(code.every_string_valid for code in codes_of(encoding)),
+        carriers_per_variable=largest.qubits,
+        hard_constraints=not all(code.every_string_valid for code in codes_of(encoding)),
         attractor_feasible=LEAKED not in encoding.decode(np.zeros(encoding.qubits, dtype=int)),
         cost_locality=_locality([encoding.cost]),
         mixer_locality=_locality(part for code in set(codes_of(encoding)) for part in code.mixers),
     )
     gates = basic_gates(encoding.circuit(gamma=angles.gamma, beta=angles.beta)).count_ops()
     return traits, Resources(
+        valid_strings=len(largest.words),
+        strings=2**largest.qubits,
         carriers=encoding.qubits,
         cost_terms=int(encoding.cost.paulis.z.any(axis=1).sum()),
         two_carrier_gates=gates.get("cx", 0),
@@ -71,12 +77,14 @@ def of_qudits(problem: Problem, angles: Angles) -> tuple[Traits, Resources]:
     terms = [variables for variables, _ in problem.hamiltonian.terms()]
     traits = Traits(
         carriers_per_variable=len(circuit.qudits) // len(problem.names),
-        every_string_valid=all(levels.all() for levels in valid),
+        hard_constraints=not all(levels.all() for levels in valid),
         attractor_feasible=all(levels[0] for levels in valid),
         cost_locality=max(map(len, terms), default=0),
         mixer_locality=max(len(gate.wires) for gate in circuit.gates if gate.label == "mixer"),
     )
     return traits, Resources(
+        valid_strings=int(max(valid, key=len).sum()),
+        strings=max(map(len, valid)),
         carriers=len(circuit.qudits),
         cost_terms=len(terms),
         two_carrier_gates=widths.count(2),

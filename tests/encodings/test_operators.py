@@ -232,8 +232,8 @@ def test_table_one_is_the_papers_but_at_two_values(k):
         if traits != published(name, k)
     }
     at_two = {
-        "01-hot": {"every_string_valid": True},
-        "domain-wall": {"every_string_valid": True, "mixer_locality": 1},
+        "01-hot": {"hard_constraints": False},
+        "domain-wall": {"hard_constraints": False, "mixer_locality": 1},
     }
     assert differences == (at_two if k == 2 else {})
     ring = 1 if k == 2 else k  # Two CX for each ZZ and each XY, and 2k − 3 for each W state.

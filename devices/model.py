@@ -6,7 +6,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fockstack.common.models import FieldError, Model, Name, Number, Positive, Table, suggestion
+from fockstack.common.display import Displayed, View
+from fockstack.common.models import (
+    FieldError,
+    Model,
+    Name,
+    Number,
+    Positive,
+    Table,
+    WholeIfPossible,
+    suggestion,
+)
 
 DEVICE_VERSION = 1
 Probability = Annotated[float, Field(strict=True, ge=0, lt=0.5)]
@@ -75,7 +85,7 @@ class CrossKerr(Model):
 class Timing(Model):
     """`step_ns` is how long a sample is held, and the grid on which pulses start."""
 
-    step_ns: Nanoseconds = 16
+    step_ns: Annotated[Positive, WholeIfPossible] = 16
     displacement_ns: Nanoseconds = 32
 
 
@@ -88,7 +98,7 @@ class Provenance(Model):
     uncertainty: Annotated[float, Field(strict=True, ge=0)] | None = None
 
 
-class Device(Model):
+class Device(Model, Displayed):
     """Cavity modes, their ancillas and the couplings between them."""
 
     version: Literal[1]
@@ -150,6 +160,11 @@ class Device(Model):
 
     def coupler_between(self, first: str, second: str) -> str | None:
         return self._couplers.get(frozenset((first, second)))
+
+    def _view(self) -> View:
+        from fockstack.devices.plots import device_view
+
+        return device_view(self)
 
     @cached_property
     def _links(self) -> dict[str, tuple[Dispersive, ...]]:

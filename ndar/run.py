@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError
 from fockstack.common.files import PathLike, read_bytes, write_atomically
 from fockstack.common.models import FrozenDict
@@ -26,7 +27,7 @@ from fockstack.pulses.counts import Counts
 from fockstack.pulses.schedule import Schedule
 
 
-class Run:
+class Run(Displayed):
     """`ask` for a schedule and `tell` its counts, until the run has `stopped`.
 
     It comes from `start` or `load`, or finished from `solve`. With a folder, each step is saved
@@ -226,3 +227,8 @@ class Run:
         schedule = self._setup.schedule(batch.request())
         info = {**schedule.info, **batch.model_dump(include={"tag", "round", "shots"})}
         return schedule.model_copy(update={"info": FrozenDict(info)})
+
+    def _view(self) -> View:
+        from fockstack.ndar.plots import run_view
+
+        return run_view(self)

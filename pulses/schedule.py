@@ -2,14 +2,17 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Discriminator, Field, JsonValue, PlainSerializer, Tag, model_validator
+from pydantic import Discriminator, Field, JsonValue, Tag, model_validator
 
+from fockstack.common import limits
 from fockstack.common.arrays import Array, frozen
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError
 from fockstack.common.files import PathLike, read_json, write_atomically
 from fockstack.common.models import (
@@ -19,22 +22,17 @@ from fockstack.common.models import (
     Name,
     Number,
     Table,
+    WholeIfPossible,
     check_version,
     suggestion,
 )
 from fockstack.devices.model import DEVICE_VERSION, Device
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 SCHEDULE_VERSION = 1
-LONGEST_NS = 1e12
-
-
-def _whole_if_possible(time: float) -> Any:
-    return int(time) if time == int(time) else time
-
-
-Time = Annotated[
-    float, Field(strict=True, ge=0, le=LONGEST_NS), PlainSerializer(_whole_if_possible)
-]
+Time = Annotated[float, Field(strict=True, ge=0, le=limits.SCHEDULE_NS.most), WholeIfPossible]
 
 
 class Waveform(Model):
@@ -122,7 +120,9 @@ class GateRecord(Model):
     or the diagonal exp(i·`phases`), or `real` + i·`imag`. A mode's real state is its ideal one with
     exp(i·frames[m][n]) on level n at `stop_ns`. Between gates its own Kerr term moves that frame,
     and `drift_rad[m]` per photon stands for the mean effect of cross-Kerr from other modes.
-    `coherent_error` is the infidelity without noise that the compiler expects of these pulses.
+    `coherent_error` is the infidelity without noise that the compiler expects of these pulses, and
+    `noise_error` what it expects noise to add. `native` lists the native gates that the pulses
+    make, each as its kind and then its modes.
     """
 
     label: str
@@ -138,6 +138,8 @@ class GateRecord(Model):
     imag: tuple[Number, ...] | None = None
     drift_rad: tuple[Number, ...] | None = None
     coherent_error: Annotated[Number, Field(ge=0, le=1)] | None = None
+    noise_error: Annotated[Number, Field(ge=0)] | None = None
+    native: tuple[Annotated[tuple[Name, ...], Field(min_length=2)], ...] = ()
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
@@ -177,7 +179,7 @@ class GateRecord(Model):
         return frozen(matrix.reshape(-1, columns), complex)
 
 
-class Schedule(Model):
+class Schedule(Model, Displayed):
     """Pulses from vacuum to `body_ns`, then the readout.
 
     `gates` says what the pulses are meant to do, in an order in which they can be applied.
@@ -274,3 +276,19 @@ class Schedule(Model):
 
     def save(self, path: PathLike) -> None:
         write_atomically(path, self.model_dump_json(exclude_none=True) + "\n")
+
+    def plot(
+        self,
+        channels: Sequence[str] | None = None,
+        start_ns: float | None = None,
+        stop_ns: float | None = None,
+    ) -> "Figure":
+        """A new Matplotlib figure of the pulses, or of some channels between two times."""
+        from fockstack.pulses.plots import timeline
+
+        return timeline(self, channels, start_ns, stop_ns).plot()
+
+    def _view(self) -> View:
+        from fockstack.pulses.plots import schedule_view
+
+        return schedule_view(self)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, warn
 from fockstack.common.machine import cores, memory_limit, single_threaded_blas
 from fockstack.pulses.decoding import values_from_levels
@@ -33,7 +34,7 @@ _MOST_QUDITS_WHOLE = 6
 
 
 @dataclass(frozen=True)
-class Samples:
+class Samples(Displayed):
     """Shots × variables: the `levels` read out, the `values` they stand for, and the true `fock`
     levels at the end of the body. The first two are `LEAKED` where no qudit level was found.
     """
@@ -48,6 +49,11 @@ class Samples:
     """The mean of the shots' peak populations of a highest Fock level."""
     projected: float
     """The mean weight in a shot whose coherence with the rest was given up to keep rank d."""
+
+    def _view(self) -> View:
+        from fockstack.simulation.plots import samples_view
+
+        return samples_view(self)
 
 
 def sample(

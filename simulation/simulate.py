@@ -10,6 +10,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, TooLargeError
 from fockstack.common.models import suggestion
 from fockstack.pulses.decoding import LEAKED
@@ -31,7 +32,7 @@ DEFAULT_SHOTS = 1000
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(Displayed):
     """Keys are the variables' values joined by commas; in counts, `x` stands for a leaked qudit.
 
     `probabilities` and `leakage` hold at `body_ns`, before any readout. `counts` are the shots as
@@ -55,6 +56,11 @@ class Simulation:
 
     def to_data(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def _view(self) -> View:
+        from fockstack.simulation.plots import simulation_view
+
+        return simulation_view(self)
 
 
 def simulate(

@@ -5,10 +5,11 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from fockstack.common.arrays import Array
+from fockstack.common.display import Displayed, View
 
 
 @dataclass(frozen=True)
-class GateCheck:
+class GateCheck(Displayed):
     """One gate, which passes if its noiseless process infidelity is at most `limit`.
 
     `fidelity`, `leakage` and `ancilla_excited` are with noise, on the inputs that `fidelity_of`
@@ -35,6 +36,11 @@ class GateCheck:
 
     def to_data(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+
+    def _view(self) -> View:
+        from fockstack.simulation.verify_plots import gate_view
+
+        return gate_view(self)
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class WholeCheck:
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Displayed):
     """`problems` says why a schedule fails, and `notes` what could not be checked."""
 
     gates: tuple[GateCheck, ...]
@@ -90,3 +96,8 @@ class Verification:
             "gates": [gate.to_data() for gate in self.gates],
             "readout": [asdict(check) for check in self.readout],
         }
+
+    def _view(self) -> View:
+        from fockstack.simulation.verify_plots import verification_view
+
+        return verification_view(self)

@@ -1,0 +1,111 @@
+"""The sections on a schedule: placement, circuit, pulses, errors and, if asked, verification."""
+
+from collections.abc import Mapping
+
+from fockstack.common.wording import counted, duration
+from fockstack.compiler import plots
+from fockstack.compiler.circuit_plot import fits_whole, gate_chart, native_circuit, wires
+from fockstack.pulses.plots import timeline
+from fockstack.pulses.schedule import Schedule
+from fockstack.report.page import Facts, Grid, Part, Picture, Section
+
+_NOISE_BELOW = 0.05
+
+
+def headline(schedule: Schedule) -> str:
+    held = counted(len(schedule.variables), "qudit") if schedule.variables else "A schedule"
+    return f"{held} on {schedule.device.name}, {duration(schedule.duration_ns)} a shot"
+
+
+def schedule_sections(schedule: Schedule, colours: Mapping[str, str]) -> list[Section]:
+    """`colours` has the colour of each variable in the answer, if there is one."""
+    found = [
+        _summary(schedule),
+        _placement(schedule, colours),
+        _circuit(schedule),
+        _pulses(schedule),
+        _budget(schedule),
+    ]
+    return [section for section in found if section]
+
+
+def verification_section(schedule: Schedule) -> Section:
+    from fockstack.simulation.verify import verify  # QuTiP takes a second to import.
+    from fockstack.simulation.verify_plots import gate_view, verification_view
+
+    result = verify(schedule)
+    title, facts, budget = verification_view(result)
+    parts: list[Part] = [
+        f"{title}: each distinct gate's pulses were simulated in QuTiP, on the device file.",
+        Facts(facts),
+        Picture(budget, "Infidelity by source"),
+    ]
+    if result.gates:
+        worst = min(result.gates, key=lambda gate: gate.fidelity)
+        caption = "The gate of lowest fidelity, on an equal superposition of its input levels."
+        parts.append(Picture(gate_view(worst).drawing, "Populations and Wigner function", caption))
+    return Section("Verification", parts)
+
+
+def _summary(schedule: Schedule) -> Section:
+    figures = plots.numbers(schedule.info)
+    parts: list[Part] = [Facts(plots.compiled_facts(schedule))]
+    if figures.get("estimated_fidelity", 1) < _NOISE_BELOW:
+        parts.append("At this fidelity the circuit is expected to give noise.")
+    return Section(
+        f"Schedule of round {figures['round']}" if "round" in figures else "Schedule", parts
+    )
+
+
+def _placement(schedule: Schedule, colours: Mapping[str, str]) -> Section | None:
+    if not schedule.variables:
+        return None
+    first = plots.starting_modes(schedule)
+    rows = [
+        (v.name, first[v.name], v.mode, ", ".join(map(str, v.values))) for v in schedule.variables
+    ]
+    header = "Variable", "Prepared in", "Read out from", "Values of Fock levels 0, 1, …"
+    caption = "Each disc is a cavity mode, named after the variable that it holds"
+    caption += " and coloured as in the answer." if colours else "."
+    parts: list[Part] = [
+        Picture(plots.placement(schedule, colours), "The variables on the device", caption),
+        Grid(header, rows, summary="Each variable's modes and gauge"),
+    ]
+    return Section("Placement", parts)
+
+
+def _circuit(schedule: Schedule) -> Section | None:
+    if not schedule.gates:
+        return None
+    caption = "A row is a mode, and a band one logical gate. Steps are in order, not to scale."
+    parts = [Picture(native_circuit(schedule), "The native gates", caption)]
+    if not fits_whole(schedule):
+        caption = "The whole circuit is too large to draw gate by gate. A row is a mode."
+        parts.insert(0, Picture(gate_chart(schedule), "The logical gates in time", caption))
+    return Section("Native circuit", parts)
+
+
+def _pulses(schedule: Schedule) -> Section:
+    caption = "A row is a channel. Where there is room, a pulse's height is the size of its drive."
+    parts = [Picture(timeline(schedule), "The pulses of one shot", caption)]
+    lasting = [gate for gate in schedule.gates if gate.stop_ns > gate.start_ns]
+    if len(lasting) > 1:
+        gate = max(lasting, key=lambda gate: (gate.kind == "phase", len(wires(gate))))
+        device, own = schedule.device, set(gate.modes)
+        couplers = [name for name, c in device.couplers.items() if own.issuperset(c.modes)]
+        playing = {p.channel for p in schedule.body if gate.start_ns <= p.start_ns < gate.stop_ns}
+        channels = [name for name in (*gate.modes, *couplers, *gate.ancillas) if name in playing]
+        close = timeline(schedule, channels, gate.start_ns, gate.stop_ns)
+        caption = f"One gate, {gate.label}, sample by sample and before any detuning."
+        parts.append(Picture(close, "The pulses of one gate", caption))
+    return Section("Pulse timeline", parts)
+
+
+def _budget(schedule: Schedule) -> Section | None:
+    if not (errors := plots.estimated_errors(schedule)):
+        return None
+    caption = (
+        "The compiler's estimate from the pulses and the device file; the estimated fidelity is "
+        f"exp(−{sum(map(sum, errors.values())):.3g}). The damping delay and readout are not in it."
+    )
+    return Section("Error budget", [Picture(plots.error_budget(errors), "Errors by gate", caption)])

@@ -1,0 +1,116 @@
+"""Drawing nodes and links: shared by the maps of devices and the graphs of problems."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from scipy.spatial import KDTree
+
+from fockstack.common.arrays import Array
+from fockstack.common.drawing import INK, literal
+
+Places = Mapping[Any, Array]
+_MOST_BY_STRESS = 200
+_MOST_VECTOR_ITEMS = 3000
+_LONGEST_INSIDE = 4
+
+
+def layout(graph: nx.Graph) -> dict[Any, Array]:
+    """Links about one unit long, with the separate parts side by side in rows."""
+    parts = [_connected(graph.subgraph(nodes)) for nodes in nx.connected_components(graph)]
+    sizes = [np.ptp(list(part.values()), axis=0) + 1 for part in parts]
+    row_width = math.sqrt(2 * sum(size.prod() for size in sizes))
+    places: dict[Any, Array] = {}
+    x = y = row_height = 0.0
+    for part, (width, height) in zip(parts, sizes, strict=True):
+        if x and x + width > row_width:
+            x, y, row_height = 0.0, y - row_height, 0.0
+        places |= {node: place + np.array([x, y + 1 - height]) for node, place in part.items()}
+        x, row_height = x + width, max(row_height, height)
+    return places
+
+
+def _connected(graph: nx.Graph) -> dict[Any, Array]:
+    """Its longer side lies level, and its lower left corner at the origin."""
+    nodes = list(graph)
+    if len(nodes) == 1:
+        return {nodes[0]: np.zeros(2)}
+    if len(nodes) <= _MOST_BY_STRESS:
+        # From a circle, twins with the same neighbours may never part.
+        start = nx.spring_layout(graph, weight=None, seed=0)
+        found = nx.kamada_kawai_layout(graph, pos=start, weight=None)
+    else:
+        found = nx.circular_layout(graph)
+    unit = np.median([np.linalg.norm(found[a] - found[b]) for a, b in graph.edges])
+    points = np.array([found[node] for node in nodes]) / unit
+    points -= points.mean(axis=0)
+    points = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    return dict(zip(nodes, points - points.min(axis=0), strict=True))
+
+
+class Map:
+    """Places fitted into a box of inches, with discs as large as their spacing allows."""
+
+    def __init__(self, places: Places, width: float, tallest: float, margin: float = 0.45) -> None:
+        self.places, self.width = places, width
+        points = np.array(list(places.values()))
+        self._middle, extent = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
+        gaps = KDTree(points).query(points, k=2)[0][:, 1]
+        gap = float(np.quantile(gaps, 0.1)) if len(points) > 1 else 1.0
+        room = np.array([width - 3 * margin, tallest - 2 * margin])
+        self._inches = min(*(room / np.maximum(extent, 1e-9)), 1.3 / max(gap, 1e-9))
+        self.height = float(extent[1] * self._inches + 2 * margin)
+        self.disc = float(np.clip(0.8 * 72 * gap * self._inches, 2, 30))
+        """The diameter of a node, in points."""
+
+    def frame(self, axes: Axes) -> None:
+        half = np.array([self.width, self.height]) / self._inches / 2
+        low, high = self._middle - half, self._middle + half
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_axis_off()
+
+    def links(self, axes: Axes, pairs: Iterable[Sequence[Any]], **style: Any) -> None:
+        lines = [[self.places[node] for node in pair] for pair in pairs]
+        many = len(lines) > _MOST_VECTOR_ITEMS
+        axes.add_collection(LineCollection(lines, rasterized=many, **style))
+
+    def nodes(
+        self,
+        axes: Axes,
+        colours: Mapping[Any, str],
+        names: Mapping[Any, str],
+        marker: str = "o",
+        scale: float = 1.0,
+    ) -> None:
+        """Short names go inside their discs, long ones below, and none where there is no room."""
+        disc, many = scale * self.disc, len(colours) > _MOST_VECTOR_ITEMS
+        x, y = np.reshape([self.places[node] for node in colours], (-1, 2)).T
+        style: Any = {"marker": marker, "edgecolors": "white", "linewidths": disc / 25}
+        axes.scatter(x, y, disc**2, list(colours.values()), zorder=3, rasterized=many, **style)
+        longest = max(map(len, names.values()), default=1)
+        size = min(10.0, 1.3 * disc / max(longest, 2.4))
+        for node, name in names.items():
+            at = tuple(self.places[node])
+            if longest <= _LONGEST_INSIDE and size >= 5:
+                ink = "white" if np.dot(to_rgb(colours[node]), (0.3, 0.6, 0.1)) < 0.55 else INK
+                style = {"ha": "center", "va": "center_baseline", "color": ink, "size": size}
+                axes.annotate(literal(name), at, zorder=4, **style)
+            elif self.disc >= 20:
+                side = 1 if at[1] > self._middle[1] + 1e-6 else -1
+                axes.annotate(
+                    literal(name, 18),
+                    at,
+                    (0, side * (disc / 2 + 8)),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center",
+                    size=9,
+                    zorder=4,
+                    in_layout=False,
+                    bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1},
+                )

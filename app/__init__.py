@@ -12,13 +12,17 @@ if TYPE_CHECKING:
         TooLargeError,
     )
     from fockstack.compiler.circuit import Circuit, Phase, Prepare, Swap, Unitary
+    from fockstack.compiler.clock_form import clock_form
     from fockstack.compiler.compilation import Compilation
     from fockstack.compiler.compile import compile_problem
     from fockstack.compiler.constraints import Forbid, Total
+    from fockstack.compiler.explain import explain
+    from fockstack.compiler.named_gates import gate_matrix
     from fockstack.compiler.pipeline import Compiler
     from fockstack.compiler.problem import Problem
     from fockstack.compiler.readers.load import load_problem, read_graph
     from fockstack.compiler.readers.problem_file import save_problem
+    from fockstack.compiler.synthesize import synthesize
     from fockstack.devices.loading import built_in_devices, load_device, save_device
     from fockstack.devices.model import Device, Provenance
     from fockstack.devices.values import list_values, replace_values
@@ -64,11 +68,14 @@ __all__ = [
     "Verification",
     "Wiring",
     "built_in_devices",
+    "clock_form",
     "compile_problem",
     "default_wiring",
     "device_for",
+    "explain",
     "export_schedule",
     "find_attractor",
+    "gate_matrix",
     "list_values",
     "load_device",
     "load_problem",
@@ -81,6 +88,7 @@ __all__ = [
     "save_problem",
     "simulate",
     "solve",
+    "synthesize",
     "verify",
 ]
 
@@ -88,13 +96,17 @@ __all__ = [
 _HOMES = {
     "common.errors": "CompileError FockstackError FockstackWarning InputError TooLargeError",
     "compiler.circuit": "Circuit Phase Prepare Swap Unitary",
+    "compiler.clock_form": "clock_form",
     "compiler.compilation": "Compilation",
     "compiler.compile": "compile_problem",
     "compiler.constraints": "Forbid Total",
+    "compiler.explain": "explain",
+    "compiler.named_gates": "gate_matrix",
     "compiler.pipeline": "Compiler",
     "compiler.problem": "Problem",
     "compiler.readers.load": "load_problem read_graph",
     "compiler.readers.problem_file": "save_problem",
+    "compiler.synthesize": "synthesize",
     "devices.loading": "built_in_devices load_device save_device",
     "devices.model": "Device Provenance",
     "devices.values": "list_values replace_values",

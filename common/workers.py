@@ -1,0 +1,171 @@
+"""Tasks in other processes: on this machine, or on a Dask cluster. They share nothing but data."""
+
+import itertools
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import contextmanager
+from contextvars import Context, ContextVar
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata
+from typing import Any, Generic, TypeVar
+
+from fockstack.common.errors import FockstackError, FockstackWarning, InputError, warn
+from fockstack.common.machine import cores, single_threaded_blas
+
+T = TypeVar("T")
+_MOST_SUBMITTED = 2000
+_IDLE_SECONDS = 20  # So that local workers end even if their parent is killed.
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS")
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_busy = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    """A task's value, or else its error, and the warnings that it gave."""
+
+    value: T | None = None
+    error: FockstackError | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Workers:
+    count: int
+    submit: Callable[[Callable[[], Any]], Future[Any]]
+    fatal: tuple[type[Exception], ...] = ()
+    """What a task raises once it has killed too many workers."""
+
+    def run(self, tasks: Iterable[Callable[[], T]]) -> Iterator[tuple[int, Outcome[T]]]:
+        """Each task's place in `tasks` and its outcome, as they finish."""
+        waiting, running = enumerate(tasks), dict[Future[Outcome[T]], int]()
+        try:
+            while True:
+                for index, task in itertools.islice(waiting, _MOST_SUBMITTED - len(running)):
+                    running[self.submit(task)] = index
+                if not running:
+                    return
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), self._outcome(future)
+        except BrokenExecutor:
+            raise FockstackError(
+                "a worker process died, perhaps for want of memory; try fewer workers"
+            ) from None
+        except CancelledError:
+            raise FockstackError("the connection to the Dask scheduler was lost") from None
+
+    def _outcome(self, future: Future[Outcome[T]]) -> Outcome[T]:
+        try:
+            return future.result()
+        except self.fatal:
+            cause = "every worker that took this task died, perhaps for want of memory"
+            return Outcome(error=FockstackError(cause))
+
+
+def threads() -> int:
+    """The threads that work may use: in a worker its share, and otherwise all cores."""
+    return _threads.get() or cores()
+
+
+def attempt(task: Callable[[], T]) -> Outcome[T]:
+    """Run a task here."""
+    value, error = None, None
+    with warnings.catch_warnings(record=True) as caught, single_threaded_blas():
+        warnings.simplefilter("always", FockstackWarning)
+        try:
+            value = task()
+        except FockstackError as failure:
+            error = failure
+    said = (str(w.message) for w in caught if issubclass(w.category, FockstackWarning))
+    return Outcome(value, error, tuple(dict.fromkeys(said)))
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Workers]:
+    """Loky's processes, unlike the standard library's, do not run the user's script again."""
+    from loky import ProcessPoolExecutor
+
+    share = max(cores() // count, 1)
+    environment = dict.fromkeys(_THREAD_COUNTS, str(share))
+    pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A worker stopped while")  # It had been idle.
+            yield Workers(count, partial(pool.submit, _in_worker, share))
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def cluster_workers(scheduler: Any) -> Iterator[Workers]:
+    """`scheduler` is an address, or a Dask cluster or client, which is left running."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "a scheduler needs Dask, which is an extra: pip install 'fockstack[cluster]'"
+        ) from None
+    borrowed = isinstance(scheduler, distributed.Client)
+    client = scheduler if borrowed else _connect(distributed, scheduler)
+    pool = client.get_executor(pure=False)
+    try:
+        if not client.nthreads():
+            warn("the Dask scheduler has no workers yet; waiting for one")
+        _check_installed(client)
+        submit = partial(pool.submit, _in_dask_worker, _version())
+        yield Workers(len(client.nthreads()), submit, (distributed.KilledWorker,))
+    finally:
+        if client.status == "running":
+            pool.shutdown(wait=False)
+        if not borrowed:
+            client.close()
+
+
+def _connect(distributed: Any, scheduler: Any) -> Any:
+    example = "an address such as tcp://HOST:8786"
+    if not scheduler:  # Dask would start a cluster of its own.
+        raise InputError(f"scheduler is {scheduler!r}, but must be {example}")
+    try:
+        return distributed.Client(scheduler, set_as_default=False)
+    except (ValueError, TypeError):
+        raise InputError(f"scheduler is {scheduler!r}, but must be {example}") from None
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+
+
+def _check_installed(client: Any) -> None:
+    """A scheduler unpacks each task, so it needs Fockstack too."""
+    try:
+        client.submit(_version, pure=False).result()
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "the Dask cluster cannot run Fockstack: install it, with the same Python, where the "
+            "scheduler and the workers run"
+        ) from None
+
+
+def _in_dask_worker(version: str, task: Callable[[], T]) -> Outcome[T]:
+    from distributed import get_worker
+
+    if version != _version():
+        cause = f"a worker has Fockstack {_version()}, but must have {version}, as here"
+        return Outcome(error=InputError(cause))
+    return _in_worker(get_worker().state.nthreads, task)
+
+
+def _in_worker(share: int, task: Callable[[], T]) -> Outcome[T]:
+    """One task at a time, since warnings and memory limits belong to the whole process."""
+    context = Context()
+    context.run(_threads.set, share)
+    with _busy:
+        return context.run(attempt, task)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("fockstack")
+    except metadata.PackageNotFoundError:
+        return "from a source folder"

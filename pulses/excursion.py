@@ -17,6 +17,7 @@ from fockstack.pulses.excursion_kernel import follow
 _PART_RAD = 0.02
 """The Kerr phase, for one photon at the edge of the state, that one part may gather."""
 _STATE_RADIUS = 3
+_FAR = 0.5
 
 
 def frame_path(drive: Array, lengths_ns: Array) -> Array:
@@ -26,6 +27,11 @@ def frame_path(drive: Array, lengths_ns: Array) -> Array:
     """
     pushes = lengths_ns * (drive - drive @ lengths_ns / lengths_ns.sum())
     return np.append(0, -1j * pushes.cumsum())
+
+
+def goes_far(path: Array) -> bool:
+    """Whether a frame along this path is worth having."""
+    return bool(abs(path).max() > _FAR)
 
 
 def mean_squares(path: Array, lengths_ns: Array) -> tuple[float, complex]:

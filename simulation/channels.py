@@ -11,6 +11,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.simulation import decay
 from fockstack.simulation.density_kernels import evolve
+from fockstack.simulation.displaced import displaced_slices, excursion_of
 from fockstack.simulation.memo import remembered
 from fockstack.simulation.propagators import Drive, Slices, find_pattern, slices, slices_per_ns
 
@@ -113,6 +114,8 @@ def _is_solved(drive: Drive, states: Array) -> bool:
 
 @remembered(lambda found: found.values.nbytes)
 def _unitary_slices(drive: Drive) -> Slices:
+    if excursion := excursion_of(drive):
+        return displaced_slices(excursion, damped=False)[0]
     if drive.tones:
         return slices(drive, damped=False)
     count = max(math.ceil(drive.duration_ns * slices_per_ns(drive.space)), 1)

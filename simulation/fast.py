@@ -12,6 +12,7 @@ from fockstack.common.machine import single_threaded_blas
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation import decay, density
 from fockstack.simulation.cutoff import levels_kept, tolerance_for, with_enough_levels
+from fockstack.simulation.displaced import has_diagonal_dephasing
 from fockstack.simulation.space import ANCILLA_LEVELS, System
 from fockstack.simulation.timeline import timeline, waits
 from fockstack.simulation.trajectories import Estimate, Trajectories
@@ -72,8 +73,10 @@ def _evolve(
     if system.noise or not system.cells:
         pieces, clocks = timeline(schedule, system)
         effects = decay.effects(system, kept, waits(schedule, system, clocks))
-        with suppress(density.TooManyStatesError):
-            return "density matrix", Estimate(*density.outcomes(schedule, system, pieces, effects))
+        if has_diagonal_dephasing(schedule, system, pieces):
+            with suppress(density.TooManyStatesError):
+                found = density.outcomes(schedule, system, pieces, effects)
+                return "density matrix", Estimate(*found)
     ket = Trajectories(schedule, system)
     effects = decay.effects(system, kept, waits(schedule, system, ket.clocks))
     method = "trajectories" if system.noise else "state vector"

@@ -13,6 +13,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.pulses.schedule import Schedule
+from fockstack.simulation.displaced import displaced_slices, excursion_of
 from fockstack.simulation.jump_kernels import Program
 from fockstack.simulation.memo import remembered
 from fockstack.simulation.propagator_kernels import fill_products
@@ -36,6 +37,8 @@ class Tree:
     pattern: Pattern
     values: Array
     children: Array
+    displaced: tuple[int, Array] | None = None
+    """In a displaced frame, the mode's axis and its dephasing operator at each leaf."""
 
 
 def key_shifts(system: System, cells: Sequence[int]) -> dict[int, int]:
@@ -61,7 +64,12 @@ def propagator_tree(drive: Drive) -> Tree:
         exponent = (-1j * space.energies - space.jump_rate / 2)[pattern.order]
         values = np.exp(np.outer(drive.duration_ns / 2.0 ** np.arange(depth, -1, -1), exponent))
         return Tree(pattern, values, np.repeat(np.arange(-1, depth), 2).reshape(-1, 2))
-    pattern, leaves, _ = slices(drive, damped=True)
+    displaced = None
+    if excursion := excursion_of(drive):
+        (pattern, leaves, _), dephasing = displaced_slices(excursion, damped=True)
+        displaced = (excursion.axis, dephasing) if dephasing.any() else None
+    else:
+        pattern, leaves, _ = slices(drive, damped=True)
     children = [(-1, -1)] * len(leaves)
 
     def join(first: int, last: int) -> int:
@@ -74,7 +82,7 @@ def propagator_tree(drive: Drive) -> Tree:
     values = np.empty((len(children), leaves.shape[1]), complex)
     values[: len(leaves)] = leaves
     fill_products(pattern.sizes, values, np.array(children))
-    return Tree(pattern, values, np.array(children))
+    return Tree(pattern, values, np.array(children), displaced)
 
 
 class Packer:
@@ -85,6 +93,7 @@ class Packer:
         self._tables: dict[str, list[Array]] = {}
         self._lengths: dict[str, int] = {}
         self._known: dict[Hashable, int] = {}
+        self._jump_nodes: dict[Space, Array] = {}
         self._pieces: list[tuple[int, int, int, int, int]] = []
 
     def add(
@@ -101,7 +110,7 @@ class Packer:
                 tree = Tree(pattern, phases, np.full((1, 2), -1))
             else:
                 tree = propagator_tree(drive)
-            base = self._add_tree(tree, (0, 0) if piece.link else self._add_jumps(space))
+            base = self._add_tree(tree, None if piece.link else space)
             nodes = [len(tree.values) - 1]
             if watch and any(play.channel in self._system.device.modes for play in piece.plays):
                 nodes = np.flatnonzero(tree.children[:, 0] < 0).tolist()
@@ -128,31 +137,50 @@ class Packer:
         first = first + self._append("targets", targets)
         return self._append("columns", np.column_stack([first, count, entry]))
 
-    def _add_tree(self, tree: Tree, jumps: tuple[int, int]) -> int:
+    def _add_tree(self, tree: Tree, noisy: Space | None) -> int:
         if tree.pattern not in self._known:
             self._known[tree.pattern] = self._add_columns(*_by_column(tree.pattern))
         if tree not in self._known:
             count, entries = tree.values.shape
-            nodes = np.empty((count, 6), int)
+            nodes = np.zeros((count, 6), int)
+            if noisy and tree.displaced:
+                nodes[: (count + 1) // 2, 4:] = self._add_displaced_jumps(
+                    noisy, tree.pattern, *tree.displaced
+                )
+            elif noisy:
+                nodes[:, 4:] = self._add_jumps(noisy)
             nodes[:, 0] = self._known[tree.pattern]
             nodes[:, 1] = self._append("values", tree.values.ravel()) + entries * np.arange(count)
             nodes[:, 2:4] = tree.children + (tree.children >= 0) * self._lengths.get("nodes", 0)
-            nodes[:, 4:] = jumps
             self._known[tree] = self._append("nodes", nodes)
         return self._known[tree]
 
     def _add_jumps(self, space: Space) -> tuple[int, int]:
         """The range of nodes that hold a space's jump operators."""
-        dephasing = zip(space.rates[:, 2], space.numbers, strict=True)
-        jumps = space.ladders + [(0, rate * n**2) for rate, n in dephasing if rate]
         if space not in self._known:
-            self._known[space] = self._lengths.get("nodes", 0)
-            states = np.arange(space.size)
-            for move, rate in jumps:
-                columns = self._add_columns(states + move, states, rate > 0, states)
-                values = self._append("values", np.sqrt(rate) + 0j)
-                self._append("nodes", np.array([[columns, values, -1, -1, 0, 0]]))
-        return self._known[space], self._known[space] + len(jumps)
+            dephasing = zip(space.rates[:, 2], space.numbers, strict=True)
+            jumps = space.ladders + [(0, rate * n**2) for rate, n in dephasing if rate]
+            states, nodes = np.arange(space.size), np.tile([0, 0, -1, -1, 0, 0], (len(jumps), 1))
+            for node, (move, rate) in zip(nodes, jumps, strict=True):
+                node[0] = self._add_columns(states + move, states, rate > 0, states)
+                node[1] = self._append("values", np.sqrt(rate) + 0j)
+            self._known[space], self._jump_nodes[space] = self._append("nodes", nodes), nodes
+        return self._known[space], self._known[space] + len(self._jump_nodes[space])
+
+    def _add_displaced_jumps(
+        self, space: Space, pattern: Pattern, axis: int, dephasing: Array
+    ) -> Array:
+        """Each leaf's range of jumps, with its own in place of the displaced mode's dephasing."""
+        self._add_jumps(space)
+        if (pattern, axis) not in self._known:  # Every branch reads the same matrix.
+            order, first, sizes, _ = _by_column(pattern)
+            self._known[pattern, axis] = self._add_columns(order, first, sizes, space.numbers[axis])
+        nodes = np.tile(self._jump_nodes[space], (len(dephasing), 1, 1))
+        own = nodes[:, len(space.ladders) + np.count_nonzero(space.rates[:axis, 2])]
+        own[:, 0] = self._known[pattern, axis]
+        own[:, 1] = [self._append("values", matrix.ravel()) for matrix in dephasing]
+        starts = np.array([self._append("nodes", leaf) for leaf in nodes])
+        return np.column_stack([starts, starts + nodes.shape[1]])
 
     def _add_placement(self, cells: Sequence[int], shifts: Mapping[int, int]) -> tuple[int, int]:
         """How the states of some cells and the bits of a key translate into each other."""

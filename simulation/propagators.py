@@ -148,9 +148,9 @@ def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: in
     return _pattern(shape, ladders)
 
 
-def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
-    """The edges of the steps, each tone's drive in them, and how many steps make one slice."""
-    space, tones = drive.space, drive.tones
+def held_samples(drive: Drive) -> tuple[Array, Array]:
+    """The times between which every sample is held, and each tone's drive without carrier."""
+    tones = drive.tones
     cuts = [np.arange(len(t.waveform.i)) * t.waveform.step_ns - t.offset_ns for t in tones]
     edges = np.unique(np.concatenate([[0, drive.duration_ns], *cuts]).round(6))
     edges = edges[(edges >= 0) & (edges <= drive.duration_ns)]
@@ -159,6 +159,14 @@ def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
     for column, (tone, cut) in enumerate(zip(tones, cuts, strict=True)):
         held = tone.waveform.samples[np.searchsorted(cut, edges[:-1] + lengths / 2) - 1]
         drives[:, column] = MHZ * np.exp(1j * tone.phase_rad) * held
+    return edges, drives
+
+
+def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
+    """The edges of the steps, each tone's drive in them, and how many steps make one slice."""
+    space, tones = drive.space, drive.tones
+    edges, drives = held_samples(drive)
+    lengths = np.diff(edges)
     # Without noise, slices serve only to watch a displacement for the cutoff.
     watched = [
         space.rates.any() or (t.ladder[1] is None and space.is_mode[t.ladder[0]]) for t in tones

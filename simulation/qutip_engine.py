@@ -30,9 +30,10 @@ from fockstack.simulation.qutip_timeline import (
     stages,
 )
 
-Watcher = Callable[[Elements, float, Array], None]
+Watcher = Callable[[Elements, float, Array, Mapping[str, Array]], None]
 """Called for each step with the elements that evolve, the step's duration, and kets at an odd
-number of even times in it: axes time, each of those elements, and all the rest."""
+number of even times in it: axes time, each of those elements, and all the rest. Last comes the α
+at those times of any mode whose frame is displaced."""
 
 LONGEST_SECONDS = 1800
 NEGLIGIBLE_POPULATION = 1e-7
@@ -236,6 +237,11 @@ def _product(factors: Sequence[_Factor], leading: Elements) -> _Factor:
 
 
 def _show(
-    watch: Watcher, elements: Elements, shape: list[int], duration_ns: float, path: Array
+    watch: Watcher,
+    elements: Elements,
+    shape: list[int],
+    duration_ns: float,
+    path: Array,
+    alphas: Mapping[str, Array],
 ) -> None:
-    watch(elements, duration_ns, path.reshape(len(path), *shape, -1))
+    watch(elements, duration_ns, path.reshape(len(path), *shape, -1), alphas)

@@ -11,13 +11,23 @@ from scipy.sparse.csgraph import connected_components
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import energies, rates
 from fockstack.devices.model import Device
+from fockstack.simulation.qutip_displaced import (
+    Frame,
+    Polynomial,
+    displaced_dissipator,
+    displaced_hamiltonian,
+    monomial,
+)
 from fockstack.simulation.qutip_timeline import Elements, Stretch
 
 Sparse = Any
 
 
 class Term(NamedTuple):
-    """In step k, d(state)/dt holds `amplitudes[k]` · exp(i·`frequency`·t) · `matrix` · state."""
+    """In step k, d(state)/dt holds `amplitudes[k]` · exp(i·`frequency`·t) · `matrix` · state.
+
+    In a displaced frame, `amplitudes[k]` may be a polynomial in the time from the step's middle.
+    """
 
     matrix: Sparse
     frequency: float
@@ -51,6 +61,7 @@ class Equation:
             self._static = self._static + _matrix(qt.lindblad_dissipator(jump))
         self._drives: dict[Elements, tuple[Sparse, Sparse]] = {}
         self._sectors: dict[frozenset[Elements], Array] = {}
+        self._displaced: dict[str, Polynomial] = {}
 
     def terms(self, stretch: Stretch) -> list[Term]:
         found = [Term(self._static, 0.0, np.ones(len(stretch.edges) - 1))]
@@ -58,6 +69,15 @@ class Equation:
             up, down = self._drive(drive.elements)
             found.append(Term(up, -drive.detuning, amplitudes))
             found.append(Term(down, drive.detuning, amplitudes.conj()))
+        return found
+
+    def frame_terms(self, stretch: Stretch, frame: Frame) -> list[Term]:
+        """What a displaced frame adds: it takes up most of the drive, and shifts the mode's a."""
+        up, down = self._drive((frame.mode,))
+        taken = -1j * np.diff(frame.path) / np.diff(stretch.edges)
+        found = [Term(up, 0.0, taken), Term(down, 0.0, taken.conj())]
+        for powers, matrix in self._shifted(frame.mode).items():
+            found.append(Term(matrix, 0.0, monomial(frame, stretch.edges, powers)))
         return found
 
     def sectors(self, channels: frozenset[Elements]) -> Array:
@@ -71,6 +91,24 @@ class Equation:
         """How fast each entry turns if the levels of one element have these energies."""
         values = level_energies[self._numbers[name]]
         return np.asarray((values - values[:, None]).ravel() if self.noise else values)
+
+    def _shifted(self, mode: str) -> Polynomial:
+        """The static generator's terms in α, for a + α in place of this mode's a."""
+        if mode not in self._displaced:
+            axis, lower = list(self.levels).index(mode), self._lower[mode]
+            ladder, shape = energies(self.device, {**self.levels, mode: 3}), self.levels.values()
+            steps = (np.diff(ladder, order, axis).take([0], axis) for order in (1, 2))
+            detuning, kerr = (
+                qt.qdiags(np.broadcast_to(step, tuple(shape)).ravel()[self._basis], 0, dtype="csr")
+                for step in steps
+            )
+            hamiltonian = displaced_hamiltonian(lower, detuning, kerr)
+            total = {powers: self._generator(term) for powers, term in hamiltonian.items()}
+            if self._open:
+                for powers, term in displaced_dissipator(lower, rates(self.device, mode)).items():
+                    total[powers] = total[powers] + _matrix(term)
+            self._displaced[mode] = {p: m for p, m in total.items() if any(p) and m.count_nonzero()}
+        return self._displaced[mode]
 
     def _lowering(self, name: str) -> Any:
         factors = [

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 import qutip as qt
@@ -15,13 +16,15 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from fockstack.common.arrays import Array
-from fockstack.devices.hamiltonian import energies
+from fockstack.devices.hamiltonian import KHZ, energies
 from fockstack.devices.model import Device
+from fockstack.simulation.qutip_displaced import frame_of
 from fockstack.simulation.qutip_model import Equation, Term
 from fockstack.simulation.qutip_timeline import Stretch
 
-Look = Callable[[float, Array], None]
-"""Called for each step with its duration and the states at an odd number of even times in it."""
+Look = Callable[[float, Array, Mapping[str, Array]], None]
+"""Called for each step with its duration, the states at an odd number of even times in it, and the
+α at those times of any mode whose frame is displaced."""
 
 _KET_TOLERANCES = {"atol": 1e-10, "rtol": 1e-8}
 _DENSITY_TOLERANCES = {"atol": 1e-9, "rtol": 1e-6}
@@ -61,6 +64,8 @@ def advance(
 
     exact, stepped = seconds(equation.device, equation.levels, equation.noise, stretch)
     terms = equation.terms(stretch)
+    if displaced := frame_of(equation.device, stretch):
+        terms += equation.frame_terms(stretch, displaced)
     if len(entries) < len(labels):
         terms = [term._replace(matrix=term.matrix[entries][:, entries]) for term in terms]
     if exact < stepped * columns.shape[1] or len(entries) == 1:
@@ -77,7 +82,8 @@ def advance(
     def look_in_frame(times: Array, path: Array) -> None:
         if look:
             turn = np.exp(-1j * np.outer(times, frame))
-            look(times[-1] - times[0], unpack(path * turn[:, :, None]))
+            alphas = {displaced.mode: np.interp(times, edges, displaced.path)} if displaced else {}
+            look(times[-1] - times[0], unpack(path * turn[:, :, None]), alphas)
 
     moved = solve(_rotated(terms, frame), edges, states[packing], look_in_frame if look else None)
     return unpack(moved * np.exp(-1j * frame * stretch.duration_ns)[:, None])
@@ -93,12 +99,17 @@ def seconds(
         shifts = sum(abs(link.chi_khz) * levels.get(link.mode, 0) for link in device.links(name))
         anharmonicity = abs(device.ancillas[name].anharmonicity_mhz) * (name in driven)
         turning += 2e-3 * math.pi * (anharmonicity + 1e-3 * shifts)
+    displaced = frame_of(device, stretch)
     for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
+        if displaced and drive.elements == (displaced.mode,):
+            chi = sum(abs(link.chi_khz) for link in device.links(displaced.mode))
+            turning += 4 * KHZ * chi * float(np.mean(abs(displaced.path) ** 2))
+            continue
         turning += 4 * abs(amplitudes).max() * math.prod(levels[e] for e in drive.elements) ** 0.5
     steps = len(stretch.edges) - 1
     calls = 30 * steps + 6 * turning * stretch.duration_ns
     size = math.prod(float(n) ** (1 + noise) for n in levels.values())
-    stepped = calls * (1e-5 + 3e-8 * size)
+    stepped = calls * (1e-5 + 3e-8 * size) * (2 if displaced else 1)
     tones = {(drive.elements, drive.detuning) for drive in stretch.drives}
     if driven - device.ancillas.keys() or len(tones) > len(driven):
         return math.inf, stepped
@@ -129,7 +140,8 @@ def _anharmonic_frame(equation: Equation, stretch: Stretch) -> Array:
 
 def _transposed(term: Term, duration_ns: float) -> Term:
     turn = cmath.exp(1j * term.frequency * duration_ns)
-    return Term(term.matrix.T.tocsr(), -term.frequency, term.amplitudes[::-1] * turn)
+    signs = (-1) ** np.arange(term.amplitudes[0].size)
+    return Term(term.matrix.T.tocsr(), -term.frequency, term.amplitudes[::-1] * signs * turn)
 
 
 def _rotated(terms: list[Term], frame: Array) -> list[Term]:
@@ -203,10 +215,20 @@ def _integrate(
     states: Array,
     look: Callable[[Array, Array], None] | None,
 ) -> Array:
-    held = [0j] * len(terms)
+    held: list[Any] = [term.amplitudes[0].tolist() for term in terms]
+    middle = 0.0
 
     def coefficient(index: int) -> Callable[[float], complex]:
         rate = 1j * terms[index].frequency
+
+        def polynomial(t: float) -> complex:
+            value, offset = 0j, t - middle
+            for factor in reversed(held[index]):
+                value = value * offset + factor
+            return value * cmath.exp(rate * t)
+
+        if terms[index].amplitudes.ndim > 1:
+            return polynomial
         return lambda t: held[index] * cmath.exp(rate * t)
 
     # QuTiP's solver of dψ/dt = −iHψ takes any matrix and many columns, so it serves both equations.
@@ -214,7 +236,8 @@ def _integrate(
     options = {"method": "vern7", "nsteps": 10**9, "normalize_output": False, **tolerances}
     solver = qt.SESolver(qt.QobjEvo(parts, compress=False), options=options)
     for step, times in _steps(edges, bool(look)):
-        held[:] = [complex(term.amplitudes[step]) for term in terms]
+        held[:] = [term.amplitudes[step].tolist() for term in terms]
+        middle = float(times[0] + times[-1]) / 2
         solver.start(qt.Qobj(np.asfortranarray(states)), times[0])
         path = [states, *(solver.step(time).full() for time in times[1:])]
         states = path[-1]

@@ -34,7 +34,9 @@ class Tally:
         self.errors = dict.fromkeys(_MODE_SOURCES + _ANCILLA_SOURCES, 0.0)
         self.peaks = {name: np.zeros(size) for name, size in levels.items()}
 
-    def __call__(self, elements: Elements, duration_ns: float, path: Array) -> None:
+    def __call__(
+        self, elements: Elements, duration_ns: float, path: Array, alphas: Mapping[str, Array]
+    ) -> None:
         simpson = np.ones(len(path))
         simpson[1:-1:2], simpson[2:-1:2] = 4, 2
         weights = duration_ns * simpson / simpson.sum()
@@ -46,12 +48,26 @@ class Tally:
             n = np.arange(kets.shape[1])
             field = abs(np.vecdot(kets[:, :-1], kets[:, 1:]) @ np.sqrt(n[1:]) / norm) ** 2
             mean = chances @ n
-            variances = (mean - field, mean + 1 - field, chances @ n**2 - mean**2)
+            spread = chances @ n**2 - mean**2
+            if name in alphas:
+                spread = _displaced_spread(kets / np.sqrt(norm), alphas[name])
+            variances = (mean - field, mean + 1 - field, spread)
             sources = _MODE_SOURCES if name in self._device.modes else _ANCILLA_SOURCES
             shares = zip(sources, rates(self._device, name), variances, strict=True)
             for source, rate, variance in shares:
                 self.errors[source] += rate * max(float(weights @ variance), 0.0)
             np.maximum(self.peaks[name], chances.max(axis=0), out=self.peaks[name])
+
+
+def _displaced_spread(kets: Array, alphas: Array) -> Array:
+    """The variance of n in a displaced frame, where it is n + αa† + α*a and a constant."""
+    n = np.arange(kets.shape[1])[:, None]
+    hops = alphas[:, None, None] * np.sqrt(n[1:])
+    moved = n * kets
+    moved[:, 1:] += hops * kets[:, :-1]
+    moved[:, :-1] += hops.conj() * kets[:, 1:]
+    squares, means = (np.vecdot(left, moved).real.sum(axis=1) for left in (moved, kets))
+    return np.asarray(squares - means**2)
 
 
 def idle_error(device: Device, mode: str, levels: int, duration_ns: float) -> float:

@@ -11,10 +11,14 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import energies, rates
 from fockstack.devices.model import Device
+from fockstack.pulses.excursion import frame_path, goes_far
 from fockstack.pulses.schedule import Play, Schedule
 from fockstack.simulation.qutip_engine import Evolution
 from fockstack.simulation.qutip_timeline import Drive, Elements, drives_of
 from fockstack.simulation.space import ANCILLA_LEVELS
+
+_CONDITIONAL_REACH = 1.2
+"""About how far a sequence of conditional displacements strays from its frame."""
 
 
 def corner(levels: Iterable[int], ancillas: int = 0) -> tuple[Any, ...]:
@@ -126,6 +130,11 @@ class Trial:
         return {mode: max(cutoffs[mode], levels) for mode, levels in needed}, guessed
 
     def _reach(self, mode: str) -> float:
-        """The largest |α| that one play on a mode gives to vacuum."""
-        paths = [np.cumsum(d.samples) * d.step_ns for d in self.drives if d.elements == (mode,)]
-        return max((float(abs(path).max()) for path in paths), default=0.0)
+        """The largest |α| that one play on a mode gives to vacuum, in the frame it is solved in."""
+        reach = 0.0
+        for drive in self.drives:
+            if drive.elements == (mode,):
+                path = abs(np.cumsum(drive.samples) * drive.step_ns)
+                far = goes_far(frame_path(drive.samples, np.full(len(path), drive.step_ns)))
+                reach = max(reach, path[-1] + _CONDITIONAL_REACH if far else path.max())
+        return float(reach)

@@ -6,8 +6,12 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike
 from fockstack.common.progress import showing, track
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
 from fockstack.pulses.schedule import GateRecord, Schedule
+from fockstack.simulation.retarget import retarget
 from fockstack.simulation.verify_budget import SOURCES, idle_error
 from fockstack.simulation.verify_readout import ReadoutWalk
 from fockstack.simulation.verify_report import GateCheck, Verification, WholeCheck
@@ -16,22 +20,34 @@ from fockstack.simulation.verify_trial import Trial
 from fockstack.simulation.verify_whole import check_whole
 from fockstack.simulation.verify_windows import Ledger, Window, describe, phase_factors
 
+Responses = dict[Hashable, tuple[int, Response]]
+"""The distinct gates simulated so far, each with its number."""
+
 _MARGIN_ON_DECLARED = 1.1
 
 
-def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 15.0) -> Verification:
+def verify(
+    schedule: Schedule,
+    *,
+    device: PathLike | Device | None = None,
+    tolerance: float = 1e-3,
+    effort: float = 15.0,
+) -> Verification:
     """Simulate each distinct gate, the readout's pulses and, where it fits, the whole schedule.
 
     A gate passes if its process infidelity without noise is at most `tolerance`, plus whatever
     its record declares. Noise is reported, and does not decide. `effort` is roughly the most CPU
     seconds for one master equation; a gate that needs more gets a cheaper measure, which is named.
+    With `device`, the schedule is played on that one in place of its own.
     """
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance:g}, but must lie between 0 and 1")
     if not 0 <= effort < math.inf:
         raise InputError(f"effort is {effort:g}, but must be a number of seconds, 0 or more")
+    if device is not None:
+        schedule = retarget(schedule, load_device(device, len(schedule.device.modes)))
     ledger = Ledger(schedule)
-    gates = tuple(check_gates(schedule, ledger.windows, tolerance, effort))
+    gates = tuple(check_gates(schedule, ledger.windows, tolerance, effort, {}))
     readout = ReadoutWalk(schedule, tolerance)
     problems = [*ledger.problems]
     for gate, check in zip(schedule.gates, gates, strict=True):
@@ -62,9 +78,12 @@ def verify(schedule: Schedule, *, tolerance: float = 1e-3, effort: float = 15.0)
 
 
 def check_gates(
-    schedule: Schedule, windows: Sequence[Window], tolerance: float, effort: float
+    schedule: Schedule,
+    windows: Sequence[Window],
+    tolerance: float,
+    effort: float,
+    responses: Responses,
 ) -> Iterator[GateCheck]:
-    responses: dict[Hashable, tuple[int, Response]] = {}
     for window in track(windows, "verifying gates"):
         gate = window.gate
         levels_in = dict(zip(gate.modes, gate.levels_in, strict=True))

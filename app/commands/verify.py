@@ -10,6 +10,7 @@ from fockstack.commands._console import print_json, print_table, printable
 from fockstack.commands._options import Json, ScheduleFile
 
 if TYPE_CHECKING:
+    from fockstack.simulation.sensitivity import Sensitivity
     from fockstack.simulation.verify_report import GateCheck, Verification
 
 _MOST_PROBLEMS_SHOWN = 12
@@ -21,6 +22,13 @@ def register(app: typer.Typer) -> None:
 
 def verify(
     path: ScheduleFile,
+    device: Annotated[
+        str | None, typer.Option(help="Play it on this device, built in or a file, not its own.")
+    ] = None,
+    sensitivity: Annotated[
+        bool,
+        typer.Option("--sensitivity", help="Rank the device's values by the harm of an error."),
+    ] = False,
     tolerance: Annotated[
         float, typer.Option(help="Largest process infidelity of a gate without noise.")
     ] = 1e-3,
@@ -31,16 +39,33 @@ def verify(
 ) -> None:
     """Check in QuTiP that a schedule's pulses do what its gates say. Exits with 1 if not."""
     from fockstack.pulses.schedule import Schedule
+    from fockstack.simulation.sensitivity import sensitivities
     from fockstack.simulation.verify import verify
 
-    result = verify(Schedule.load(path), tolerance=tolerance, effort=effort)
+    schedule = Schedule.load(path)
+    result = verify(schedule, device=device, tolerance=tolerance, effort=effort)
+    table = sensitivities(schedule, device) if sensitivity else []
     if as_json:
-        print_json(result.to_data())
+        more = {"sensitivity": [row._asdict() for row in table]} if sensitivity else {}
+        print_json(result.to_data() | more)
     else:
+        _print_sensitivities(table)
         _print_gates(result)
         _print_verdict(result)
     if not result.passed:
         raise typer.Exit(1)
+
+
+def _print_sensitivities(table: list["Sensitivity"]) -> None:
+    if table:
+        print_table(
+            ["value", "error", "which is", "adds infidelity", "error that adds 0.001"],
+            (
+                [path, f"{error:.2g}", basis, f"{added:.1e}", f"{limit:.2g}" if limit else "any"]
+                for path, _, error, basis, added, limit in table
+            ),
+        )
+        print()
 
 
 def _print_gates(result: "Verification") -> None:

@@ -1,0 +1,67 @@
+"""The figures of docs/calibration.md.
+
+python benchmarks/calibration.py fidelity
+python benchmarks/calibration.py coverage [SEEDS]
+"""
+
+import sys
+import time
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+
+from fockstack.calibration.lab import VirtualLab, drifted
+from fockstack.calibration.run import calibrate
+from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.problem import max_k_colorable
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+from fockstack.devices.values import list_values, replace_values
+from fockstack.simulation.verify import verify
+
+
+def fidelity() -> None:
+    """One edge at k = 3, compiled from three device files and played on the hidden device."""
+    rough = load_device("grid:2x1")
+    truth, start = drifted(rough), time.process_time()
+    result = calibrate(rough, VirtualLab(truth))
+    print(f"calibration: {len(result.steps)} routines, {time.process_time() - start:.0f} CPU s")
+    problem = max_k_colorable(nx.path_graph(["a", "b"]), 3)
+    for name, device in (("rough", rough), ("calibrated", result.device), ("truth", truth)):
+        schedule = Compiler(problem, device=device).compile().schedule
+        check = verify(schedule, device=truth, effort=0 if name == "rough" else 300)
+        whole = check.whole or verify(schedule, device=truth, effort=3).whole
+        print(name, "passes" if check.passed else "fails", whole, flush=True)
+
+
+def coverage(seeds: int) -> None:
+    """How often the truth is within two standard errors, over whole runs with other shot noise."""
+    data = load_device("grid:2x1").to_data()
+    data["cross_kerr"] = [{"modes": ["c0", "c1"], "rate_khz": -0.3}]
+    rough = Device.from_data(data, "grid")
+    hidden = {"ancillas.*.thermal_population": 0.008, "modes.*.t2_us": 2500}
+    truth = replace_values(drifted(rough), hidden)
+    true = {value.path: value.value for value in list_values(truth)}
+    scores = defaultdict(list)
+    for seed in range(seeds):
+        result = calibrate(rough, VirtualLab(truth, seed))
+        for step in result.steps:
+            if step.problem:
+                print(f"seed {seed}: {step.routine} {step.target}: {step.problem}")
+            for path, (value, stderr) in step.values.items():
+                scores[step.routine, path].append((value - true[path]) / stderr)
+        for path, (value, stderr) in result.values.items():
+            scores["in the file", path].append((value - true[path]) / stderr)
+        if (seed + 1) % 10 == 0 or seed + 1 == seeds:
+            print(f"after {seed + 1} seeds: share within 2σ, and mean and spread in σ")
+            for (routine, path), z in scores.items():
+                figures = f"{np.mean(np.abs(z) <= 2):.2f} {np.mean(z):+.2f} {np.std(z):.2f}"
+                print(f"  {routine:25} {path:32} {figures}", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["coverage"]:
+        coverage(int(sys.argv[2]) if sys.argv[2:] else 50)
+    else:
+        fidelity()

@@ -1,0 +1,131 @@
+"""Fit a lab's own file, and put the result into a device file."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fockstack.calibration.datafiles import read_columns
+from fockstack.calibration.kinds import FILE_KINDS, KINDS, fit_measurement
+from fockstack.calibration.measurement import Estimate, Fit, Measurement, Settings
+from fockstack.calibration.selection import Selection
+from fockstack.calibration.updating import FileUpdate, save_update, with_measured
+from fockstack.common.arrays import Array
+from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike
+from fockstack.common.machine import single_threaded_blas
+from fockstack.common.models import suggestion
+from fockstack.devices.loading import load_device
+
+_MOST_POINTS = 250_000
+_HIGHEST_LEVEL = 50
+_WITH_CALIBRATION_POINTS = ("t1", "echo", "ramsey", "rabi")
+
+
+def fit_file(
+    kind: str,
+    path: PathLike,
+    *,
+    axes: Sequence[str] = (),
+    signal: Sequence[str] = (),
+    time_unit: str | None = None,
+    frequency_unit: str | None = None,
+    calibration_points: bool | None = None,
+    detuning_mhz: float | None = None,
+    level: int | None = None,
+    positive_chi: bool = False,
+) -> Fit:
+    """Fit a CSV, NPZ, HDF5 or netCDF file. The arrays are found by their names unless given.
+
+    `signal` is one array, or I and Q. With `calibration_points`, the last two points are |g⟩ and
+    |e⟩; by default they are taken to be if they lie far off the curve of the others.
+    """
+    if kind not in FILE_KINDS:
+        known = ", ".join(FILE_KINDS)
+        raise InputError(
+            f"the kind is {kind!r}, but must be one of {known}{suggestion(kind, FILE_KINDS)}"
+        )
+    if level is not None and not 0 <= level <= _HIGHEST_LEVEL:
+        raise InputError(f"level is {level}, but must be from 0 to {_HIGHEST_LEVEL}")
+    if not math.isfinite(detuning_mhz or 0):
+        raise InputError(f"the detuning is {detuning_mhz}, but must be a finite number")
+    units = {"time": time_unit, "frequency": frequency_unit}
+    selection = Selection(read_columns(path), str(path))
+    raw = selection.measurement(FILE_KINDS[kind].axes, axes, signal, units, kind == "wigner")
+    if len(raw.signal) > _MOST_POINTS:
+        raise InputError(
+            f"there are {len(raw.signal)} points, but the most is {_MOST_POINTS}; "
+            f"average the shots first ({path})"
+        )
+    settings = Settings(detuning_mhz, level, known={"sign": Estimate(1, 0)} if positive_chi else {})
+    with single_threaded_blas():
+        if calibration_points is None and kind in _WITH_CALIBRATION_POINTS:
+            calibration_points = _ends_in_calibration_points(kind, raw, settings)
+        data = (
+            _normalised(raw, path)
+            if calibration_points
+            else replace(raw, signal=_projected(raw.signal))
+        )
+        return fit_measurement(kind, data, settings)
+
+
+def update_device(
+    path: PathLike,
+    fit: Fit,
+    element: str,
+    *,
+    pulse_ns: float | None = None,
+    amplitude: float | None = None,
+    source: str | None = None,
+) -> FileUpdate:
+    """Write what a fit says of `element` into a device file, and keep the old file beside it.
+
+    A Rabi fit needs `pulse_ns`, and a chevron the coupler's `amplitude` as a share of full scale.
+    """
+    if fit.status != "ok":
+        raise InputError(f"nothing is updated, because the data is {fit.status}: {fit.reason}")
+    if pulse_ns is not None and not 0 < pulse_ns < math.inf:
+        raise InputError(f"the pulse's length is {pulse_ns:g} ns, but must be more than 0")
+    if amplitude is not None and not 0 < amplitude <= 1:
+        raise InputError(f"the amplitude is {amplitude:g}, but must be above 0 and at most 1")
+    device = load_device(Path(path))
+    settings = replace(fit.settings, pulse_ns=pulse_ns, amplitude=amplitude)
+    target = (element,) if element in device.modes or "," not in element else element.split(",")
+    values = KINDS[fit.kind].values(device, tuple(target), fit.parameters, settings)
+    return save_update(Path(path), with_measured(device, values, source or f"{fit.kind} fit"), path)
+
+
+def _projected(signal: Array) -> Array:
+    """I and Q along the line on which they vary most."""
+    if not np.iscomplexobj(signal) or not len(signal):
+        return signal.real
+    along = np.exp(-0.5j * np.angle(np.mean((signal - signal.mean()) ** 2)))
+    return np.asarray((signal * along).real)
+
+
+def _normalised(raw: Measurement, path: PathLike) -> Measurement:
+    if len(raw.signal) < 2 or raw.signal[-1] == raw.signal[-2]:
+        raise InputError(f"the last two points do not differ, so cannot be |g⟩ and |e⟩ ({path})")
+    ground, excited = raw.signal[-2:]
+    return replace(
+        raw,
+        axes=tuple(axis[:-2] for axis in raw.axes),
+        signal=((raw.signal[:-2] - ground) / (excited - ground)).real,
+        normalised=True,
+        notes=(*raw.notes, "the last two points are taken as |g⟩ and |e⟩"),
+    )
+
+
+def _ends_in_calibration_points(kind: str, raw: Measurement, settings: Settings) -> bool:
+    """Whether the last two points span all the others, and are far from the others' curve."""
+    signal = _projected(raw.signal)
+    if len(signal) < 8 or abs(signal[-1] - signal[-2]) < 0.7 * np.ptp(signal[:-2]):
+        return False
+    (axis,) = raw.axes
+    rest = fit_measurement(kind, Measurement((axis[:-2],), signal[:-2]), settings)
+    if rest.curve is None:
+        return False
+    misses = abs(signal - rest.curve(axis))
+    return bool(misses[-2:].max() > 6 * np.sqrt(np.mean(misses[:-2] ** 2)))

@@ -1,0 +1,79 @@
+"""The virtual lab: a simulated device whose true values only its measurements give away."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fockstack.common.arrays import Array
+from fockstack.common.errors import InputError
+from fockstack.common.files import PathLike
+from fockstack.common.progress import showing
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+from fockstack.devices.values import list_values, replace_values
+from fockstack.pulses.schedule import Acquire, Schedule
+from fockstack.simulation.fast import populations
+from fockstack.simulation.retarget import retarget
+
+Acquisition = Callable[[Sequence[Schedule], int], ArrayLike]
+"""Plays each schedule a number of times, and returns for each the share of shots that read 1."""
+
+# How far `drifted` moves each value, up or down: (as a share of it, in its own unit).
+_DRIFTS = {
+    "frequency_ghz": (0, 2e-4),
+    "anharmonicity_mhz": (0, 2),
+    "full_scale_mhz": (0.1, 0),
+    "chi_khz": (0.05, 0),
+    "chi2_khz": (0.2, 0),
+    "kerr_khz": (0.2, 0),
+    "rate_khz": (0.2, 0),
+    "error": (0.3, 0),
+}
+_LIFETIME_DRIFT = 0.3
+
+
+class VirtualLab:
+    """An acquisition function that plays on `truth`, with shot noise and its readout error."""
+
+    def __init__(self, truth: PathLike | Device, seed: int = 0) -> None:
+        self._truth = load_device(truth)
+        self._random = np.random.default_rng(seed)
+
+    def __call__(self, schedules: Sequence[Schedule], shots: int) -> Array:
+        return np.asarray(
+            self._random.binomial(shots, chances_of_one(schedules, self._truth)) / shots
+        )
+
+
+def chances_of_one(schedules: Sequence[Schedule], device: Device) -> Array:
+    """What each schedule's acquisition gives on a device, on average. |f⟩ reads as |e⟩ does."""
+    chances = []
+    with showing(None):
+        for schedule in schedules:
+            if len(schedule.readout) != 1 or not isinstance(read := schedule.readout[0], Acquire):
+                raise InputError("the virtual lab plays schedules whose readout is one acquisition")
+            ground = populations(retarget(schedule, device), {read.acquire: 1}).chances[0]
+            error = device.ancillas[read.acquire].readout.error
+            chances.append(error + (1 - 2 * error) * (1 - ground))
+    return np.asarray(np.clip(chances, 0, 1))
+
+
+def drifted(device: Device, seed: int = 0) -> Device:
+    """The device as it might really be, with each value moved up or down at random.
+
+    chi moves by 5 %, drive gains by 10 %, frequencies by 200 kHz and lifetimes by 30 %.
+    """
+    random = np.random.default_rng([seed, 1])
+    changes: dict[str, float] = {}
+    factors: dict[str, float] = {}
+    for path, value, _, _ in list_values(device):
+        (owner, _, key), sign = path.rpartition("."), int(random.choice((-1, 1)))
+        if key in ("t1_us", "t2_us"):  # Together, so that T2 stays within 2·T1.
+            changes[path] = value * factors.setdefault(owner, 1 + sign * _LIFETIME_DRIFT)
+        elif key in _DRIFTS and not path.endswith("readout.frequency_ghz"):
+            share, size = _DRIFTS[key]
+            changes[path] = value + sign * (share * abs(value) + size)
+            if key == "error":
+                changes[path] = min(changes[path], 0.49)
+    return replace_values(device, changes)

@@ -1,0 +1,100 @@
+"""Measured points, how they were taken, and what a fit makes of them."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from fockstack.common.arrays import Array
+from fockstack.common.display import Displayed, View
+
+Status = Literal["ok", "flat", "aliased", "too short", "poor fit"]
+
+
+class Estimate(NamedTuple):
+    value: float
+    stderr: float
+
+    def rounded(self) -> "Estimate":
+        """The value to a hundredth of the error or finer, so that rounding adds nothing to it."""
+        digits = 2 - math.floor(math.log10(self.stderr)) if self.stderr > 0 else 15
+        return Estimate(round(float(self.value), digits), float(f"{self.stderr:.2g}"))
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One signal for each point. Times are in µs, and frequencies in MHz.
+
+    `errors` are standard errors, where they are known. `normalised` says that calibration points
+    have made the signal 0 for |g⟩ and 1 for |e⟩. `unit` is that of an amplitude axis.
+    """
+
+    axes: tuple[Array, ...]
+    signal: Array
+    errors: Array | None = None
+    normalised: bool = False
+    unit: str = ""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the points alone do not say.
+
+    `detuning_mhz` is how far above the device file's frequency a Ramsey was driven, `level` the
+    Fock level probed or prepared, `pulse_ns` the length of a square pulse with the area of a Rabi
+    pulse, and `amplitude` a coupler's drive as a share of full scale. A fit holds its parameters
+    in `known` at their values, and adds their errors to its own.
+    """
+
+    detuning_mhz: float | None = None
+    level: int | None = None
+    pulse_ns: float | None = None
+    amplitude: float | None = None
+    known: Mapping[str, Estimate] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Displayed):
+    """Unless `status` is "ok", `reason` says what is wrong and there are no parameters.
+
+    `curve` gives the fitted signal at any values of the axes.
+    """
+
+    kind: str
+    measurement: Measurement = field(repr=False)
+    settings: Settings = field(repr=False)
+    status: Status
+    reason: str = ""
+    parameters: Mapping[str, Estimate] = field(default_factory=dict)
+    r_squared: float | None = None
+    reduced_chi_square: float | None = None
+    curve: Callable[..., Array] | None = field(default=None, repr=False)
+
+    def _view(self) -> View:
+        from fockstack.calibration.plots import fit_drawing
+
+        facts = {
+            name: "{} ± {}".format(*found.rounded()) for name, found in self.parameters.items()
+        }
+        return View(f"{self.kind} fit", facts or {self.status: self.reason}, fit_drawing(self))
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "status": self.status,
+            "reason": self.reason,
+            "parameters": {name: found._asdict() for name, found in self.parameters.items()},
+            "points": len(self.measurement.signal),
+            "r_squared": self.r_squared,
+            "reduced_chi_square": self.reduced_chi_square,
+            "notes": self.measurement.notes,
+        }
+
+
+class UnusableError(Exception):
+    """The points cannot give the parameters. It never leaves the package: it becomes a `Fit`."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status, self.reason = status, reason

@@ -1,0 +1,44 @@
+"""Experiments as files, for a lab that plays them by its own means."""
+
+import csv
+import io
+from collections.abc import Collection
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from fockstack.calibration.kinds import KINDS
+from fockstack.calibration.run import choose
+from fockstack.common.files import PathLike, write_atomically
+from fockstack.common.progress import track
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+
+_HEADINGS = {"time": "time (us)", "frequency": "detuning (MHz)", "amplitude": "amplitude"}
+
+
+def write_experiments(
+    device: PathLike | Device, folder: PathLike, *, only: Collection[str] | None = None
+) -> list[Path]:
+    """A folder for each routine, with a schedule for each point and the table `points.csv`.
+
+    The table's column `population` is left empty, for the results. Returns the tables' paths.
+    """
+    device, tables = load_device(device), []
+    for routine in track(choose(device, only), "writing experiments"):
+        experiment = routine.experiment(device)
+        place = Path(folder) / quote("_".join((routine.name, *routine.target)), safe="")
+        headings = [_HEADINGS[axis] for axis in KINDS[routine.kind].axes]
+        if headings == ["amplitude"] * 2:
+            headings = ["re alpha", "im alpha"]
+        text = io.StringIO()
+        table = csv.writer(text, lineterminator="\n")
+        table.writerow(["schedule", *headings, "population"])
+        for index, point in enumerate(np.transpose(experiment.axes)):
+            name = f"point{index:03}.json"
+            experiment.schedules[index].save(place / name)
+            table.writerow([name, *(f"{value:.10g}" for value in point), ""])
+        tables.append(place / "points.csv")
+        write_atomically(tables[-1], text.getvalue())
+    return tables

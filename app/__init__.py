@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fockstack.compiler.compilation import Compilation
     from fockstack.compiler.compile import compile_problem
     from fockstack.compiler.constraints import Forbid, Total
+    from fockstack.compiler.encodings.encoding import Encoding, encode
     from fockstack.compiler.explain import explain
     from fockstack.compiler.named_gates import gate_matrix
     from fockstack.compiler.pipeline import Compiler
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from fockstack.devices.model import Device, Provenance
     from fockstack.devices.values import list_values, replace_values
     from fockstack.ndar.attractor import Attractor, find_attractor
+    from fockstack.ndar.encoding_comparison import EncodingComparison, compare_encodings
     from fockstack.ndar.run import Run
     from fockstack.ndar.solve import solve
     from fockstack.pulses.counts import Counts
@@ -35,8 +37,11 @@ if TYPE_CHECKING:
     from fockstack.pulses.export.folder import Export
     from fockstack.pulses.export.wiring import Wiring
     from fockstack.pulses.schedule import Schedule
+    from fockstack.report.write import write_report
+    from fockstack.simulation.qutip_objects import qutip_system, to_qutip
     from fockstack.simulation.sampler import Samples, sample
     from fockstack.simulation.simulate import Simulation, simulate
+    from fockstack.simulation.spread import spread_shots
     from fockstack.simulation.verify import verify
     from fockstack.simulation.verify_report import Verification
 
@@ -48,6 +53,8 @@ __all__ = [
     "Compiler",
     "Counts",
     "Device",
+    "Encoding",
+    "EncodingComparison",
     "Export",
     "FockstackError",
     "FockstackWarning",
@@ -69,9 +76,11 @@ __all__ = [
     "Wiring",
     "built_in_devices",
     "clock_form",
+    "compare_encodings",
     "compile_problem",
     "default_wiring",
     "device_for",
+    "encode",
     "explain",
     "export_schedule",
     "find_attractor",
@@ -79,6 +88,7 @@ __all__ = [
     "list_values",
     "load_device",
     "load_problem",
+    "qutip_system",
     "read_acquisitions",
     "read_counts",
     "read_graph",
@@ -88,8 +98,11 @@ __all__ = [
     "save_problem",
     "simulate",
     "solve",
+    "spread_shots",
     "synthesize",
+    "to_qutip",
     "verify",
+    "write_report",
 ]
 
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
@@ -100,6 +113,7 @@ _HOMES = {
     "compiler.compilation": "Compilation",
     "compiler.compile": "compile_problem",
     "compiler.constraints": "Forbid Total",
+    "compiler.encodings.encoding": "Encoding encode",
     "compiler.explain": "explain",
     "compiler.named_gates": "gate_matrix",
     "compiler.pipeline": "Compiler",
@@ -111,6 +125,7 @@ _HOMES = {
     "devices.model": "Device Provenance",
     "devices.values": "list_values replace_values",
     "ndar.attractor": "Attractor find_attractor",
+    "ndar.encoding_comparison": "EncodingComparison compare_encodings",
     "ndar.run": "Run",
     "ndar.solve": "solve",
     "pulses.counts": "Counts",
@@ -119,8 +134,11 @@ _HOMES = {
     "pulses.export.folder": "Export",
     "pulses.export.wiring": "Wiring",
     "pulses.schedule": "Schedule",
+    "report.write": "write_report",
+    "simulation.qutip_objects": "qutip_system to_qutip",
     "simulation.sampler": "Samples sample",
     "simulation.simulate": "Simulation simulate",
+    "simulation.spread": "spread_shots",
     "simulation.verify": "verify",
     "simulation.verify_report": "Verification",
 }

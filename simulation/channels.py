@@ -10,7 +10,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.simulation import decay
-from fockstack.simulation.density_kernels import evolve
+from fockstack.simulation.block_kernels import evolve
 from fockstack.simulation.displaced import displaced_slices, excursion_of
 from fockstack.simulation.memo import remembered
 from fockstack.simulation.propagators import Drive, Slices, find_pattern, slices, slices_per_ns
@@ -30,7 +30,7 @@ def forward(
     space = drive.space
     rests, rest = np.unique(states // space.size, return_inverse=True)
     local = states % space.size
-    if _is_solved(drive, closed := decay.reachable(space, local)):
+    if not drive.tones and _is_solved(drive, closed := decay.reachable(space, local)):
         dense = np.zeros((len(closed), len(closed), len(rests), len(rests)), complex)
         place = np.searchsorted(closed, local)
         dense[place[:, None], place, rest[:, None], rest] = matrix
@@ -46,17 +46,16 @@ def forward(
     basis = _Basis(drive, steps, wanted)
     place = basis.place[rest, local]
     kept = np.flatnonzero(place >= 0)
-    planes = np.zeros((2, len(basis.local), len(basis.local)))
-    part = matrix if len(kept) == len(place) else matrix[np.ix_(kept, kept)]
-    planes[:, place[kept, None], place[kept]] = part.real, part.imag
-    top = basis.evolve(planes, _twisted(steps, twist), steps.durations_ns, adjoint=False)
-    return rests[basis.rest] * space.size + basis.local, planes[0] + 1j * planes[1], top
+    result = np.zeros((len(basis.local), len(basis.local)), complex)
+    result[place[kept, None], place[kept]] = matrix[kept[:, None], kept]
+    top = basis.evolve(result, _twisted(steps, twist), steps.durations_ns, adjoint=False)
+    return rests[basis.rest] * space.size + basis.local, result, top
 
 
 def backward(drive: Drive, twist: Array, observables: Array) -> Array:
     """Hermitian matrices [any, state, state] on the piece's whole space, as seen from before it."""
     space = drive.space
-    if _is_solved(drive, everything := np.arange(space.size)):
+    if not drive.tones and _is_solved(drive, everything := np.arange(space.size)):
         matrices = np.moveaxis(observables, 0, -1)
         solved = decay.idle(space, everything, matrices, drive.duration_ns, adjoint=True)
         return np.moveaxis(solved, -1, 0)
@@ -69,9 +68,9 @@ def backward(drive: Drive, twist: Array, observables: Array) -> Array:
     inside = np.ix_(basis.local, basis.local)
     result = np.empty_like(observables)
     for before, after in zip(result, observables, strict=True):
-        planes = np.array([after[inside].real, after[inside].imag])
-        basis.evolve(planes, values, steps.durations_ns[::-1].copy(), adjoint=True)
-        before[inside] = planes[0] + 1j * planes[1]
+        matrix = np.ascontiguousarray(after[inside])
+        basis.evolve(matrix, values, steps.durations_ns[::-1].copy(), adjoint=True)
+        before[inside] = matrix
     return result
 
 
@@ -89,7 +88,7 @@ class _Basis:
         self._blocks = np.column_stack([sizes.cumsum() - sizes, sizes, entries[block]])
         self._decay = decay.coherence_decay(self._space, self.local)
 
-    def evolve(self, planes: Array, values: Array, durations_ns: Array, *, adjoint: bool) -> float:
+    def evolve(self, matrix: Array, values: Array, durations_ns: Array, *, adjoint: bool) -> float:
         space, count = self._space, len(self.local)
         sources = np.zeros((len(space.ladders), count), np.uint32)
         feeds = np.zeros((len(space.ladders), 2, count))
@@ -102,12 +101,10 @@ class _Basis:
             feeds[jump][:, fed] = rate[self.local[before]], space.outflow[self.local[before]]
         watched = space.at_cutoff[self.local]
         arrays = self._blocks, values, durations_ns, self._decay, sources, feeds, watched
-        return evolve(planes, *arrays)
+        return evolve(matrix, *arrays)
 
 
 def _is_solved(drive: Drive, states: Array) -> bool:
-    if drive.tones:
-        return False
     count = drive.duration_ns * slices_per_ns(drive.space)
     return count > _MOST_IDLE_SLICES or len(states) <= _FEW_STATES
 
@@ -134,6 +131,8 @@ def _blocks_in_reach(drive: Drive, steps: Slices, populations: Array, floor: flo
     starts = sizes.cumsum() - sizes
     block = np.repeat(np.arange(len(sizes)), sizes)[np.argsort(order)]
     weights = np.add.reduceat(populations[:, order], starts, axis=1)
+    if (weights > floor).all():
+        return np.ones(weights.shape, bool)
     moves = []
     for move, rate in drive.space.ladders:  # A jump takes a whole block to one other block.
         state = np.flatnonzero(rate)

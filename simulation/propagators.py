@@ -15,7 +15,7 @@ from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
 from fockstack.devices.hamiltonian import KHZ, MHZ
 from fockstack.pulses.schedule import Schedule, Waveform
-from fockstack.simulation.propagator_kernels import step_propagators
+from fockstack.simulation.block_kernels import step_propagators
 from fockstack.simulation.space import Space, System
 from fockstack.simulation.timeline import Piece
 
@@ -26,6 +26,7 @@ _SLICE_JUMPS = np.array([0.002, 0.002, 0.02])
 # Tones that share no rotating frame are held for sub-steps of at most this angle and length.
 _BEAT_RAD = 0.04
 _BEAT_NS = 0.5
+_FEW_ENTRIES = 1_000_000  # Asking for the machine's memory takes longer than a short pulse.
 
 Ladder = tuple[int, int | None]
 """The axis that a drive raises, and the one that it lowers if it is a coupler's."""
@@ -139,12 +140,10 @@ def slices(drive: Drive, *, damped: bool) -> Slices:
 
 def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: int = 1) -> Pattern:
     """The pattern of some drives, refused if `copies` matrices of it would not fit."""
-    entries = int((np.bincount(_labels(shape, ladders)) ** 2).sum())
-    require_memory(
-        48 * entries * (copies + 2),
-        f"Propagating a pulse on {' × '.join(map(str, shape))} levels",
-        "Use a lower cutoff, or fewer modes on one ancilla.",
-    )
+    entries = (copies + 2) * int((np.bincount(_labels(shape, ladders)) ** 2).sum())
+    if entries > _FEW_ENTRIES:
+        work = f"Propagating a pulse on {' × '.join(map(str, shape))} levels"
+        require_memory(48 * entries, work, "Use a lower cutoff, or fewer modes on one ancilla.")
     return _pattern(shape, ladders)
 
 
@@ -175,7 +174,8 @@ def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
     beat = abs(beats).max(initial=0)
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
     parts = np.ceil(lengths * np.maximum(density, finest)).clip(1).astype(int)
-    require_memory(64 * int(parts.sum()), "Cutting a pulse into steps", "Use a shorter pulse.")
+    if (count := int(parts.sum())) > _FEW_ENTRIES:
+        require_memory(64 * count, "Cutting a pulse into steps", "Use a shorter pulse.")
     steps = np.repeat(lengths / parts, parts)
     edges = np.append(0, steps.cumsum())
     drives = np.repeat(drives, parts, axis=0)

@@ -42,6 +42,8 @@ _STYLE: Any = {
     "grid.color": PALE,
     "legend.frameon": False,
     "legend.fontsize": 9,
+    "legend.handletextpad": 0.5,
+    "legend.handlelength": 1.5,
     "svg.fonttype": "none",  # The browser sets the text, so it has every script's letters.
     "svg.hashsalt": "fockstack",
 }
@@ -76,14 +78,17 @@ class Drawing:
             self.draw(figure)
         return figure
 
-    def uri(self) -> str:
-        """An SVG image as a data address: nothing in it can run, or reach the network."""
+    def svg(self) -> bytes:
         figure, buffer = Figure((self.width, self.height), layout="constrained"), io.BytesIO()
         with _page_style():
             self.draw(figure)
             blank = dict.fromkeys(("Date", "Creator", "Format", "Type"))
             figure.savefig(buffer, format="svg", dpi=_RASTER_DPI, metadata=blank)
-        return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+        return buffer.getvalue()
+
+    def uri(self) -> str:
+        """As the address of an image, in which nothing can run or reach the network."""
+        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg()).decode()}"
 
 
 @contextmanager
@@ -127,10 +132,8 @@ def bars(rows: Mapping[str, Sequence[float]], parts: Mapping[str, str], quantity
         lefts = sizes.cumsum(axis=1) - sizes
         for size, left, colour in zip(sizes.T, lefts.T, parts.values(), strict=True):
             last = axes.barh(range(len(names)), size, 0.62, left, color=colour)
-        shares = totals / (totals.sum() or 1)
-        labels = [
-            f"{t:.{2 if t < 10 else 3}g} ({s:.0%})" for t, s in zip(totals, shares, strict=True)
-        ]
+        shares = [f"{s:.0%}" if s >= 0.01 else "under 1%" for s in totals / (totals.sum() or 1)]
+        labels = [f"{total:.3g} ({share})" for total, share in zip(totals, shares, strict=True)]
         axes.bar_label(last, labels, padding=4, size=9)
         name_rows(axes, names, 10)
         axes.set(xlabel=quantity, xlim=(0, 1.18 * totals.max() or 1))

@@ -9,15 +9,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
+from scipy.optimize import minimize
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
 from fockstack.common.arrays import Array
-from fockstack.common.drawing import INK, literal
+from fockstack.common.drawing import GREY, INK, literal
 
 Places = Mapping[Any, Array]
-_MOST_BY_STRESS = 200
+_MOST_UNTANGLED, _MOST_BY_STRESS = 24, 200
+_STARTS, _CLEARANCE = 4, 0.25
 _MOST_VECTOR_ITEMS = 3000
 _LONGEST_INSIDE = 4
+_LARGEST_DISC = 30
 
 
 def layout(graph: nx.Graph) -> dict[Any, Array]:
@@ -40,17 +44,46 @@ def _connected(graph: nx.Graph) -> dict[Any, Array]:
     nodes = list(graph)
     if len(nodes) == 1:
         return {nodes[0]: np.zeros(2)}
-    if len(nodes) <= _MOST_BY_STRESS:
-        # From a circle, twins with the same neighbours may never part.
-        start = nx.spring_layout(graph, weight=None, seed=0)
-        found = nx.kamada_kawai_layout(graph, pos=start, weight=None)
+    numbered = nx.convert_node_labels_to_integers(graph)
+    if len(nodes) <= _MOST_UNTANGLED:
+        points = _untangled(numbered)
+    elif len(nodes) <= _MOST_BY_STRESS:
+        points = _by_stress(numbered, seed=0)
     else:
-        found = nx.circular_layout(graph)
-    unit = np.median([np.linalg.norm(found[a] - found[b]) for a, b in graph.edges])
-    points = np.array([found[node] for node in nodes]) / unit
+        points = _in_units(numbered, nx.circular_layout(numbered))
     points -= points.mean(axis=0)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     return dict(zip(nodes, points - points.min(axis=0), strict=True))
+
+
+def _in_units(graph: nx.Graph, found: Places) -> Array:
+    unit = np.median([np.linalg.norm(found[a] - found[b]) for a, b in graph.edges])
+    return np.array([found[node] / unit for node in graph])
+
+
+def _by_stress(graph: nx.Graph, seed: int) -> Array:
+    start = nx.spring_layout(graph, weight=None, seed=seed)
+    return _in_units(graph, nx.kamada_kawai_layout(graph, pos=start, weight=None))
+
+
+def _untangled(graph: nx.Graph) -> Array:
+    """Stress alone lets a link run through a third node, where it would read as two links."""
+    hops = nx.floyd_warshall_numpy(graph, weight=None)[np.triu_indices(len(graph), 1)]
+    first, second = np.transpose(graph.edges)
+    nodes = np.arange(len(graph))[:, None]
+    foreign = (nodes != first) & (nodes != second)
+
+    def energy(flat: Array) -> float:
+        z = np.ascontiguousarray(flat).view(complex)
+        link = z[second] - z[first] + 1e-9
+        along = (z[:, None] - z[first]) / link
+        clearance = abs((along - along.real.clip(0, 1)) * link)[foreign]
+        stress = ((pdist(flat.reshape(-1, 2)) / hops - 1) ** 2).sum()
+        return float(stress + 40 * ((_CLEARANCE - clearance).clip(0) ** 2).sum())
+
+    start = min((_by_stress(graph, seed).ravel() for seed in range(_STARTS)), key=energy)
+    found = minimize(energy, start, method="L-BFGS-B", options={"maxiter": 25})
+    return np.asarray(found.x.reshape(-1, 2))
 
 
 class Map:
@@ -65,7 +98,7 @@ class Map:
         room = np.array([width - 3 * margin, tallest - 2 * margin])
         self._inches = min(*(room / np.maximum(extent, 1e-9)), 1.3 / max(gap, 1e-9))
         self.height = float(extent[1] * self._inches + 2 * margin)
-        self.disc = float(np.clip(0.8 * 72 * gap * self._inches, 2, 30))
+        self.disc = float(np.clip(0.8 * 72 * gap * self._inches, 2, _LARGEST_DISC))
         """The diameter of a node, in points."""
 
     def frame(self, axes: Axes) -> None:
@@ -78,6 +111,12 @@ class Map:
         lines = [[self.places[node] for node in pair] for pair in pairs]
         many = len(lines) > _MOST_VECTOR_ITEMS
         axes.add_collection(LineCollection(lines, rasterized=many, **style))
+
+    def tags(self, axes: Axes, nodes: Iterable[str]) -> None:
+        """Small names beside the discs, if they are at their largest."""
+        style: Any = {"textcoords": "offset points", "size": 7.5, "color": GREY, "in_layout": False}
+        for node in nodes if self.disc == _LARGEST_DISC else ():
+            axes.annotate(literal(node, 8), tuple(self.places[node]), (15, 7), **style)
 
     def nodes(
         self,
@@ -93,7 +132,7 @@ class Map:
         style: Any = {"marker": marker, "edgecolors": "white", "linewidths": disc / 25}
         axes.scatter(x, y, disc**2, list(colours.values()), zorder=3, rasterized=many, **style)
         longest = max(map(len, names.values()), default=1)
-        size = min(10.0, 1.3 * disc / max(longest, 2.4))
+        size = min(10.0, 1.25 * disc / max(longest, 2.4))
         for node, name in names.items():
             at = tuple(self.places[node])
             if longest <= _LONGEST_INSIDE and size >= 5:
@@ -101,7 +140,7 @@ class Map:
                 style = {"ha": "center", "va": "center_baseline", "color": ink, "size": size}
                 axes.annotate(literal(name), at, zorder=4, **style)
             elif self.disc >= 20:
-                side = 1 if at[1] > self._middle[1] + 1e-6 else -1
+                side = 1 if at[1] > self._middle[1] + 0.1 else -1
                 axes.annotate(
                     literal(name, 18),
                     at,

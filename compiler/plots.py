@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from fockstack.common.display import View
 from fockstack.common.drawing import (
     BLUE,
+    GREY,
     ORANGE,
     PALE,
     WIDTH,
@@ -20,7 +21,7 @@ from fockstack.common.drawing import (
 )
 from fockstack.common.network import Map
 from fockstack.compiler.circuit_plot import native_circuit, native_name, role, wires
-from fockstack.devices.plots import ANCILLA, COUPLER, element_places
+from fockstack.devices.plots import ANCILLA, element_places
 from fockstack.pulses.plots import timing
 from fockstack.pulses.schedule import Schedule
 
@@ -40,8 +41,8 @@ def compiled_facts(schedule: Schedule) -> dict[str, str]:
         **timing(schedule),
     }
     if (fidelity := figures.get("estimated_fidelity")) is not None:
-        shown = f"{fidelity:.3g}" if fidelity >= 1e-3 else "below 0.001"
-        facts["Estimated fidelity"] = f"{shown}, of the state after the last gate to the ideal one"
+        meaning = "of the state after the last gate to the ideal one"
+        facts["Estimated fidelity"] = f"{fidelity:.3g}, {meaning}"
     if (mean := figures.get("ideal_mean")) is not None:
         facts["Mean value without noise"] = f"{mean:.5g}"
     return {name: fact for name, fact in facts.items() if fact}
@@ -74,7 +75,8 @@ def placement(schedule: Schedule, colours: Mapping[str, str]) -> Drawing:
         moments = {"": last}
     places = element_places(device)
     shared = [q for q in device.ancillas if len(device.links(q)) > 1]
-    chart = Map({name: places[name] for name in (*device.modes, *shared)}, WIDTH / 2, 4.8, 0.36)
+    margin = 0.45 if len(device.modes) <= 20 else 0.2
+    chart = Map({name: places[name] for name in (*device.modes, *shared)}, WIDTH / 2, 4.8, margin)
     uses = Counter(frozenset(wires(gate)) for gate in schedule.gates if len(wires(gate)) == 2)
     busiest = max(uses.values(), default=1)
 
@@ -82,18 +84,19 @@ def placement(schedule: Schedule, colours: Mapping[str, str]) -> Drawing:
         every = figure.subplots(1, len(moments), squeeze=False)[0]
         for axes, (title, modes) in zip(every, moments.items(), strict=True):
             chart.frame(axes)
-            axes.set_title(title, loc="center")
+            axes.set_title(title, loc="center", pad=10)
+            chart.tags(axes, device.modes)
             chart.links(axes, (c.modes for c in device.couplers.values()), color=PALE)
             links = [(q, link.mode) for q in shared for link in device.links(q)]
             chart.links(axes, links, color=ANCILLA, linewidth=0.6)
             widths = 0.5 + np.array(list(uses.values())) / busiest * chart.disc / 6
-            chart.links(axes, map(sorted, uses), color=COUPLER, linewidth=widths)
+            chart.links(axes, map(sorted, uses), color=GREY, linewidth=widths)
             chart.nodes(axes, dict.fromkeys(shared, ANCILLA), {q: q for q in shared}, "s", 0.75)
             filled = {mode: colours.get(name, BLUE) for name, mode in modes.items()}
             names = {mode: name for name, mode in modes.items()}
             chart.nodes(axes, dict.fromkeys(device.modes, PALE) | filled, names)
         label = f"two-qudit gates and swaps; the widest line has {busiest}"
-        handles = [Line2D([], [], color=COUPLER, linewidth=3, label=label)] * bool(uses)
+        handles = [Line2D([], [], color=GREY, linewidth=3, label=label)] * bool(uses)
         handles += [key("empty mode", PALE, "o")] * (len(device.modes) > len(last))
         legend_below(figure, handles + [key("shared ancilla", ANCILLA)] * bool(shared))
 
@@ -119,5 +122,6 @@ def estimated_errors(schedule: Schedule) -> dict[str, tuple[float, float]]:
 
 
 def error_budget(errors: Mapping[str, tuple[float, float]]) -> Drawing:
-    parts = {"decay, dephasing and heating": BLUE, "coherent error": ORANGE}
+    noise, coherent = np.sum(list(errors.values()), axis=0)
+    parts = {f"decoherence: {noise:.3g}": BLUE, f"coherent error: {coherent:.2g}": ORANGE}
     return bars(errors, parts, "first-order infidelity, summed over the circuit")

@@ -33,7 +33,7 @@ _BESIDE_ITS_MODE = np.array([0.36, 0.36])
 
 def device_view(device: Device) -> View:
     kinds = Counter(value.provenance.kind for value in list_values(device))
-    sizes = map(len, (device.modes, device.ancillas, device.couplers))
+    sizes = len(device.modes), len(device.ancillas), len(device.couplers)
     facts = {
         "Description": device.description,
         "Elements": ", ".join(map(counted, sizes, ("mode", "ancilla", "coupler"))),
@@ -59,12 +59,7 @@ def element_places(device: Device) -> dict[str, Array]:
     graph = nx.Graph()
     graph.add_nodes_from([*device.modes, *device.ancillas])
     graph.add_edges_from(coupler.modes for coupler in device.couplers.values())
-    # A coupled mode's weak link to the ancilla would only fold the map over itself.
-    coupled = {mode for coupler in device.couplers.values() for mode in coupler.modes}
-    for ancilla in device.ancillas:
-        for link in device.links(ancilla):
-            if link.mode not in coupled or not nx.has_path(graph, ancilla, link.mode):
-                graph.add_edge(ancilla, link.mode)
+    graph.add_edges_from((link.ancilla, link.mode) for link in device.dispersive)
     return layout(graph)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.files import PathLike
 from fockstack.common.machine import single_threaded_blas
@@ -16,7 +17,7 @@ from fockstack.compiler.blocks import NativeCircuit
 from fockstack.compiler.passes.scheduling import add_damping
 from fockstack.compiler.pipeline import Compiler
 from fockstack.devices.model import Device
-from fockstack.ndar.loss_scan import LOSSES, recommend, scan_losses
+from fockstack.ndar.loss_scan import LOSSES, clearly_better, recommend, scan_losses
 from fockstack.ndar.noise import gibbs, ladder, thermal_photons
 from fockstack.ndar.setup import Setup
 from fockstack.simulation.sampler import sample
@@ -52,12 +53,13 @@ class Delay(Model):
     score_stderr: Number | None
 
 
-class Attractor(Model):
+class Attractor(Model, Displayed):
     """`attractor` is the level most often read for each variable after a very long delay.
 
     `circuit` is the pull of the gates alone, and `limit` that of a schedule with that long delay
     and its readout. Both are None if the device is too large to simulate.
-    `shot_us` is the length of a schedule with no delay.
+    `shot_us` is the length of a schedule with no delay. `beats_no_loss` says whether NDAR at the
+    `recommended_loss` scores clearly better than the circuit alone.
     """
 
     device: str
@@ -71,6 +73,13 @@ class Attractor(Model):
     gibbs_vacuum: tuple[Number, ...]
     delays: tuple[Delay, ...]
     recommended_loss: Number
+
+    def _view(self) -> View:
+        from fockstack.ndar.attractor_plot import attractor_view
+
+        return attractor_view(self)
+
+    beats_no_loss: bool
 
 
 def find_attractor(
@@ -92,6 +101,7 @@ def find_attractor(
         study = _Study(setup.compiler(setup.angles), temperatures_mk, shots, setup.settings.seed)
         fidelity = study.compilation.estimated_fidelity
         scores = scan_losses(setup, fidelity, float(np.mean(study.own_bath)))
+        loss = recommend(scores, setup.problem.sign)
         final = study.read_out(max(LOSSES))
         return Attractor(
             device=study.compiler.device.name,
@@ -103,8 +113,9 @@ def find_attractor(
             limit=study.pull(final) if study.sampled else None,
             temperatures_mk=tuple(map(float, temperatures_mk)),
             gibbs_vacuum=tuple(np.mean([gibbs(_LEVELS, n)[0] for n in b]) for b in study.baths),
-            delays=tuple(study.delay(loss, *(s or (None, None))) for loss, s in scores.items()),
-            recommended_loss=recommend(scores, setup.problem.sign),
+            delays=tuple(study.delay(at, *(s or (None, None))) for at, s in scores.items()),
+            recommended_loss=loss,
+            beats_no_loss=clearly_better(scores[loss], scores[0], setup.problem.sign),
         )
 
 

@@ -75,7 +75,9 @@ def coloured_graph(problem: Problem, assignment: Sequence[int] | None, width: fl
     spread = {pair: float(np.ptp(table)) for pair, table in problem.binary.items()}
     widest = max(spread.values(), default=0.0) or 1.0
     weighted = len(set(spread.values())) > 1
-    nouns = ("cut edge", "uncut edge") if edge_weights(problem) else ("best term", "other term")
+    nouns = (
+        ("cut edge", "uncut edge") if edge_weights(problem) else ("optimal term", "suboptimal term")
+    )
 
     def draw(figure: FigureBase) -> None:
         axes = figure.subplots()
@@ -94,7 +96,7 @@ def coloured_graph(problem: Problem, assignment: Sequence[int] | None, width: fl
             handles.append(Line2D([], [], color=INK, linestyle=":", label="constraint"))
         fills = [palette[value] for value in assignment] if assignment else [PALE] * count
         chart.nodes(axes, dict(enumerate(fills)), dict(enumerate(problem.names)))
-        legend_below(figure, handles, 5)
+        legend_below(figure, handles, round(width) + 1)
 
     return Drawing(width, chart.height + 0.4, draw)
 

@@ -91,19 +91,20 @@ def rounds(run: "Run", width: float) -> Drawing:
         axes = figure.subplots()
         so_far = sign * np.fmax.accumulate(sign * bests)
         axes.plot(numbers, so_far, "o-", color=BLUE, lw=2.4, ms=dot, zorder=3, label="this run")
-        for name, arm in controls.arms.items() if controls else ():
+        for place, (name, arm) in enumerate(controls.arms.items() if controls else (), 1):
             label, colour = METHODS[name]
             curve = np.array(arm.curve, float)
-            at = np.arange(1, len(curve) + 1)
+            # Set a little aside, or equal curves would hide each other.
+            at = np.arange(1, len(curve) + 1) + 0.06 * place
             axes.plot(at, curve, "o-", color=colour, ms=0.6 * dot, zorder=4, lw=1.3, label=label)
             if arm.mean_interval:
                 axes.vlines(at[-1], *arm.mean_interval, colour, linewidth=3, alpha=0.5, zorder=4)
-        label = "this run's mean shot"
+        label = "mean shot of this run"
         axes.plot(numbers, means, "o:", color=GREY, ms=0.6 * dot, lw=1.2, label=label)
         axes.fill_between(numbers, means - errors, means + errors, color=GREY, alpha=0.2, lw=0)
         if controls and controls.optimum is not None:
             axes.axhline(controls.optimum, color=INK, ls="--", lw=0.9, label="proved optimum")
-        axes.set(xlabel="round", xlim=(0.6, len(numbers) + 0.4), title="Best value so far")
+        axes.set(xlabel="round", xlim=(0.6, len(numbers) + 0.5), title="Best value so far")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         _value_axis(axes, run)
         legend_below(figure, axes.get_legend_handles_labels()[0], 4 if width > 8 else 2)
@@ -116,7 +117,8 @@ def distributions(run: "Run", width: float) -> Drawing:
     every = [found for found in run.history if found.distribution]
     if not every:
         return message(headline(run))
-    shown = every[:: -(-len(every) // _MOST_HISTOGRAMS)]
+    picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_HISTOGRAMS))
+    shown = [every[round(pick)] for pick in picks]
     tables = [np.array(found.distribution, float).T for found in shown]
     edges = _bin_edges(np.concatenate([values for values, _ in tables]))
     shares = np.array([np.histogram(v, edges, weights=n / n.sum())[0] for v, n in tables])
@@ -165,5 +167,5 @@ def _value_axis(axes: Axes, run: "Run") -> None:
     else:
         axes.set_ylabel("edges cut" if set(weights.values()) == {1.0} else "weight cut")
         whole = all(weight.is_integer() for weight in weights.values())
-        axes.yaxis.set_major_locator(MaxNLocator(7, integer=whole, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(9, integer=whole, steps=[1, 2, 5, 10]))
     axes.grid(axis="y")

@@ -192,15 +192,18 @@ class _Painter:
             if isinstance(item, Play):
                 quadratures += [np.transpose([times, row - p]) for p in (held.real, held.imag)]
         # An edge keeps a displacement in sight though it is far shorter than a pixel.
-        alpha, edge = (0.4, 0) if self.quadratures else (1, 0.4 if self._named else 0.1)
-        axes.add_collection(PolyCollection(shapes, color=colours, alpha=alpha, lw=edge, rasterized=self._raster))
+        alpha, edge = (0.4, 0) if self.quadratures else (1, 0.4 if self._named else 0.3)
+        axes.add_collection(
+            PolyCollection(shapes, color=colours, alpha=alpha, lw=edge, rasterized=self._raster)
+        )
         if self.quadratures:
             axes.add_collection(LineCollection(quadratures, colors=(INK, GREY), lw=(1.0, 0.7)))
         start, stop = (np.array([panel.start_ns, panel.stop_ns]) - panel.origin_ns) / unit_ns
         if self._named:
             axes.hlines(range(len(self._rows)), start, stop, PALE, linewidth=0.8, zorder=0)
-        name = "time after the body" if panel.origin_ns else "time"
-        axes.set(xlim=(start, stop), xlabel=f"{name} ({unit})", title=panel.title)
+        name = "time into the readout" if panel.origin_ns else "time"
+        margin = 0.005 * (stop - start)
+        axes.set(xlim=(start - margin, stop + margin), xlabel=f"{name} ({unit})", title=panel.title)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
 

@@ -78,7 +78,7 @@ def samples_view(samples: "Samples") -> View:
             colour, label = (GREY, "leaked") if level == LEAKED else ((ORANGE, shade), str(level))
             axes.bar(range(variables), share, 0.8, bottom, color=colour, label=label)
             bottom = bottom + share
-        axes.set(xlabel="variable", ylabel="share of shots", title="Fock level read out")
+        axes.set(xlabel="variable index", ylabel="share of shots", title="Fock level read out")
         axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
         legend_below(figure, axes.get_legend_handles_labels()[0], 10)
 

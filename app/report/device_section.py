@@ -32,10 +32,10 @@ def device_section(device: Device) -> Section:
         if count
         else f"{description}Each of its {len(values):,} values has a stated origin."
     ]
-    if absent := _absent(device):
-        parts.append(f"The model has no {', no '.join(absent)}.")
+    parts.append(f"Left out of the model: {', '.join(_absent(device))}.")
     if assumed:
-        parts.append(Grid(("Assumed", "Count", "Value", "Note"), assumed, (1, 2)))
+        header = ("Assumed", "Count", "Value", "Note")[: 3 + any(row[3] for row in assumed)]
+        parts.append(Grid(header, [row[: len(header)] for row in assumed], (1, 2)))
     if others:
         summary = "The other values" * (len(others) > _MOST_ROWS_UNFOLDED)
         parts.append(

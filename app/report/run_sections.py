@@ -11,10 +11,10 @@ from fockstack.ndar.run import Run
 from fockstack.report.page import Facts, Grid, Groups, Part, Picture, Section
 
 _STOPS = {
-    "iterations": "stopped at the limit on rounds",
-    "patience": "stopped for lack of further gain",
-    "target_value": "stopped at the target value",
-    None: "not finished",
+    "iterations": "at the limit on rounds",
+    "patience": "for lack of further gain",
+    "target_value": "at the target value",
+    None: "not yet",
 }
 _FLAWS = ("leaked", "infeasible", "corrected", "discarded")
 
@@ -50,7 +50,7 @@ def _answer(run: Run) -> Section:
 
 
 def _facts(run: Run, colouring: bool) -> dict[str, str]:
-    problem, settings, controls, history = run.problem, run.settings, run.controls, run.history
+    problem, controls, history = run.problem, run.controls, run.history
     nouns = ("node", "edge") if colouring else ("variable", "pair term")
     sizes = [*map(counted, (len(problem.names), len(problem.binary)), nouns)]
     sizes += [counted(len(problem.constraints), "constraint")] * bool(problem.constraints)
@@ -58,28 +58,27 @@ def _facts(run: Run, colouring: bool) -> dict[str, str]:
     if (best := run.best_value) is not None:
         first = next(found.round for found in history if found.best == best)
         facts["Best value"] = f"{figure(best)}, first in round {first}"
-        proved = controls and controls.optimum is not None
-        facts["Optimum"] = (
-            f"{figure(controls.optimum)}, proved" if controls and proved else "not proved"
-        )
+        optimum = controls.optimum if controls else None
+        facts["Optimum"] = "not proved" if optimum is None else f"{figure(optimum)}, proved"
     if controls and controls.reference is not None:
-        reached = (
-            f"{controls.uniform.reached:.0%} of {counted(len(controls.uniform.bests), 'seed')}"
-        )
-        facts["With no circuit"] = f"{reached} reach {figure(controls.reference)}"
+        seeds, goal = counted(len(controls.uniform.bests), "seed"), figure(controls.reference)
+        facts["With no circuit"] = f"{controls.uniform.reached:.0%} of {seeds} reach {goal}"
     shots = counted(sum(found.spent for found in history), "shot")
-    facts["Run"] = f"{shots} in {counted(len(history), 'round')}; {_STOPS[run.stopped]}"
-    if history and settings.sampler != "uniform":
-        angles = (
-            ", ".join(figure(a, 3) for a in each) for each in (history[-1].gamma, history[-1].beta)
-        )
-        facts["QAOA angles"] = "γ = {}; β = {}".format(*angles)
-    if losses := [found.loss for found in history if found.loss]:
+    facts["Run"] = f"{shots} in {counted(len(history), 'round')}, seed {run.settings.seed}"
+    return facts | {"Stopped": _STOPS[run.stopped]} | _method(run)
+
+
+def _method(run: Run) -> dict[str, str]:
+    settings, facts = run.settings, {"Gauge": str(run.settings.gauge)}
+    if settings.encoding != "qudit":
+        facts["Encoding"] = settings.encoding
+    if losses := [found.loss for found in run.history if found.loss]:
         place = "in a delay" if run.device and settings.loss_in == "delay" else "in software"
-        facts["Added loss"] = f"{span(losses, 3)} for each photon, {place}"
-    facts["Settings"] = (
-        f"{settings.gauge} gauge, {settings.encoding} encoding, seed {settings.seed}"
-    )
+        facts["Added loss"] = f"{span(losses, 3)}, {place}"
+    if run.history and settings.sampler != "uniform":
+        last = run.history[-1]
+        gamma, beta = (", ".join(figure(a, 3) for a in each) for each in (last.gamma, last.beta))
+        facts["QAOA angles"] = f"γ = {gamma}; β = {beta}"
     return facts
 
 

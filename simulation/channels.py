@@ -10,7 +10,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.simulation import decay
-from fockstack.simulation.block_kernels import evolve
+from fockstack.simulation.density_kernels import evolve
 from fockstack.simulation.displaced import displaced_slices, excursion_of
 from fockstack.simulation.memo import remembered
 from fockstack.simulation.propagators import Drive, Slices, find_pattern, slices, slices_per_ns

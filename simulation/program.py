@@ -16,7 +16,7 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.displaced import displaced_slices, excursion_of
 from fockstack.simulation.jump_kernels import Program
 from fockstack.simulation.memo import remembered
-from fockstack.simulation.block_kernels import fill_products
+from fockstack.simulation.propagator_kernels import fill_products
 from fockstack.simulation.propagators import (
     Drive,
     Pattern,

@@ -15,7 +15,7 @@ from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
 from fockstack.devices.hamiltonian import KHZ, MHZ
 from fockstack.pulses.schedule import Schedule, Waveform
-from fockstack.simulation.block_kernels import step_propagators
+from fockstack.simulation.propagator_kernels import step_propagators
 from fockstack.simulation.space import Space, System
 from fockstack.simulation.timeline import Piece
 

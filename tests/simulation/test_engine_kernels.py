@@ -7,7 +7,7 @@ from scipy.stats import kstest
 
 from fockstack.simulation.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.jump_kernels import uniforms
-from fockstack.simulation.block_kernels import step_propagators
+from fockstack.simulation.propagator_kernels import step_propagators
 from fockstack.simulation.threads import shot_streams
 
 SHAPES = [

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, warn
-from fockstack.common.machine import cores, memory_limit, single_threaded_blas
+from fockstack.common.machine import memory_limit, single_threaded_blas
+from fockstack.common.workers import threads as own_threads
 from fockstack.pulses.decoding import values_from_levels
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import cross_kerr_across, gate_blocks
@@ -24,6 +26,7 @@ from fockstack.simulation.cutoff import (
 from fockstack.simulation.decay import transitions
 from fockstack.simulation.readout import Readout
 from fockstack.simulation.space import System
+from fockstack.simulation.spread import spread, spreading
 from fockstack.simulation.threads import in_threads, shot_streams
 from fockstack.simulation.timeline import waits
 from fockstack.simulation.trajectories import Trajectories
@@ -74,9 +77,12 @@ def sample(
         raise InputError(f"seed is {seed}, but must be at least 0")
     if not schedule.variables:
         raise InputError("the schedule has no variables, so there is nothing to sample")
+    if workers := spreading.get():
+        draw_piece = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff)
+        return spread(workers, draw_piece, numbers)
     with single_threaded_blas():
         sampler = with_enough_levels(schedule, cutoff, lambda n: _Sampler(schedule, n, noise))
-    return sampler.run(shot_streams(seed, numbers), threads or cores())
+    return sampler.run(shot_streams(seed, numbers), threads or own_threads())
 
 
 class _Sampler:

@@ -8,6 +8,7 @@ import typer
 
 from fockstack.commands._console import print_json, print_table, printable
 from fockstack.commands._options import Json, ScheduleFile, Seed
+from fockstack.commands._workers import Scheduler
 
 if TYPE_CHECKING:
     from fockstack.simulation.simulate import Simulation
@@ -35,17 +36,20 @@ def simulate(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="Write the JSON result to this file.")
     ] = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Play a schedule's samples on a model of its device."""
     from fockstack.common.files import write_atomically
     from fockstack.pulses.schedule import Schedule
     from fockstack.simulation.simulate import simulate
+    from fockstack.simulation.spread import spread_shots
 
     schedule = Schedule.load(schedule_file)
-    result = simulate(
-        schedule, noise=not no_noise, engine=engine, shots=shots, seed=seed, cutoff=cutoff
-    )
+    with spread_shots(scheduler):
+        result = simulate(
+            schedule, noise=not no_noise, engine=engine, shots=shots, seed=seed, cutoff=cutoff
+        )
     data = result.to_data()
     if result.counts is not None:
         data["tag"] = schedule.info.get("tag")

@@ -4,6 +4,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from fockstack.calibration.filefit import fit_file, update_device
+    from fockstack.calibration.lab import VirtualLab
+    from fockstack.calibration.measurement import Fit
+    from fockstack.calibration.run import Calibration, calibrate
+    from fockstack.calibration.updating import save_update
+    from fockstack.calibration.writing import write_experiments
     from fockstack.common.errors import (
         CompileError,
         FockstackError,
@@ -31,6 +37,8 @@ if TYPE_CHECKING:
     from fockstack.ndar.encoding_comparison import EncodingComparison, compare_encodings
     from fockstack.ndar.run import Run
     from fockstack.ndar.solve import solve
+    from fockstack.ndar.sweeps.run import sweep
+    from fockstack.ndar.sweeps.table import Sweep
     from fockstack.pulses.counts import Counts
     from fockstack.pulses.export.acquisitions import read_acquisitions, read_counts
     from fockstack.pulses.export.exporting import default_wiring, device_for, export_schedule
@@ -40,6 +48,7 @@ if TYPE_CHECKING:
     from fockstack.report.write import write_report
     from fockstack.simulation.qutip_objects import qutip_system, to_qutip
     from fockstack.simulation.sampler import Samples, sample
+    from fockstack.simulation.sensitivity import sensitivities
     from fockstack.simulation.simulate import Simulation, simulate
     from fockstack.simulation.spread import spread_shots
     from fockstack.simulation.verify import verify
@@ -47,6 +56,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Attractor",
+    "Calibration",
     "Circuit",
     "Compilation",
     "CompileError",
@@ -56,6 +66,7 @@ __all__ = [
     "Encoding",
     "EncodingComparison",
     "Export",
+    "Fit",
     "FockstackError",
     "FockstackWarning",
     "Forbid",
@@ -69,12 +80,15 @@ __all__ = [
     "Schedule",
     "Simulation",
     "Swap",
+    "Sweep",
     "TooLargeError",
     "Total",
     "Unitary",
     "Verification",
+    "VirtualLab",
     "Wiring",
     "built_in_devices",
+    "calibrate",
     "clock_form",
     "compare_encodings",
     "compile_problem",
@@ -84,6 +98,7 @@ __all__ = [
     "explain",
     "export_schedule",
     "find_attractor",
+    "fit_file",
     "gate_matrix",
     "list_values",
     "load_device",
@@ -96,17 +111,28 @@ __all__ = [
     "sample",
     "save_device",
     "save_problem",
+    "save_update",
+    "sensitivities",
     "simulate",
     "solve",
     "spread_shots",
+    "sweep",
     "synthesize",
     "to_qutip",
+    "update_device",
     "verify",
+    "write_experiments",
     "write_report",
 ]
 
 # A name is imported on first use, so that --help does not wait for Numba or QuTiP.
 _HOMES = {
+    "calibration.filefit": "fit_file update_device",
+    "calibration.lab": "VirtualLab",
+    "calibration.measurement": "Fit",
+    "calibration.run": "Calibration calibrate",
+    "calibration.updating": "save_update",
+    "calibration.writing": "write_experiments",
     "common.errors": "CompileError FockstackError FockstackWarning InputError TooLargeError",
     "compiler.circuit": "Circuit Phase Prepare Swap Unitary",
     "compiler.clock_form": "clock_form",
@@ -128,6 +154,8 @@ _HOMES = {
     "ndar.encoding_comparison": "EncodingComparison compare_encodings",
     "ndar.run": "Run",
     "ndar.solve": "solve",
+    "ndar.sweeps.run": "sweep",
+    "ndar.sweeps.table": "Sweep",
     "pulses.counts": "Counts",
     "pulses.export.acquisitions": "read_acquisitions read_counts",
     "pulses.export.exporting": "default_wiring device_for export_schedule",
@@ -137,6 +165,7 @@ _HOMES = {
     "report.write": "write_report",
     "simulation.qutip_objects": "qutip_system to_qutip",
     "simulation.sampler": "Samples sample",
+    "simulation.sensitivity": "sensitivities",
     "simulation.simulate": "Simulation simulate",
     "simulation.spread": "spread_shots",
     "simulation.verify": "verify",

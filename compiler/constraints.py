@@ -63,6 +63,7 @@ class Total:
     def _parts(self) -> dict[int, Array]:
         """Tables that add up to the miss."""
         steps = np.concatenate([np.diff(np.unique(table)) for table in self.weights.values()])
+        steps = steps[steps > _ROUNDING * steps.max(initial=0)]
         unit, share = steps.min() if steps.size else 1.0, self.total / len(self.weights)
         return {i: (np.asarray(table) - share) / unit for i, table in self.weights.items()}
 

@@ -67,7 +67,8 @@ def compare(loop: Loop, seeds: int | None = None) -> Comparison:
     methods = {"uniform": _ndar(untuned.changed(sampler="uniform", gauge=gauge, gate_damping=0.0))}
     optimum = None
     if seeds is None:
-        lookups = samples * (10 * len(problem.names) + len(problem.binary))
+        size = 100 + 10 * len(problem.names) + len(problem.binary)
+        lookups = size * (samples + 300 * rounds)  # A gauge costs about as much as 300 shots.
         seeds = min(max(_CONTROL_LOOKUPS // lookups, 1), _MOST_CONTROL_SEEDS)
     else:
         methods["ndar"] = _ndar(same)

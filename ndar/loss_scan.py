@@ -34,7 +34,7 @@ def scan_losses(setup: Setup, fidelity: float, thermal: float) -> dict[float, Sc
         thermal=thermal,
         first_loss=0.0,
         # Few enough that a small problem is not solved in the first round, whatever the loss.
-        shots=min(max(len(problem.names) // 3, 2), 30),
+        shots=min(max(len(problem.names), 10), 30),
         iterations=_ROUNDS,
         patience=_ROUNDS,
     )
@@ -54,11 +54,16 @@ def scan_losses(setup: Setup, fidelity: float, thermal: float) -> dict[float, Sc
 
 
 def recommend(scores: Mapping[float, Score | None], sign: int) -> float:
-    """The least loss, and so the shortest delay, within one standard error of the best score."""
-    known = {loss: score for loss, score in scores.items() if score}
+    """The least added loss, and so the shortest delay, within a standard error of the best."""
+    known = {loss: score for loss, score in scores.items() if loss and score}
     if not known:
         return 0.0
     best = max(known.values(), key=lambda score: sign * score.mean)
-    return min(
-        loss for loss, s in known.items() if sign * (best.mean - s.mean) <= best.stderr + 1e-12
-    )
+    return min(loss for loss, s in known.items() if sign * (best.mean - s.mean) <= best.stderr)
+
+
+def clearly_better(score: Score | None, other: Score | None, sign: int) -> bool:
+    """By two standard errors."""
+    if not score or not other:
+        return bool(score)
+    return bool(sign * (score.mean - other.mean) > 2 * math.hypot(score.stderr, other.stderr))

@@ -1,4 +1,4 @@
-"""Every option of a run. The defaults were chosen with benchmarks/ndar.py."""
+"""Every option of a run. The defaults were chosen with benchmarks/remapping.py."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self

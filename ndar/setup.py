@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from fockstack.ndar.qubit_sampler import QubitSampler
 
 _BYTES_PER_VALUE = 64
-_LEAST_LOSS, _PHOTONS_LEFT = 0.8, 3.0
+_PHOTONS_LEFT, _LEAST_LOSS, _MOST_LOSS = 3.0, 0.8, 0.975
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class Setup:
         return check_attractor(self.problem, self.settings.attractor)
 
     def loss(self, first: bool, aimed: bool) -> float:
-        """By default none until there is a target; then enough to leave a few photons a shot."""
+        """By default there is none until there is a target for it to pull towards."""
         settings = self.settings
         if first and settings.first_loss is not None:
             return settings.first_loss
@@ -155,8 +155,9 @@ def _compiler(
 
 
 def default_loss(problem: Problem) -> float:
+    """Each photon that is left moves a variable off the target, and a few at a time do best."""
     photons = sum(len(domain) - 1 for domain in problem.domains) / 2
-    return max(_LEAST_LOSS, round(1 - _PHOTONS_LEFT / max(photons, 1), 6))
+    return min(max(round(1 - _PHOTONS_LEFT / max(photons, 1), 3), _LEAST_LOSS), _MOST_LOSS)
 
 
 def require_room(problem: Problem, shots: int) -> None:

@@ -15,7 +15,7 @@ from pydantic import ConfigDict, Field
 from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.delimiters import Row
-from fockstack.common.errors import InputError
+from fockstack.common.errors import InputError, warn
 from fockstack.common.files import PathLike, read_text, write_atomically
 from fockstack.common.models import Model, check_version, suggestion
 from fockstack.common.tables import Sheet, parse_table
@@ -158,9 +158,13 @@ def _columns(sheet: Sheet, names: Sequence[str]) -> tuple[list[int], dict[str, i
         variables.append(column)
         del headings[column]
     others: dict[str, int] = {}
+    counted = any(heading.casefold() in ("count", "counts") for heading in headings.values())
     for column, heading in headings.items():
-        # A misspelt count column would otherwise count every row once.
         if heading.casefold() not in _OTHER_COLUMNS:
+            if counted:
+                warn(f"the column {heading!r} is not a variable, and is skipped ({sheet.source})")
+                continue
+            # It may be a misspelt count, and then every row would count once.
             raise InputError(
                 f"a column is headed {heading!r}, but must be a variable, count, tag, round or "
                 f"shot{suggestion(heading, _OTHER_COLUMNS)} ({sheet.source})"

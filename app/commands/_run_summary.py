@@ -24,9 +24,13 @@ _STOPS = {
 }
 
 
-def show_run(run: "Run", as_json: bool) -> None:
-    """Exits with 1 if the run has stopped without a valid shot."""
+def show_run(run: "Run", as_json: bool, report: bool = True) -> None:
+    """A run that has stopped gets a report in its folder, and exits with 1 if nothing was valid."""
     summary = run.summary()
+    if report and run.stopped and run.folder:
+        from fockstack.report.write import write_report
+
+        summary["report"] = str(write_report(run))
     if as_json:
         print_json(summary)
     else:
@@ -41,6 +45,8 @@ def show_run(run: "Run", as_json: bool) -> None:
             waiting = summary["next"]
             print(f"next: {waiting['shots']} shots of {printable(waiting['schedule'])}")
             print(f"tag of its counts: {waiting['tag']}")
+        if "report" in summary:
+            print(f"report: {printable(summary['report'])}")
     if run.stopped and run.best_value is None:
         raise typer.Exit(1)
 

@@ -81,14 +81,13 @@ def _show(found: "Attractor") -> None:
     ]
     print_table(["loss", *(f"{t:g} mK" for t in found.temperatures_mk)], rows)
     chosen = next(d for d in found.delays if d.loss == found.recommended_loss)
-    if not chosen.loss:
-        print("\nuse --loss 0: added loss gains nothing on this problem")
-        return
-    print(f"\nuse --loss {chosen.loss:g} --first-loss 0")
+    print(f"\nfor NDAR, use --loss {chosen.loss:g} --first-loss 0")
     print(
         f"a shot then takes {found.shot_us + chosen.delay_us:.0f} µs, "
         f"or {found.shot_us:.0f} µs with --loss-in software (reset not counted)"
     )
+    if not found.beats_no_loss:
+        print("on this problem that scores no better than --loss 0, which is plain QAOA")
 
 
 def _cells(pull: "Pull") -> list[str]:

@@ -53,4 +53,4 @@ def status(folder: RunFolder, as_json: Json = False) -> None:
     """Show a run's rounds, and the schedule that it waits for."""
     from fockstack.ndar.run import Run
 
-    show_run(Run.load(folder), as_json)
+    show_run(Run.load(folder), as_json, report=False)

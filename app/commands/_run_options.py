@@ -65,6 +65,7 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in _OPTIONS.items()
+        if name not in signature.parameters
     ]
     vars(parsed)["__signature__"] = signature.replace(parameters=[*own, *added])
     return parsed

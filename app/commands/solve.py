@@ -8,6 +8,7 @@ import typer
 from fockstack.commands._options import Colours, Json, ProblemFile
 from fockstack.commands._run_options import with_run_options
 from fockstack.commands._run_summary import show_run
+from fockstack.commands._workers import Scheduler
 
 
 def register(app: typer.Typer) -> None:
@@ -35,18 +36,21 @@ def solve_command(
         str, typer.Option(help="ring or complete, for one-hot and 01-hot.")
     ] = "ring",
     gate_damping: Annotated[
-        float, typer.Option(help="Amplitude damping after each qubit gate in Aer.")
+        float, typer.Option(help="Amplitude damping after each CX in Aer.")
     ] = 0.0,
     compare: Annotated[
         bool, typer.Option("--compare", help="Add plain QAOA, annealing and the optimum.")
     ] = False,
     seeds: Annotated[int, typer.Option(help="Seeds of each method in that comparison.")] = 10,
+    scheduler: Scheduler = None,
     as_json: Json = False,
     **options: Any,
 ) -> None:
     """Solve a problem by QAOA with noise-directed adaptive remapping."""
     from fockstack.ndar.solve import solve
+    from fockstack.simulation.spread import spread_shots
 
     options |= {"sampler": sampler, "fidelity": fidelity, "dephasing": dephasing}
     options |= {"encoding": encoding, "xy_mixer": xy_mixer, "gate_damping": gate_damping}
-    show_run(solve(problem, k, folder=output, compare=compare, seeds=seeds, **options), as_json)
+    with spread_shots(scheduler):
+        show_run(solve(problem, k, folder=output, compare=compare, seeds=seeds, **options), as_json)

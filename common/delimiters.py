@@ -22,8 +22,8 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
 
 
-def split_rows(text: str, source: str) -> tuple[Row | None, list[Row]]:
-    """The comment just above the rows, which may name the columns, and the rows.
+def split_rows(text: str, source: str) -> tuple[str, Row | None, list[Row]]:
+    """The delimiter, the comment just above the rows, which may name the columns, and the rows.
 
     Cells are trimmed, and there is no blank row and no empty cell at a row's end.
     """
@@ -43,7 +43,7 @@ def split_rows(text: str, source: str) -> tuple[Row | None, list[Row]]:
             problem = f"line {line}, {comment[0][:40]!r}, is skipped as a comment"
             warn(f"{problem}, like any other such line; quote a name like that ({source})")
             break
-    return above, rows
+    return delimiter, above, rows
 
 
 def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:

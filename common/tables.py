@@ -30,6 +30,7 @@ class Sheet:
     units: tuple[str, ...]
     rows: tuple[Row, ...]
     header_line: int = 0
+    delimiter: str = ","
 
     @property
     def width(self) -> int:
@@ -57,7 +58,8 @@ class Sheet:
             return next(iter(values.values()))
         if len(self._decimal_marks) == 1:
             return values[next(iter(self._decimal_marks))]
-        if not self._decimal_marks and "." in row.cells[column]:
+        # Semicolons come from the countries where a point groups thousands.
+        if not self._decimal_marks and "." in row.cells[column] and self.delimiter != ";":
             return values["."]
         either = " or ".join(f"{value:g}" for value in values.values())
         raise self.error(row, column, f"which may mean {either}; write the one that you mean")
@@ -83,7 +85,7 @@ def parse_table(text: str, source: str, is_header: HeaderTest | None = None) -> 
 
     Failing that, it is the row of words above the columns of numbers, if there is one.
     """
-    comment, rows = split_rows(text, source)
+    delimiter, comment, rows = split_rows(text, source)
     if not rows:
         raise InputError(f"the file is empty ({source})")
     notice_open_end(text, source)
@@ -103,7 +105,8 @@ def parse_table(text: str, source: str, is_header: HeaderTest | None = None) -> 
         warn(f"line {body.pop().line} is skipped as a row of totals ({source})")
     if not body:
         raise InputError(f"there are no rows below the header ({source})")
-    return replace(_rectangular(source, header, units, body), header_line=rows[titles].line)
+    sheet = _rectangular(source, header, units, body)
+    return replace(sheet, header_line=rows[titles].line, delimiter=delimiter)
 
 
 def _rectangular(

@@ -67,6 +67,7 @@ def test_nothing_is_skipped_or_doubtful_without_a_notice(text, notice):
     ("text", "cause"),
     [
         ("x;y\n0;1,234\n", "line 2: y is '1,234', which may mean 1234 or 1.234"),
+        ("x;y\n0;800\n1;1.200\n", "line 3: y is '1.200', which may mean 1.2 or 1200"),
         ("x,y\n0,n/a\n1,2\n3,4\n", "line 2: y is 'n/a'"),
         ("x,y\n0,1\n1,#DIV/0!\n3,4\n", "line 3: y is '#DIV/0!'"),
         ("x,y\n0,1\n1,2\n3,1e999\n", "line 4: y is '1e999'"),

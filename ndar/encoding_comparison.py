@@ -35,8 +35,9 @@ _SEEDS = limits.Limit(1, 10_000)
 class Column(Model):
     """One encoding. What was too large for this machine is None, and `skipped` says why.
 
-    `valid_share` counts the shots of the runs. `valid_share_at_loss` counts one more round of each
-    at the comparison's loss, which one-hot's runs go without. `uniform` is NDAR with no circuit.
+    `qaoa` has no gauge and no loss, and `uniform` is NDAR with no circuit. One-hot has no `ndar`.
+    `valid_share` is of NDAR's shots, or of one-hot's plain ones, and `valid_share_at_loss` is of
+    one more round of each run, at the comparison's loss.
     """
 
     paper: Traits
@@ -47,6 +48,7 @@ class Column(Model):
     valid_share: Number | None = None
     valid_share_at_loss: Number | None = None
     ndar: Arm | None = None
+    qaoa: Arm | None = None
     uniform: Arm | None = None
     skipped: str | None = None
 
@@ -109,7 +111,7 @@ def compare_encodings(
 
     proved = prove_optimum(problem)
     optimum = None if proved is None else float(problem.values(proved))
-    arms = [(c, arm) for c in found.values() for arm in ("ndar", "uniform") if arm in c]
+    arms = [(c, arm) for c in found.values() for arm in ("ndar", "qaoa", "uniform") if arm in c]
     bests = [curve[-1] for c, arm in arms for curve in c[arm] if not np.isnan(curve[-1])]
     best = max(map(float, bests), key=lambda value: problem.sign * value, default=None)
     reference = best if optimum is None else optimum
@@ -139,12 +141,16 @@ def _measure(
             setup = control.changed(sampler="device", gate_damping=gate_damping)
     yield {"traits": traits, "resources": resources, "gamma": angles.gamma, "beta": angles.beta}
 
+    setup = replace(setup, angles=angles)
     sampler = make_sampler(setup)
-    loops = _runs(replace(setup, angles=angles), sampler, seeds)
+    loops = _runs(setup.changed(gauge="none", loss=0.0), sampler, seeds)
+    yield {"qaoa": list(map(best_so_far, loops))}
+    if settings.gauge != "none":
+        loops = _runs(setup, sampler, seeds)
+        yield {"ndar": list(map(best_so_far, loops))}
     rounds = [found for loop in loops for found in loop.history]
     damped = [sampler.sample(replace(loop.ask(), loss=loss)).values for loop in loops]
     yield {
-        "ndar": list(map(best_so_far, loops)),
         "valid_share": 1 - sum(r.leaked for r in rounds) / sum(r.shots for r in rounds),
         "valid_share_at_loss": float((np.vstack(damped) != LEAKED).all(axis=1).mean()),
     }

@@ -78,7 +78,7 @@ def encodings(
     circuits = f"qubit circuits in Aer with damping {gate_damping:g} after each CX"
     circuits = f"{circuits}, qudit ones noiseless" if gate_damping else "noiseless circuits"
     print(f"\n{seeds} runs of {iterations} rounds of {shots} shots; ± is a 95 % interval.")
-    print(f"Simulated: {circuits}, then loss {result.loss:g} from round 2.")
+    print(f"Simulated: {circuits}, and in NDAR loss {result.loss:g} from round 2.")
     print(*_notes(result), sep="\n")
 
 
@@ -96,7 +96,8 @@ def _cells(column: "Column", result: "EncodingComparison") -> Iterator[tuple[str
     if column.valid_share is not None:
         yield "valid shots in the runs", f"{column.valid_share:.3f}"
         yield f"valid shots at loss {result.loss:g}", f"{column.valid_share_at_loss:.3f}"
-    for label, arm in (("NDAR", column.ndar), ("no circuit", column.uniform)):
+    arms = {"NDAR": column.ndar, "plain QAOA": column.qaoa, "no circuit": column.uniform}
+    for label, arm in arms.items():
         if arm and arm.mean is not None:
             half = f" ±{arm.mean_interval[1] - arm.mean:.2f}" if arm.mean_interval else ""
             yield f"{label}: mean best", f"{arm.mean:.4g}{half}"
@@ -108,7 +109,7 @@ def _notes(result: "EncodingComparison") -> Iterator[str]:
         kind = "the best found, not proved" if result.optimum is None else "the proved optimum"
         yield f"{result.reference:g} is {kind}."
     if "one-hot" in result.encodings:
-        yield "one-hot runs as plain QAOA with no loss, since its attractor is infeasible."
+        yield "one-hot has no NDAR, since its attractor is infeasible; its runs have no loss."
     for name, column in result.encodings.items():
         for (trait, value), (_, stated) in zip(column.traits or (), column.paper, strict=False):
             if value != stated:

@@ -146,7 +146,8 @@ def test_the_comparison_measures_the_share_of_valid_shots(cli):
     columns = found["encodings"]
     assert list(columns) == ["qudit", *ENCODINGS]
     assert found["optimum"] == 3
-    assert all(c["traits"] == c["paper"] and c["ndar"]["reached"] == 1 for c in columns.values())
+    assert all(c["traits"] == c["paper"] and c["qaoa"]["reached"] == 1 for c in columns.values())
+    assert [name for name, column in columns.items() if not column["ndar"]] == ["one-hot"]
     shares = {name: column["valid_share_at_loss"] for name, column in columns.items()}
     assert shares.pop("one-hot") == pytest.approx(0.7**3, abs=0.04)
     assert 0.7 < shares.pop("domain-wall") < columns["domain-wall"]["valid_share"] < 1

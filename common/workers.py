@@ -4,13 +4,15 @@ import itertools
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
 from functools import partial
 from importlib import metadata
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
+from weakref import WeakSet
 
 from fockstack.common.errors import FockstackError, FockstackWarning, InputError, warn
 from fockstack.common.machine import cores, single_threaded_blas
@@ -42,14 +44,16 @@ class Workers:
     def run(self, tasks: Iterable[Callable[[], T]]) -> Iterator[tuple[int, Outcome[T]]]:
         """Each task's place in `tasks` and its outcome, as they finish."""
         waiting, running = enumerate(tasks), dict[Future[Outcome[T]], int]()
+        done: SimpleQueue[Future[Outcome[T]]] = SimpleQueue()
         try:
             while True:
                 for index, task in itertools.islice(waiting, _MOST_SUBMITTED - len(running)):
-                    running[self.submit(task)] = index
+                    running[future := self.submit(task)] = index
+                    future.add_done_callback(done.put)
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    yield running.pop(future), self._outcome(future)
+                future = done.get()
+                yield running.pop(future), self._outcome(future)
         except BrokenExecutor:
             raise FockstackError(
                 "a worker process died, perhaps for want of memory; try fewer workers"
@@ -110,18 +114,22 @@ def cluster_workers(scheduler: Any) -> Iterator[Workers]:
         ) from None
     borrowed = isinstance(scheduler, distributed.Client)
     client = scheduler if borrowed else _connect(distributed, scheduler)
-    pool = client.get_executor(pure=False)
+    version, submitted = _version(), WeakSet[Any]()
+
+    def submit(task: Callable[[], Any]) -> Any:
+        submitted.add(future := client.submit(_in_dask_worker, version, task, pure=False))
+        return future
+
     try:
         if not client.nthreads():
             warn("the Dask scheduler has no workers yet; waiting for one")
         _check_installed(client)
-        submit = partial(pool.submit, _in_dask_worker, _version())
         yield Workers(len(client.nthreads()), submit, (distributed.KilledWorker,))
     finally:
-        if client.status == "running":
-            pool.shutdown(wait=False)
         if not borrowed:
             client.close()
+        elif client.status == "running":
+            client.cancel(list(submitted))
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:

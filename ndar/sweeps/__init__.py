@@ -1,0 +1,3 @@
+"""Many runs of NDAR, over a grid of problems, devices and options."""
+
+__all__: list[str] = []

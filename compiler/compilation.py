@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import JsonValue
 
+from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, warn
 from fockstack.compiler.blocks import NativeCircuit
-from fockstack.compiler.circuit import Circuit
+from fockstack.compiler.circuit import Circuit, Swap
 from fockstack.compiler.estimate import estimate
 from fockstack.compiler.listing import listing
 from fockstack.compiler.passes.emit import emit
@@ -21,9 +22,10 @@ _MOSTLY_NOISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Compilation:
+class Compilation(Displayed):
     """A schedule with the compiler's figures for it, which `schedule.info` repeats.
 
+    `routes` has those taken, each as an option and its value.
     `estimated_fidelity` is of the state after the last gate to the ideal one, from the first-order
     errors in `error_budget`; the damping delay and the readout are not in it. `ideal_mean` is the
     problem's mean value without noise, or None where that is out of reach. `stages` has the circuit
@@ -31,6 +33,7 @@ class Compilation:
     """
 
     schedule: Schedule = field(repr=False)
+    routes: tuple[tuple[str, str], ...]
     gate_counts: Mapping[str, int]
     estimated_fidelity: float
     error_budget: Mapping[str, float]
@@ -43,6 +46,11 @@ class Compilation:
             raise InputError(f"the pass is {after!r}, but must be one of {', '.join(self.stages)}")
         return listing(self.stages[after])
 
+    def _view(self) -> View:
+        from fockstack.compiler.plots import compilation_view
+
+        return compilation_view(self.schedule)
+
 
 def conclude(
     stages: Mapping[str, Circuit | NativeCircuit],
@@ -54,9 +62,14 @@ def conclude(
     assert isinstance(circuit, NativeCircuit)
     counts = dict.fromkeys(_ALWAYS_COUNTED, 0)
     counts |= Counter(gate.kind for block in circuit.blocks for gate in block.realisation.gates)
+    routes = dict.fromkeys(
+        ("mixer_gates" if len(block.gate.wires) == 1 else "entangler", block.route)
+        for block in circuit.blocks
+        if block.duration_ns and not isinstance(block.gate, Swap)
+    )
     budget = estimate(circuit)
     figures: dict[str, JsonValue] = {
-        "routes": list(dict.fromkeys(block.route for block in circuit.blocks)),
+        "routes": list(dict.fromkeys(name for _, name in routes)),
         "gate_counts": dict(counts),
         "gates_ns": circuit.gates_ns,
         "estimated_fidelity": budget.fidelity,
@@ -64,7 +77,9 @@ def conclude(
         "ideal_mean": ideal_mean,
     }
     schedule = emit(circuit, {**info, **figures})
-    return Compilation(schedule, counts, budget.fidelity, budget._asdict(), ideal_mean, stages)
+    return Compilation(
+        schedule, tuple(routes), counts, budget.fidelity, budget._asdict(), ideal_mean, stages
+    )
 
 
 def warn_of_noise(compilation: Compilation) -> None:

@@ -38,8 +38,8 @@ def estimate(circuit: NativeCircuit) -> Budget:
         levels = len(previous.realisation.frames[mode])
         if levels == 1:
             return 0.0
-        if occupancy.neighbours[mode]:
-            own = next(s for s in reversed(occupancy.stays[mode]) if s.start_ns <= previous.stop_ns)
+        begun = (s for s in reversed(occupancy.stays[mode]) if s.start_ns <= previous.stop_ns)
+        if (own := next(begun, None)) is not None:
             for stay, angle in occupancy.exposures(mode, previous, following):
                 # Each pair is met from both ends. The root is the spread of n₁n₂ about its means.
                 spread = math.sqrt((levels**2 - 1) * (stay.levels**2 - 1)) / 12

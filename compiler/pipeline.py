@@ -40,6 +40,7 @@ class Compiler:
 
     It keeps every block that it has realised, so a later gauge costs only the gates that differ.
     `passes` are a user's own, from circuit to circuit; they run after the gauge, before routing.
+    `for_target` names an export target on whose clock the pulses are optimised.
     """
 
     def __init__(
@@ -55,6 +56,8 @@ class Compiler:
         mixer_gates: str = "auto",
         gauge_placement: str = "auto",
         passes: Sequence[Pass] = (),
+        for_target: str | None = None,
+        board: PathLike | None = None,
         seed: int = 0,
     ) -> None:
         check_loss(loss)
@@ -64,6 +67,12 @@ class Compiler:
             )
         self.problem = problem
         self.device = load_device(device, len(problem.names))
+        if for_target is not None:
+            from fockstack.pulses.export.exporting import device_for
+
+            self.device = device_for(self.device, for_target, board=board)
+        elif board is not None:
+            raise InputError("a board description is given, but no target; add --for qick")
         self._routes = Routes(self.device, entangler, mixer_gates)
         self._survey = Survey(self._routes, max(2, *map(len, problem.domains)))
         self._displaced = mixer_gates == "displacement"
@@ -134,7 +143,7 @@ class Compiler:
         modes = self._survey.best_place(2)
         name, edge = self._routes.choose(self._survey.setting(modes), modes)
         loss = sum(edge.duration_ns * rates(self.device, mode).loss for mode in modes)
-        added = {"joint-snap": 0, "cross-kerr": 0, "csum": math.inf}.get(name, edge.error / 2)
+        added = {"joint-snap": 0, "csum": math.inf}.get(name, edge.error / 2)
         return "tables" if loss > max(added, _LOSS_WORTH_USING) else "mixer"
 
     @cached_property

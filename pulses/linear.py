@@ -36,7 +36,7 @@ def _with_area(device: Device, channel: str, area: complex, least_ns: float) -> 
         raise CompileError(f"{channel} has no drive line (no full_scale_mhz)")
     step_ns = device.timing.step_ns
     at_full_scale = abs(area) / (MHZ * HEADROOM * full_scale * step_ns)
-    ramp = _RAMP_NS // step_ns
+    ramp = int(_RAMP_NS // step_ns)
     steps = max(math.ceil(least_ns / step_ns), math.ceil(at_full_scale) + ramp, 2 * ramp, 1)
     shape = np.ones(steps)
     shape[:ramp] = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / max(ramp, 1)) ** 2

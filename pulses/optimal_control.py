@@ -24,10 +24,10 @@ def optimise_controls(
     exact: bool,
     limits: tuple[float, float],
     duration_ns: float,
-    grid_ns: int,
+    grid_ns: float,
     tolerance: float,
     seed: int,
-) -> tuple[Array, int, float]:
+) -> tuple[Array, float, float]:
     """Drives in rad/ns (steps × mode and ancilla), their step in ns, and their error.
 
     The duration grows from `duration_ns` until it is enough.

@@ -172,9 +172,9 @@ def _optimise(
     anharmonicity: float,
     limit: float,
     duration_ns: float,
-    grid_ns: int,
+    grid_ns: float,
     tolerance: float,
-) -> tuple[Array, int, float]:
+) -> tuple[Array, float, float]:
     """The shortest pulse found that meets the tolerance, else the best one within the limit."""
     best = np.zeros(0, dtype=complex), grid_ns, math.inf
     rng = np.random.default_rng(0)
@@ -202,7 +202,7 @@ def _optimise(
     return best
 
 
-def _steps(duration_ns: float, offsets: Array, grid_ns: int) -> tuple[int, int]:
+def _steps(duration_ns: float, offsets: Array, grid_ns: float) -> tuple[int, float]:
     """Few held steps, but enough to reach every line and to meet its conditions."""
     periods = duration_ns * np.ptp(offsets) / (2 * math.pi)
     wanted = max(36, 2.5 * periods, min(2.5 * len(offsets), 4 * periods))

@@ -5,17 +5,14 @@ import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
 
+from fockstack.common.wording import printable as printable
+
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 
 
 def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(result, indent=1, allow_nan=False))
-
-
-def printable(text: object) -> str:
-    """Users' text with control characters spelled out, so that it cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

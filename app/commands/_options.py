@@ -9,6 +9,9 @@ from fockstack.common.errors import InputError
 
 ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM", help="A graph or problem file.")]
 ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule file.")]
+ScheduleOutput = Annotated[
+    Path | None, typer.Option("-o", "--output", help="The schedule file to write.")
+]
 Colours = Annotated[int | None, typer.Option("-k", help="Number of colours.")]
 DeviceName = Annotated[str, typer.Option("--device", help="A built-in device, or a device file.")]
 Layers = Annotated[int | None, typer.Option("--layers", help="QAOA layers.  [default: 1]")]
@@ -18,8 +21,14 @@ Gamma = Annotated[
 Beta = Annotated[
     str | None, typer.Option("--beta", help="Mixer angles, one a layer.  [default: optimised]")
 ]
-Entangler = Annotated[str, typer.Option("--entangler", help="The route of two-qudit gates.")]
-MixerGates = Annotated[str, typer.Option("--mixer-gates", help="The route of one-qudit gates.")]
+Entangler = Annotated[
+    str,
+    typer.Option("--entangler", help="auto, beamsplitter, cross-kerr, joint-snap, csum or ecd."),
+]
+MixerGates = Annotated[
+    str,
+    typer.Option("--mixer-gates", help="auto, snap, ecd, cnod, displacement or optimal-control."),
+]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 

@@ -1,16 +1,13 @@
 """`fockstack compile`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from fockstack.commands import _options as options
-from fockstack.commands._console import print_json, print_table, printable
+from fockstack.commands._compilation import show_compilation, show_routes
 from fockstack.common.errors import InputError
-
-if TYPE_CHECKING:
-    from fockstack.compiler.compilation import Compilation
 
 
 def register(app: typer.Typer) -> None:
@@ -20,9 +17,7 @@ def register(app: typer.Typer) -> None:
 def compile_command(
     problem: options.ProblemFile,
     k: options.Colours = None,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="The schedule file to write.")
-    ] = None,
+    output: options.ScheduleOutput = None,
     device: options.DeviceName = "grid",
     layers: options.Layers = None,
     gamma: options.Gamma = None,
@@ -45,61 +40,42 @@ def compile_command(
             "delay or readout.",
         ),
     ] = None,
+    compare: Annotated[bool, typer.Option("--explain", help="Compare every route.")] = False,
+    for_target: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TARGET", help="Optimise on this export target's clock."),
+    ] = None,
+    board: Annotated[
+        Path | None, typer.Option(help="With --for qick: the board description.")
+    ] = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
     """Compile QAOA for a problem to a pulse schedule."""
     from fockstack.compiler.compile import compile_problem
+    from fockstack.compiler.explain import explain
 
-    compilation = compile_problem(
-        problem,
-        k,
-        target=_target(target),
-        gauge=gauge,
-        device=device,
-        layers=layers,
-        gamma=options.numbers(gamma, "--gamma"),
-        beta=options.numbers(beta, "--beta"),
-        loss=loss,
-        entangler=entangler,
-        mixer_gates=mixer_gates,
-        gauge_placement=gauge_placement,
-        seed=seed,
-    )
+    chosen: dict[str, Any] = {
+        "target": _target(target),
+        "gauge": gauge,
+        "device": device,
+        "layers": layers,
+        "gamma": options.numbers(gamma, "--gamma"),
+        "beta": options.numbers(beta, "--beta"),
+        "loss": loss,
+        "entangler": entangler,
+        "mixer_gates": mixer_gates,
+        "gauge_placement": gauge_placement,
+        "for_target": for_target,
+        "board": board,
+        "seed": seed,
+    }
+    routes = explain(problem, k, **chosen) if compare else []
+    if routes and not json:  # First, since it says why if nothing can be compiled.
+        show_routes(routes)
+    compilation = compile_problem(problem, k, **chosen)
     circuit = compilation.listing(print_after) if print_after else []
-    show(compilation, output, json, circuit)
-
-
-def show(compilation: "Compilation", output: Path | None, json: bool, circuit: list[str]) -> None:
-    """Save the schedule, and print its figures after the lines of `circuit`."""
-    schedule = compilation.schedule
-    if output is not None:
-        schedule.save(output)
-    if json:
-        extra = {"circuit": circuit} if circuit else {}
-        print_json(
-            {"device": schedule.device.name, "body_ns": schedule.body_ns, **schedule.info, **extra}
-        )
-        return
-    for line in circuit:
-        print(printable(line))
-    gates = ", ".join(f"{n} {kind}" for kind, n in compilation.gate_counts.items() if n)
-    budget = ", ".join(
-        f"{source} {error:.2g}" for source, error in compilation.error_budget.items()
-    )
-    rows = [
-        ("gates", gates or "none"),
-        ("body", f"{schedule.body_ns / 1e3:.6g} µs"),
-        (
-            "estimated fidelity",
-            f"{compilation.estimated_fidelity:.4g} (after the last gate, to the ideal)",
-        ),
-        ("error budget", budget),
-    ]
-    if compilation.ideal_mean is not None:
-        rows.append(("mean without noise", f"{compilation.ideal_mean:.6g}"))
-    rows.append(("schedule", str(output) if output else "not saved; add -o FILE"))
-    print_table(("device", printable(schedule.device.name)), rows)
+    show_compilation(compilation, output, json, circuit, routes)
 
 
 def _target(text: str | None) -> list[int] | None:

@@ -69,6 +69,8 @@ def _record(block: Block) -> GateRecord:
         frames=tuple(map(_listed, block.frames)),
         drift_rad=block.drift_rad if any(block.drift_rad) else None,
         coherent_error=min(1.0, float(f"{block.realisation.coherent_error:.3g}")),
+        noise_error=float(f"{block.realisation.noise_error:.3g}"),
+        native=tuple((native.kind, *native.modes) for native in block.realisation.gates),
         **ideal,
     )
 

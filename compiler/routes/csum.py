@@ -14,7 +14,7 @@ from fockstack.compiler.routes.playback import Playback
 
 _Modes = tuple[str, ...]
 _PlayPhases = Callable[[Playback, _Modes, Array], None]
-CONTROLLED_PHASES: dict[str, _PlayPhases] = {
+_CONTROLLED_PHASES: dict[str, _PlayPhases] = {
     "beamsplitter": beamsplitter.play_phases,
     "cross-kerr": cross_kerr.play_phases,
     "joint-snap": joint_snap.play_phases,
@@ -22,14 +22,13 @@ CONTROLLED_PHASES: dict[str, _PlayPhases] = {
 
 
 def lower_csum(setting: Setting, modes: _Modes, through: str = "auto") -> Realisation:
-    """CSUM from the first mode to the second, with no frames left behind."""
+    """CSUM from the first mode to the second, with a controlled phase by the route `through`."""
     play = _playback(setting, modes)
     sign, controlled_phase = _controlled_phase(play, modes, through)
     basis = _basis(setting.occupied[modes[1]], sign)
     snap.play_unitaries(play, {modes[1]: basis})
     controlled_phase()
     snap.play_unitaries(play, {modes[1]: basis.conj().T}, exact=True)
-    snap.close_frames(play, modes[:1])
     return play.finish()
 
 
@@ -70,22 +69,29 @@ def _controlled_phase(
     play: Playback, modes: _Modes, through: str
 ) -> tuple[int, Callable[[], None]]:
     """The sign s, and a call that plays ω^(s·ab). Cross-Kerr makes one sign much the sooner."""
-    name = _best_controlled_phase(play.setting, modes)[0] if through == "auto" else through
+    name = _best_controlled_phase(play.setting, modes, through)[0]
     size = play.setting.occupied[modes[0]]
     sign = -1 if name == "cross-kerr" and play.setting.cross_kerr(modes) > 0 else 1
     phases = sign * 2 * math.pi / size * np.outer(range(size), range(size))
-    return sign, lambda: CONTROLLED_PHASES[name](play, modes, phases)
+    return sign, lambda: _CONTROLLED_PHASES[name](play, modes, phases)
 
 
-def _best_controlled_phase(setting: Setting, modes: _Modes) -> tuple[str, Rough]:
+def _best_controlled_phase(
+    setting: Setting, modes: _Modes, through: str = "auto"
+) -> tuple[str, Rough]:
     angle = 2 * math.pi / setting.occupied[modes[0]]
-    return best_of(
-        {
-            "beamsplitter": lambda: beamsplitter.ROUTE.rough(setting, modes),
-            "cross-kerr": lambda: cross_kerr.rough_waiting(setting, modes, angle),
-            "joint-snap": lambda: joint_snap.ROUTE.rough(setting, modes),
-        }
-    )
+    guesses = {
+        "beamsplitter": lambda: beamsplitter.ROUTE.rough(setting, modes),
+        "cross-kerr": lambda: cross_kerr.rough_waiting(setting, modes, angle),
+        "joint-snap": lambda: joint_snap.ROUTE.rough(setting, modes),
+    }
+    if through in guesses:
+        return best_of({through: guesses[through]})
+    if through not in ("auto", "csum"):
+        raise CompileError(
+            f"the entangler is {through}, but CSUM needs one of {', '.join(guesses)}"
+        )
+    return best_of(guesses)
 
 
 def _as_function_of_sum(phases: Array) -> tuple[int, Array]:

@@ -10,6 +10,7 @@ from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
 from fockstack.compiler.routes import (
     beamsplitter,
+    conditional,
     cross_kerr,
     csum,
     displacement,
@@ -29,6 +30,8 @@ from fockstack.devices.model import Device
 
 MIXER_GATES: dict[str, QuditRoute] = {
     "snap": snap.ROUTE,
+    "ecd": conditional.ECD,
+    "cnod": conditional.CNOD,
     "displacement": displacement.ROUTE,
     "optimal-control": optimal_control.ROUTE,
 }
@@ -37,6 +40,7 @@ ENTANGLERS: dict[str, PairRoute] = {
     "cross-kerr": cross_kerr.ROUTE,
     "joint-snap": joint_snap.ROUTE,
     "csum": csum.ROUTE,
+    "ecd": conditional.ENTANGLER,
 }
 ONLY_ON_REQUEST = {
     "displacement": "it is another ansatz",

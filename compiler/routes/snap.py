@@ -10,9 +10,8 @@ from fockstack.compiler.routes.base import QuditRoute, Realisation, Rough, Setti
 from fockstack.compiler.routes.noise import rough_snap, rough_wait
 from fockstack.compiler.routes.playback import Playback
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
+from fockstack.pulses.fragment import in_turn
 from fockstack.pulses.linear import displacement_pulse
-
-_NEGLIGIBLE_INFIDELITY = 1e-6
 
 
 def cutoff(levels: int) -> int:
@@ -52,9 +51,28 @@ def play_unitaries(play: Playback, targets: Mapping[str, Array], exact: bool = F
 def close_frames(play: Playback, modes: tuple[str, ...]) -> None:
     """Take away the frames of these modes with one SNAP each, where they matter."""
     frames, _ = play.states.fit()
-    snaps = [Snap((m,), -frames[m]) for m in modes if np.var(frames[m]) > _NEGLIGIBLE_INFIDELITY]
+    allowed = play.setting.tolerance / 2
+    snaps = [Snap((m,), -frames[m]) for m in modes if np.var(frames[m]) > allowed]
     if snaps:
         play.snap(snaps)
+
+
+def without_frames(setting: Setting, found: Realisation) -> Realisation:
+    """The same gate, followed by SNAPs that take away its frames wherever an ancilla can."""
+    modes = tuple(mode for mode in found.frames if setting.device.links(mode))
+    play = Playback(setting, {mode: len(frame) for mode, frame in found.frames.items()})
+    for mode, frame in found.frames.items():
+        play.states.scale((mode,), np.exp(1j * frame))
+    close_frames(play, modes)
+    closing = play.finish()
+    return Realisation(
+        found.gates + closing.gates,
+        in_turn([found.fragment, closing.fragment]),
+        tuple(dict.fromkeys(found.ancillas + closing.ancillas)),
+        closing.frames,
+        found.coherent_error + closing.coherent_error,
+        found.noise_error + closing.noise_error,
+    )
 
 
 def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:

@@ -75,7 +75,8 @@ class QuditStates:
             for axis, mode in enumerate(frames):
                 # Sums cancel while the other frames are unknown, so the first sweep reads one line.
                 line = np.moveaxis(rest, axis, -1)[peak[:axis] + peak[axis + 1 :]]
-                change = np.angle(rest.sum(self._others((mode,))) if sweep else line)
+                sums = rest.sum(self._others((mode,))) if sweep else line
+                change = np.angle(sums * sums[peak[axis]].conj() + 0)  # An empty level gets none.
                 frames[mode] += change
                 rest = rest * self._spread((mode,), np.exp(-1j * change))
         fidelity = abs(rest.sum() / np.vdot(self.ideal, self.ideal)) ** 2

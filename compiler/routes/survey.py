@@ -37,6 +37,11 @@ class Survey:
             )
         return min(found, key=lambda modes: found[modes].error)
 
+    def least_error(self, qudits: int) -> float:
+        """Of the gate alone, at its best place."""
+        modes = self.best_place(qudits)
+        return float(self._routes.choose(self.setting(modes), modes)[1].error)
+
     @cached_property
     def topology(self) -> Topology:
         device = self._device

@@ -20,6 +20,11 @@ class View(NamedTuple):
 
 
 class Displayed(ABC):
+    def __init_subclass__(cls) -> None:
+        """IPython would prefer the `__repr__` of a dataclass or a model to an inherited method."""
+        super().__init_subclass__()
+        cls._repr_pretty_ = Displayed._repr_pretty_  # type: ignore[method-assign]
+
     @abstractmethod
     def _view(self) -> View: ...
 

@@ -14,6 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 
+from fockstack.common.wording import printable
+
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#e69f00", "#009e73", "#cc79a7"
 SKY, RED, YELLOW = "#56b4e9", "#d55e00", "#f0e442"
@@ -72,9 +74,10 @@ class Drawing:
         """A figure that pyplot knows of, so that `plt.show()` shows it."""
         import matplotlib.pyplot as plt
 
+        # Outside the style: a first figure starts the backend, whose settings must outlast it.
+        size = self.width, self.height
+        figure = plt.figure(figsize=size, layout="constrained", FigureClass=_Plot)
         with mpl.rc_context(_STYLE):
-            size = self.width, self.height
-            figure = plt.figure(figsize=size, layout="constrained", FigureClass=_Plot)
             self.draw(figure)
         return figure
 
@@ -164,6 +167,6 @@ def name_rows(axes: Axes, names: Sequence[str], size: float = 9, step: int = 1) 
 
 def literal(text: str, longest: int = 28) -> str:
     """Users' text for a figure: never read as mathematics, and cut to a length that fits."""
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    shown = printable(text)
     shown = shown if len(shown) <= longest else f"{shown[: longest - 1]}…"
     return shown.replace("$", r"\$")

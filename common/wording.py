@@ -1,8 +1,13 @@
-"""Numbers as they are written for people."""
+"""Numbers and names as they are written for people."""
 
 from collections.abc import Sequence
 
 _UNITS = ((1e9, "s"), (1e6, "ms"), (1e3, "µs"))
+
+
+def printable(text: object) -> str:
+    """Users' text with control characters spelled out, so that they cannot steer a display."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def duration(time_ns: float) -> str:

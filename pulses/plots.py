@@ -27,7 +27,7 @@ from fockstack.common.models import suggestion
 from fockstack.common.wording import counted, duration
 from fockstack.devices.model import Device
 from fockstack.devices.plots import ANCILLA, COUPLER, MODE
-from fockstack.pulses.schedule import Acquire, Play, Schedule
+from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule
 
 _COLOURS = {"cavity": MODE, "ancilla": ANCILLA, "coupler": COUPLER}
 _ACQUISITION = "#cbd2d9"
@@ -90,6 +90,16 @@ def timeline(
 
     row_inches = 0.55 if painter.quadratures else 0.34
     return Drawing(WIDTH, 1.3 + min(row_inches * len(rows), 5.6), draw)
+
+
+def gate_timeline(schedule: Schedule, gate: GateRecord) -> Drawing:
+    """The pulses of one gate, without those that play beside it."""
+    own = {*gate.modes, *gate.ancillas}
+    playing = (
+        play.channel for play in schedule.body if gate.start_ns <= play.start_ns < gate.stop_ns
+    )
+    channels = [name for name in playing if own.issuperset(schedule.device.driven_by(name))]
+    return timeline(schedule, channels, gate.start_ns, gate.stop_ns)
 
 
 def _active_ns(schedule: Schedule) -> float:

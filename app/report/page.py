@@ -9,6 +9,7 @@ import jinja2
 
 from fockstack.common.drawing import Drawing
 from fockstack.common.progress import track
+from fockstack.common.wording import printable
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,12 @@ class Page:
             loader=jinja2.PackageLoader(__package__),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
-            finalize=_printable,
+            finalize=lambda value: printable(value) if type(value) is str else value,
             trim_blocks=True,
             lstrip_blocks=True,
         )
         template = environment.get_template("page.html")
         return template.render(page=self, images=images, version=_version())
-
-
-def _printable(value: object) -> object:
-    """Spell out control characters, which could hide or reorder the text around a name."""
-    if type(value) is not str or value.isprintable():
-        return value
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in value)
 
 
 def _version() -> str:

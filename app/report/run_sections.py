@@ -90,15 +90,17 @@ def _rounds(run: Run) -> Section:
             f"Each control spends the same {controls.samples:,} samples. Its line is a mean over "
             f"seeds, and the bar at its end a 95% interval. {caption}"
         )
-        parts = [_control_table(controls), _reading(run, controls)]
+        parts = [_control_table(controls), reading(controls, run.problem.sign)]
+        if run.settings.sampler == "uniform":
+            parts[1] = (
+                "This run has no circuit either, so that control repeats it with other seeds."
+            )
     picture = Picture(plots.rounds(run, WIDTH), "The best value after each round", caption)
     return Section("Rounds and controls", [picture, *parts, _round_table(run)])
 
 
-def _reading(run: Run, controls: Comparison) -> str:
+def reading(controls: Comparison, sign: int) -> str:
     """What the comparison can and cannot show."""
-    if run.settings.sampler == "uniform":
-        return "This run has no circuit either, so that control repeats it with other seeds."
     text = (
         "NDAR with no circuit applies the same remapping and loss to random shots, so only a gain "
         "over it is due to the quantum circuit. "
@@ -108,7 +110,7 @@ def _reading(run: Run, controls: Comparison) -> str:
         return text + "One run cannot show such a gain; solve --compare repeats it over seeds."
     if ours[0] <= theirs[1] and theirs[0] <= ours[1]:
         return text + "Here their intervals overlap, so no gain is shown."
-    side = "better" if run.problem.sign * (ours[0] - theirs[0]) > 0 else "worse"
+    side = "better" if sign * (ours[0] - theirs[0]) > 0 else "worse"
     return f"{text}Here NDAR does {side} with the circuit, and the intervals do not overlap."
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fockstack.common.wording import counted, duration
 from fockstack.compiler import plots
 from fockstack.compiler.circuit_plot import fits_whole, gate_chart, native_circuit, wires
-from fockstack.pulses.plots import timeline
+from fockstack.pulses.plots import gate_timeline, timeline
 from fockstack.pulses.schedule import Schedule
 from fockstack.report.page import Facts, Grid, Part, Picture, Section
 
@@ -91,13 +91,8 @@ def _pulses(schedule: Schedule) -> Section:
     lasting = [gate for gate in schedule.gates if gate.stop_ns > gate.start_ns]
     if len(lasting) > 1:
         gate = max(lasting, key=lambda gate: (gate.kind == "phase", len(wires(gate))))
-        device, own = schedule.device, set(gate.modes)
-        couplers = [name for name, c in device.couplers.items() if own.issuperset(c.modes)]
-        playing = {p.channel for p in schedule.body if gate.start_ns <= p.start_ns < gate.stop_ns}
-        channels = [name for name in (*gate.modes, *couplers, *gate.ancillas) if name in playing]
-        close = timeline(schedule, channels, gate.start_ns, gate.stop_ns)
         caption = f"One gate, {gate.label}, sample by sample and before any detuning."
-        parts.append(Picture(close, "The pulses of one gate", caption))
+        parts.append(Picture(gate_timeline(schedule, gate), "The pulses of one gate", caption))
     return Section("Pulse timeline", parts)
 
 

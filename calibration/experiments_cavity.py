@@ -31,6 +31,7 @@ _SPLITTING_ALPHA = 1.4
 _LINES = 5
 _COARSE_RAMSEY_US = 4
 _BRIEF_NS = 16
+_PARTS = 16
 
 
 def number_splitting(device: Device, mode: str, ancilla: str) -> Experiment:
@@ -112,17 +113,15 @@ def conditional_displacement(device: Device, mode: str, ancilla: str) -> Experim
 
 def _conditional_paths(gate: Fragment, mode: str, chi: float) -> tuple[float, float]:
     """|β|, and the phase between the two branches, from the mode's classical motion."""
-    times = np.arange(round(gate.duration_ns)) + 0.5
-    drive = np.zeros(len(times), complex)
-    for pulse in gate.pulses:
-        if pulse.channel == mode:
-            held = np.repeat(pulse.waveform.samples, round(pulse.waveform.step_ns))
-            drive[round(pulse.start_ns) :][: len(held)] = (
-                MHZ * held * cmath.exp(1j * pulse.phase_rad)
-            )
+    times, drive = [], []
+    for pulse in (pulse for pulse in gate.pulses if pulse.channel == mode):
+        areas = np.repeat(pulse.waveform.samples, _PARTS) * MHZ * pulse.waveform.step_ns / _PARTS
+        drive += list(areas * cmath.exp(1j * pulse.phase_rad))
+        middles = (np.arange(len(areas)) + 0.5) / len(areas)
+        times += list(pulse.start_ns + pulse.waveform.duration_ns * middles)
     # Against the carrier, one branch turns at chi/2 until the echo and then back; one mirrors it.
-    turned = chi / 2 * (gate.duration_ns / 2 - abs(times - gate.duration_ns / 2))
-    kicks = -1j * drive * np.exp(1j * turned)
+    turned = chi / 2 * (gate.duration_ns / 2 - abs(np.array(times) - gate.duration_ns / 2))
+    kicks = -1j * np.array(drive) * np.exp(1j * turned)
     path = np.cumsum(kicks)
     swept = float((kicks * path.conj()).imag.sum())
     first, second = path[-1], -path[-1].conjugate()

@@ -35,7 +35,7 @@ def chevron(device: Device, coupler: str, partner: str) -> Experiment:
     return sweep(
         device,
         link.ancilla,
-        lambda t, f: [fill, square(coupler, rate, round(1e3 * t), f), look],
+        lambda t, f: [fill, square(coupler, rate, round(1e3 * t, 6), f), look],
         delays_us(device, 0.9 / rate, count=13),
         np.linspace(-2.4, 2.4, 7) * rate,
         settings=Settings(amplitude=_CHEVRON_SHARE, known=known),

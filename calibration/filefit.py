@@ -12,6 +12,7 @@ from fockstack.calibration.kinds import FILE_KINDS, KINDS, fit_measurement
 from fockstack.calibration.measurement import Estimate, Fit, Measurement, Settings
 from fockstack.calibration.selection import Selection
 from fockstack.calibration.updating import FileUpdate, save_update, with_measured
+from fockstack.calibration.values import resolved
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.files import PathLike
@@ -94,7 +95,8 @@ def update_device(
     settings = replace(fit.settings, pulse_ns=pulse_ns, amplitude=amplitude)
     target = (element,) if element in device.modes or "," not in element else element.split(",")
     values = KINDS[fit.kind].values(device, tuple(target), fit.parameters, settings)
-    return save_update(Path(path), with_measured(device, values, source or f"{fit.kind} fit"), path)
+    updated = with_measured(device, resolved(device, values), source or f"{fit.kind} fit")
+    return save_update(Path(path), updated, path)
 
 
 def _projected(signal: Array) -> Array:

@@ -10,6 +10,7 @@ from fockstack.calibration.lab import Acquisition, VirtualLab
 from fockstack.calibration.measurement import Estimate, Fit
 from fockstack.calibration.routines import NAMES, Routine, routines
 from fockstack.calibration.updating import with_measured
+from fockstack.calibration.values import resolved
 from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files import PathLike
@@ -99,7 +100,8 @@ def calibrate(
             found = routine.update(device, experiment, fit)
         problem = "" if fit.status == "ok" else f"{fit.status}: {fit.reason}"
         steps.append(Step(routine.name, routine.target, fit, found, problem))
-        better = {p: new for p, new in found.items() if _improves(routine, p, new, values.get(p))}
+        told = resolved(device, found)
+        better = {p: new for p, new in told.items() if _improves(routine, p, new, values.get(p))}
         device = with_measured(device, better, routine.name + where)
         values |= better
     return Calibration(device, values, tuple(steps))

@@ -115,7 +115,7 @@ class Selection:
         return rest
 
     def _scaled(self, column: Column, kind: str, option: str | None) -> Array:
-        values = np.asarray(column.values.real)
+        values: Array = column.values.real
         if kind == "amplitude":
             return values
         if option:

@@ -68,7 +68,7 @@ def delays_us(device: Device, span_us: float, first_ns: float = 0, count: int = 
 
 
 def wait(duration_us: float, less_ns: float = 0) -> Fragment:
-    return Fragment((), round(1e3 * duration_us - less_ns))
+    return Fragment((), round(1e3 * duration_us - less_ns, 6))
 
 
 def square(

@@ -15,12 +15,26 @@ Target = tuple[str, ...]
 Rule = Callable[[Device, Target, Estimates, Settings], dict[str, Estimate]]
 
 _ABSOLUTE_ABOVE_MHZ = 1000
+_SMALL_TERMS = (".chi2_khz", ".kerr_khz", ".rate_khz")
 
 
 def on_file(device: Device, path: str) -> Estimate:
     """A value with its stated uncertainty, or with none."""
     found = next(value for value in list_values(device) if value.path == path)
     return Estimate(found.value, found.provenance.uncertainty or 0.0)
+
+
+def resolved(device: Device, values: Estimates) -> dict[str, Estimate]:
+    """Leave out a small term that the measurement can tell neither from zero nor from the file.
+
+    Noise in its place would do harm at large photon numbers.
+    """
+    return {
+        path: found
+        for path, found in values.items()
+        if not path.endswith(_SMALL_TERMS)
+        or max(abs(found.value), abs(found.value - on_file(device, path).value)) > 3 * found.stderr
+    }
 
 
 def link_path(link: Dispersive, key: str) -> str:

@@ -23,7 +23,7 @@ Kind = Literal["ecd", "cnod"]
 
 _ARRIVED = 1e-7
 _REFINEMENTS = 40
-_LENGTHS = 60
+_MOST_STEPS = 10_000
 
 
 class Cavity(NamedTuple):
@@ -54,7 +54,7 @@ def conditional_pulse(kind: Kind, cavity: Cavity, beta: float) -> ConditionalPul
     ramp = math.ceil(cavity.displacement_ns / cavity.step_ns)
     steps = 2 * ramp if kind == "ecd" else max(ramp, 4)
     largest_alpha = max(cavity.largest_alpha, beta)
-    for _ in range(_LENGTHS):
+    while steps <= _MOST_STEPS:
         shapes = _ecd_shapes(cavity, steps, ramp) if kind == "ecd" else _cnod_shapes(steps)
         lengths = np.array([cavity.margin_ns, *[cavity.step_ns] * steps, cavity.margin_ns], float)
         padded = np.pad(shapes, [(0, 0), (1, 1)])
@@ -66,8 +66,8 @@ def conditional_pulse(kind: Kind, cavity: Cavity, beta: float) -> ConditionalPul
             return pulse
         steps = math.ceil(steps * min(excess, 4) ** 0.4)
     raise CompileError(
-        f"no {kind.upper()} pulse reaches |β| = {beta:.2g} within the mode's full scale and "
-        f"|α| ≤ {largest_alpha:.2g}"
+        f"no {kind.upper()} pulse reaches |β| = {beta:.2g} within the mode's full scale, "
+        f"|α| ≤ {largest_alpha:.2g} and {_MOST_STEPS} samples"
     )
 
 

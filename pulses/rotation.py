@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
@@ -16,10 +17,10 @@ from fockstack.common.least_squares import minimise
 
 _RAISING = np.diag(np.sqrt([1.0, 2.0]), -1)
 _QUADRATURES = np.array([_RAISING + _RAISING.T, 1j * (_RAISING - _RAISING.T)])
-_NODES, _WEIGHTS = math.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) / 6
 _SHORTEST_NS = 24
 _LENGTHS = 8
 _STARTS = 3
+_MOST_LINES = 15
 _GOOD_ENOUGH = 1e-7
 _COHERENT_WEIGHT = 10
 """The errors of a sequence's pulses may add in amplitude, so each counts for more than noise."""
@@ -82,12 +83,14 @@ def _optimised(transmon: Transmon, theta: float, start: Array) -> tuple[Array, f
     """The samples, and their mean process infidelity."""
     anharmonicity, shift, spread, largest, step_ns = transmon
     steps, q = len(start), np.arange(3)
-    shifts = np.outer(shift + spread * _NODES, q)
+    # The further the lines dephase during the pulse, the more of them it takes to pin it down.
+    nodes, shares = hermegauss(min(3 + int(3 * spread * steps * step_ns), _MOST_LINES))
+    shifts = np.outer(shift + spread * nodes, q)
     energies = shifts + anharmonicity * (q == 2)
     waits = np.exp(-0.5j * steps * step_ns * shifts)
     cos, sin = math.cos(theta / 2), -1j * math.sin(theta / 2)
     target = waits[:, :, None] * np.array([[cos, sin], [sin, cos], [0, 0]]) * waits[:, None, :2]
-    weights = np.sqrt(_WEIGHTS / 2)[:, None, None]
+    weights = np.sqrt(shares / shares.sum() / 2)[:, None, None]
 
     def residuals(x: Array, _: bool) -> tuple[Array, Array]:
         """x has each sample's quadratures, which cannot pass full scale, and a global phase."""

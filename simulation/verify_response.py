@@ -15,8 +15,11 @@ from fockstack.simulation.verify_trial import Trial, corner
 
 Measure = Literal["process", "superposition", "first-order process"]
 
+_ROUNDING = 1e-9
 _TOP_LEVEL_POPULATION = 1e-7
 """The cutoff rises until its top level never holds more than this without noise."""
+_TOP_LEVEL_DISPLACED = 2e-5
+"""The same for conditional displacements, whose states have long tails and errors of 1e-4 up."""
 _OMITTED_POPULATION = 1e-6
 """The master equation leaves out the levels that never hold this much without noise."""
 
@@ -43,15 +46,27 @@ class Response:
     def infidelity(self, target: Array, inputs: Array | None = None) -> float:
         """Without noise: of the process, or on some inputs."""
         inputs = np.eye(target.shape[1]) if inputs is None else inputs
-        overlap = np.vdot(target @ inputs, self.operator @ inputs) / inputs.shape[1]
-        return max(1 - float(abs(overlap)) ** 2, 0.0)
+        return 1 - pure_fidelity(target @ inputs, self.operator @ inputs, inputs.shape[1])
 
     def fidelity(self, target: Array) -> float:
         if self.channel is None:
             return (1 - self.infidelity(target)) * math.exp(-sum(self.errors.values()))
-        wanted = target @ self.inputs
-        overlap = np.einsum("ai,abij,bj->", wanted.conj(), self.channel, wanted)
-        return float(np.clip(overlap.real / wanted.shape[1] ** 2, 0, 1))
+        wanted, count = target @ self.inputs, self.inputs.shape[1]
+        overlap = np.einsum("ai,abij,bj->", wanted.conj(), self.channel, wanted).real / count**2
+        inside = np.einsum("aaii->", self.channel).real / count
+        return with_leakage(overlap, np.vdot(wanted, wanted).real / count, inside)
+
+
+def pure_fidelity(wanted: Array, found: Array, count: int = 1) -> float:
+    """Between two sets of `count` kets, of which only the qudit levels are given."""
+    overlap = abs(np.vdot(wanted, found) / count) ** 2
+    return with_leakage(overlap, *(np.vdot(kets, kets).real / count for kets in (wanted, found)))
+
+
+def with_leakage(overlap: float, wanted_inside: float, found_inside: float) -> float:
+    """An ideal gate may itself leak, as a bare displacement does; all leakage is then one outcome."""
+    outside = (1 - wanted_inside) * (1 - found_inside) if wanted_inside < 1 - _ROUNDING else 0.0
+    return min((math.sqrt(max(overlap, 0)) + math.sqrt(max(outside, 0))) ** 2, 1.0)
 
 
 def respond(trial: Trial, levels_out: Sequence[int], probe: Array, effort: float) -> Response:
@@ -102,9 +117,12 @@ def _converged(
     trial: Trial, levels_out: Sequence[int], inputs: Array
 ) -> tuple[Array, Tally, dict[str, int], set[str]]:
     cutoffs, guessed = trial.first_cutoffs(levels_out)
+    limits = {
+        m: _TOP_LEVEL_DISPLACED if trial.is_displaced(m) else _TOP_LEVEL_POPULATION for m in guessed
+    }
     while True:
         kets, tally = _noiseless(trial, cutoffs, inputs)
-        low = [mode for mode in guessed if tally.peaks[mode][-1] > _TOP_LEVEL_POPULATION]
+        low = [mode for mode in guessed if tally.peaks[mode][-1] > limits[mode]]
         if not low:
             return kets, tally, cutoffs, guessed
         cutoffs |= {mode: math.ceil(1.5 * cutoffs[mode]) for mode in low}

@@ -17,7 +17,7 @@ from fockstack.simulation.qutip_engine import Evolution
 from fockstack.simulation.qutip_timeline import Drive, Elements, drives_of
 from fockstack.simulation.space import ANCILLA_LEVELS
 
-_CONDITIONAL_REACH = 1.2
+_CONDITIONAL_REACH = 0.8
 """About how far a sequence of conditional displacements strays from its frame."""
 
 
@@ -129,12 +129,17 @@ class Trial:
         needed = zip(self.modes, levels_out, strict=True)
         return {mode: max(cutoffs[mode], levels) for mode, levels in needed}, guessed
 
+    def is_displaced(self, mode: str) -> bool:
+        """Whether some play on a mode is solved in a displaced frame."""
+        return any(drive.elements == (mode,) and _is_displaced(drive) for drive in self.drives)
+
     def _reach(self, mode: str) -> float:
         """The largest |α| that one play on a mode gives to vacuum, in the frame it is solved in."""
-        reach = 0.0
-        for drive in self.drives:
-            if drive.elements == (mode,):
-                path = abs(np.cumsum(drive.samples) * drive.step_ns)
-                far = goes_far(frame_path(drive.samples, np.full(len(path), drive.step_ns)))
-                reach = max(reach, path[-1] + _CONDITIONAL_REACH if far else path.max())
-        return float(reach)
+        own = [drive for drive in self.drives if drive.elements == (mode,)]
+        paths = [(abs(np.cumsum(d.samples)) * d.step_ns, _is_displaced(d)) for d in own]
+        reaches = (max(path[-1], _CONDITIONAL_REACH) if far else path.max() for path, far in paths)
+        return float(max(reaches, default=0.0))
+
+
+def _is_displaced(drive: Drive) -> bool:
+    return goes_far(frame_path(drive.samples, np.full(len(drive.samples), drive.step_ns)))

@@ -39,6 +39,7 @@ def lower_modes(
         levels,
         tolerance=max(setting.tolerance, _FINEST_TOLERANCE * coarse),
         free_frame=not exact,
+        kerr=play.plan_kerr(typical_depth(*target.shape)),
         seed=setting.seed,
     )
     play.states.expect(modes, target, tuple(levels))

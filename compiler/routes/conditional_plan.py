@@ -19,6 +19,8 @@ LARGEST_ALPHA = 30.0
 """The largest amplitude in the experiment of Eickbusch et al., arXiv:2111.06414."""
 _MOST_BRANCHES = 2000
 _TYPICAL_BETA = 0.9
+_MISSED_KERR = 0.1
+"""The share of Kerr's error that is left when the sequence has allowed for it."""
 _HALF_EXCITED = np.array([0.5, 0.5])
 # For a typical state: the variances of a quadrature, of a†² + a², and of n(n − 1)/2.
 _QUADRATURE, _SQUEEZING, _PAIRS = 4.0, 20.0, 4.0
@@ -81,10 +83,22 @@ def cavity_of(device: Device, ancilla: str, mode: str, pulse_ns: float) -> Cavit
         displacement_ns=device.timing.displacement_ns,
         margin_ns=pulse_ns / 2,
     )
-    alphas = cavity.largest_alpha * np.arange(1, 31) / 30
+    alphas = np.linspace(1, cavity.largest_alpha, 30)
     waiting = error_rate(device, ancilla, _HALF_EXCITED) * _TYPICAL_BETA / abs(chi * alphas)
     errors = waiting + _displaced_error(device, mode, cavity, alphas)
     return cavity._replace(largest_alpha=float(alphas[errors.argmin()]))
+
+
+def typical_gate(kind: Kind, cavity: Cavity) -> tuple[float, float]:
+    """The time of a gate with its rotation, and the amplitude that it reaches."""
+    area = _TYPICAL_BETA / abs(2 * cavity.detunings[1])
+    ramp_ns = max(cavity.displacement_ns, 2 * cavity.largest_alpha / cavity.largest_drive)
+    held_ns = area / cavity.largest_alpha
+    if kind == "ecd":
+        half_ns = max(held_ns, ramp_ns) + ramp_ns
+    else:
+        half_ns = max(2 * held_ns, 1.6 * ramp_ns, 4 * cavity.step_ns)
+    return 2 * half_ns + 4 * cavity.margin_ns, min(cavity.largest_alpha, 2 * area / half_ns)
 
 
 def rough_gates(setting: Setting, kind: Kind, counts: Mapping[str, int]) -> Rough:
@@ -93,25 +107,19 @@ def rough_gates(setting: Setting, kind: Kind, counts: Mapping[str, int]) -> Roug
     ancilla = shared_ancilla(setting, modes)
     transmon = transmon_of(setting, ancilla, {mode: setting.occupied[mode] for mode in modes})
     pulse_ns = max(24, 4 * transmon.step_ns, 2 / transmon.largest_drive)
-    error = duration_ns = 0.0
+    error, duration_ns, kerrs = 0.0, 0.0, []
     for mode, count in counts.items():
         cavity = cavity_of(device, ancilla, mode, pulse_ns)
-        area = _TYPICAL_BETA / abs(2 * cavity.detunings[1])
-        ramp_ns = max(cavity.displacement_ns, 2 * cavity.largest_alpha / cavity.largest_drive)
-        half_ns = area / cavity.largest_alpha
-        half_ns = (
-            max(half_ns + ramp_ns, 2 * ramp_ns) if kind == "ecd" else 2 * max(half_ns, ramp_ns)
-        )
-        alpha = np.array(min(cavity.largest_alpha, 2 * area / half_ns))
-        duration_ns += 2 * count * (half_ns + pulse_ns)
-        error += count * float(_displaced_error(device, mode, cavity, alpha))
+        gate_ns, alpha = typical_gate(kind, cavity)
+        duration_ns += count * gate_ns
+        error += count * float(_displaced_error(device, mode, cavity, np.array(alpha)))
         error += count * (transmon.spread * pulse_ns / math.pi) ** 4
         # Qudits on other ancillas feel these photons too, and nothing makes up for that.
-        others = _cross_kerr_beyond(device, ancilla, mode)
-        error += (others * 2 * count * area * float(alpha)) ** 2
-    for mode in modes:
-        kerr = KHZ * (device.modes[mode].kerr_khz + device.links(mode)[0].chi2_khz / 2)
-        error += _PAIRS * (kerr * duration_ns) ** 2
+        exposure = count * _TYPICAL_BETA * alpha / abs(cavity.detunings[1])
+        error += (_cross_kerr_beyond(device, ancilla, mode) * exposure) ** 2
+        kerrs.append(sum(cavity.kerrs) / 2)
+    missed = _MISSED_KERR if len(modes) == 1 else 1
+    error += missed * _PAIRS * (math.hypot(*kerrs) * duration_ns) ** 2
     error += duration_ns * float(error_rate(device, ancilla, _HALF_EXCITED))
     return Rough(error + rough_wait(setting, modes, duration_ns).error, duration_ns)
 

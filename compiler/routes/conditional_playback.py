@@ -15,7 +15,7 @@ from fockstack.common.progress import track
 from fockstack.compiler.conditional_gates import Cnod, Ecd, Rotation
 from fockstack.compiler.native import Displacement, NativeGate
 from fockstack.compiler.routes.base import Realisation, Setting
-from fockstack.compiler.routes.conditional_plan import cavity_of, flip_of, transmon_of
+from fockstack.compiler.routes.conditional_plan import cavity_of, flip_of, transmon_of, typical_gate
 from fockstack.compiler.routes.noise import error_rate
 from fockstack.compiler.routes.states import QuditStates
 from fockstack.compiler.synthesis.conditional import EcdSequence, cutoff
@@ -27,6 +27,7 @@ from fockstack.pulses.linear import displacement_pulse
 from fockstack.pulses.schedule import Waveform
 
 _GUARD_LEVELS = 4
+_NOTICEABLE_KERR = 0.01
 
 
 class ConditionalPlayback:
@@ -57,6 +58,14 @@ class ConditionalPlayback:
         self._gates: list[NativeGate] = []
         self._pulses: list[Pulse] = []
         self._clock_ns = self._noise = 0.0
+        self._kerr_is_planned = False
+
+    def plan_kerr(self, depth: int) -> float:
+        """The Kerr phase of a typical gate, which the sequence then has to allow for; or zero."""
+        cavity = self._cavities[self._modes[0]]
+        kerr = sum(cavity.kerrs) / 2 * typical_gate(self._kind, cavity)[0]
+        self._kerr_is_planned = len(self._modes) == 1 and abs(kerr) * depth > _NOTICEABLE_KERR
+        return round(kerr, 4) if self._kerr_is_planned else 0.0
 
     def play(self, sequence: EcdSequence) -> None:
         for index, axis in enumerate(track(sequence.axes, f"shaping {self._kind.upper()} pulses")):
@@ -73,7 +82,7 @@ class ConditionalPlayback:
         self._gates.append(Rotation(self._modes, abs(turn), cmath.phase(turn)))
         samples = rotation.rotation_samples(self._transmon, round(abs(turn), 9), self._flip)
         phase = cmath.phase(turn) + self._phase
-        self._drive_ancilla(samples, phase, self._matrices(samples * cmath.exp(1j * phase)))
+        self._record(self._ancilla, samples, phase, self._matrices(samples * cmath.exp(1j * phase)))
 
     def displace_conditionally(self, mode: str, beta: complex) -> None:
         self._gates.append((Ecd if self._kind == "ecd" else Cnod)((mode,), beta))
@@ -84,7 +93,7 @@ class ConditionalPlayback:
         self._drift(2 * (self._pulse_ns + len(pulse.halves[0]) * cavity.step_ns), excited=0.5)
         self._turns[mode], self._phase = turn, pulse.phase - self._phase
         self._drive_mode(mode, pulse.halves[0], cmath.phase(beta) + turn)
-        self._drive_ancilla(self._flip, 0, self._flip_matrices)
+        self._record(self._ancilla, self._flip, 0, self._flip_matrices)
         self._drive_mode(mode, pulse.halves[1], cmath.phase(beta) + turn)
 
     def finish(self, slopes: Array | None) -> Realisation:
@@ -119,13 +128,23 @@ class ConditionalPlayback:
         self._drift(pulse.waveform.duration_ns, excited=0)
 
     def _mean_fields(self) -> dict[str, float]:
-        """How far the photons of all modes move each own mode's line, at their mean numbers."""
+        """How far Kerr and cross-Kerr move each own mode's line, for the photons there are now."""
+        chances = {name: self.states.populations((name,)) for name in self.states.cutoffs}
+        means = {name: float(p @ np.arange(len(p))) for name, p in chances.items()}
         shifts = {}
-        for mode in self._modes:
-            levels = self.states.mean_given((self._ancilla, mode), self._energies)[0]
-            chances = self.states.populations((mode,)) + 1e-9
-            shifts[mode] = float(np.polyfit(range(len(levels)), levels, 1, w=np.sqrt(chances))[0])
+        for mode, cavity in self._cavities.items():
+            shifts[mode] = sum(
+                self._cross_kerr(mode, other) * means[other]
+                for other in (*self._modes, *self._spectators)
+            )
+            if not self._kerr_is_planned:
+                n = np.arange(len(chances[mode]))
+                slope = np.polyfit(n, n * (n - 1) / 2, 1, w=np.sqrt(chances[mode] + 1e-9))[0]
+                shifts[mode] += float(slope) * sum(cavity.kerrs) / 2
         return shifts
+
+    def _cross_kerr(self, mode: str, other: str) -> float:
+        return float(energies(self._device, {mode: 2, other: 2})[1, 1]) if mode != other else 0.0
 
     def _drift(self, duration_ns: float, excited: float) -> None:
         """The own modes' turns in a time of which the ancilla spends the share `excited` in |e⟩."""
@@ -135,9 +154,6 @@ class ConditionalPlayback:
     def _matrices(self, samples: Array) -> Array:
         return rotation.evolve(samples, self._transmon.step_ns, np.moveaxis(self._energies, 0, -1))
 
-    def _drive_ancilla(self, samples: Array, phase: float, matrices: Array) -> None:
-        self._record(self._ancilla, samples, phase, matrices)
-
     def _drive_mode(self, mode: str, samples: Array, phase: float) -> None:
         drive = samples * cmath.exp(1j * phase)
         lengths = np.full(len(drive), float(self._device.timing.step_ns))
@@ -145,12 +161,10 @@ class ConditionalPlayback:
         matrices = excursion.propagators(drive, lengths, branches.reshape(-1, branches.shape[-1]))
         photons, square = excursion.mean_squares(excursion.frame_path(drive, lengths), lengths)
         for other in self._modes:
-            if other != mode:
-                cross_kerr = energies(self._device, {mode: 2, other: 2})[1, 1]
-                self._turns[other] -= cross_kerr * photons * lengths.sum()
+            self._turns[other] -= self._cross_kerr(mode, other) * photons * lengths.sum()
         before = self._dephasing(mode, photons, square)
         self._record(mode, samples, phase, matrices.reshape(*branches.shape, -1))
-        self._noise += lengths.sum() * (before + self._dephasing(mode, photons, square)) / 2
+        self._noise += float(lengths.sum()) * (before + self._dephasing(mode, photons, square)) / 2
 
     def _record(self, channel: str, samples: Array, phase: float, matrices: Array) -> None:
         """Add a pulse, whose `matrices` act on its own element, one for each branch."""

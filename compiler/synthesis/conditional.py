@@ -52,16 +52,18 @@ def synthesize_ecds(
     *,
     tolerance: float = 1e-3,
     free_frame: bool = False,
+    kerr: float = 0.0,
     seed: int = 0,
 ) -> EcdSequence:
     """The shortest sequence found for a state (made from vacuum) or a unitary.
 
     `levels` has the size of each mode, the most significant first. With `free_frame` each level
-    of each mode may end with any phase. If the tolerance is out of reach, the best is returned.
+    of each mode may end with any phase. A single mode may gather −`kerr`·n(n−1)/2 in the time of
+    each gate. If the tolerance is out of reach, the best sequence is returned.
     """
     columns = np.round(np.asarray(target, dtype=complex).reshape(len(target), -1), 12)
     sizes = tuple(levels or (len(target),))
-    return EcdSequence(*_for_target(columns, sizes, tolerance, free_frame, seed))
+    return EcdSequence(*_for_target(columns, sizes, tolerance, free_frame, kerr, seed))
 
 
 def synthesize_ecd_phases(phases: Array, *, tolerance: float = 1e-3, seed: int = 0) -> EcdSequence:
@@ -81,11 +83,16 @@ def synthesize_ecd_phases(phases: Array, *, tolerance: float = 1e-3, seed: int =
 
 @cached
 def _for_target(
-    target: Array, sizes: tuple[int, ...], tolerance: float, free_frame: bool, seed: int
+    target: Array,
+    sizes: tuple[int, ...],
+    tolerance: float,
+    free_frame: bool,
+    kerr: float,
+    seed: int,
 ) -> EcdSequence:
     # Any turn of phase space is a change of frame, but a state gains nothing from one.
     turned = not free_frame and target.shape[1] > 1
-    goal = _goal(target, sizes, free_frame, turned)
+    goal = _goal(target, sizes, free_frame, turned)._replace(kerr=kerr)
     levels = cutoff(max(sizes)) - 4 * (len(sizes) > 1)
     found = _search(goal, levels, tolerance, typical_depth(*target.shape), seed)
     depth, rotations = len(found.axes), rotations_of(found.turns)

@@ -24,6 +24,7 @@ class Goal(NamedTuple):
 
     The arrays reach the levels that are of interest; above them `counted` repeats its last entry,
     and the others are zero. `displaced` allows a plain displacement of each mode at the end.
+    A single mode gathers the phase −`kerr`·n(n−1)/2 in the time of each conditional layer.
     """
 
     columns: Array
@@ -31,6 +32,7 @@ class Goal(NamedTuple):
     free: Array
     counted: Array
     displaced: bool
+    kerr: float = 0.0
 
 
 def closing_layers(goal: Goal) -> int:
@@ -50,10 +52,14 @@ class ConditionalChain:
         self._start, self._target = (scale * np.pad(a + 0j, room) for a in goal[:2])
         self._free = np.pad(goal.free, [(0, 0), *room])
         self._counted = np.pad(goal.counted, room, mode="edge")
+        # A layer's move stands in the middle of its time.
+        times = np.convolve(np.arange(len(self._axes)) < len(axes), [0.5, 0.5])[:-1]
+        n = np.arange(levels)
+        self._kerr = np.exp(-0.5j * goal.kerr * np.outer(times, n * (n - 1)))[:, None, None]
 
     def aligned(self, turns: Array, betas: Array, phases: Array) -> tuple[Array, float]:
         """The best free phases near these, and Σ residual², which is about the infidelity."""
-        moves = _displacements(betas, self._shares, self._levels)
+        moves = self._moves(betas)
         state = self._counted * self._states(rotations_of(turns), moves)[-1]
         phases = phases.copy()
         for index in [*range(len(phases))] * 2:
@@ -65,7 +71,7 @@ class ConditionalChain:
         count, width = len(self._axes), self._start.shape[-1]
         turns, shifts = x[: 4 * count].view(complex).reshape(count, 2).T
         rotations, slopes = _rotations(turns, with_jacobian)
-        moves = _displacements(shifts, self._shares, self._levels)
+        moves = self._moves(shifts)
         before, wanted = self._states(rotations, moves), self._wanted(x[4 * count :])
         values = (self._counted * before[-1] - wanted).ravel().view(float)
         if not with_jacobian:
@@ -80,6 +86,16 @@ class ConditionalChain:
         own = np.moveaxis(carried.reshape(*carried.shape[:-1], -1, width), -2, 0) * self._counted
         jacobian = np.concatenate([own, -1j * self._free * wanted])
         return values, np.ascontiguousarray(jacobian.reshape(len(x), -1)).view(float)
+
+    def _moves(self, shifts: Array) -> Array:
+        """Layers × ancilla states of matrices."""
+        values, vectors = displacement_basis(self._levels)
+        turned = np.exp(1j * np.outer(np.angle(shifts), range(self._levels)))[:, :, None] * vectors
+        lengths = np.exp(1j * np.outer(abs(shifts) * self._shares[:, 0], values))
+        ground = (turned * lengths[:, None]) @ turned.conj().swapaxes(1, 2)
+        moves, opposite = np.stack([ground, ground], axis=1), self._shares[:, 1] < 0
+        moves[opposite, 1] = ground[opposite].conj().swapaxes(1, 2)
+        return np.asarray(moves * self._kerr)
 
     def _states(self, rotations: Array, moves: Array) -> Array:
         """Before each layer, and after the last."""
@@ -152,15 +168,3 @@ def _rotations(turns: Array, with_slopes: bool) -> tuple[Array, Array]:
         return matrices, matrices[:0]
     radial = -sinc / 2 * np.eye(2) - 1j * (cos / 2 - sinc) / theta**2 * generator
     return matrices, parts[..., None, None] * radial[:, None] - 1j * sinc[:, None] * _GENERATORS
-
-
-def _displacements(shifts: Array, shares: Array, levels: int) -> Array:
-    """Layers × ancilla states of matrices."""
-    values, vectors = displacement_basis(levels)
-    turned = np.exp(1j * np.outer(np.angle(shifts), np.arange(levels)))[:, :, None] * vectors
-    lengths = np.exp(1j * np.outer(abs(shifts) * shares[:, 0], values))
-    ground = (turned * lengths[:, None]) @ turned.conj().swapaxes(1, 2)
-    moves = np.stack([ground, ground], axis=1)
-    opposite = shares[:, 1] < 0
-    moves[opposite, 1] = ground[opposite].conj().swapaxes(1, 2)
-    return moves

@@ -47,11 +47,13 @@ def shortest(goal: Goal, levels: int, tolerance: float, guess: int, seed: int) -
     """The shallowest chain found within the tolerance, or else the best up to thrice the guess."""
     with single_threaded_blas():
         search = _Search(goal, levels, tolerance, guess, seed)
+        if (best := search.unconditional()).error <= tolerance:
+            return best
         best = search.attempt(depth := guess)
         while best.error > tolerance and depth < 3 * guess:
             depth += math.ceil(depth / 10)
             best = min(best, search.attempt(depth), key=_error)
-        while best.error <= tolerance and best.axes and search.chains_left > 0:
+        while best.error <= tolerance and len(best.axes) > 1 and search.chains_left > 0:
             if (shorter := search.attempt(len(best.axes) - 1)).error > tolerance:
                 break
             best = shorter
@@ -75,6 +77,10 @@ class _Search:
         self._best: dict[int, Found] = {}
         self.chains_left = min(max(_WORK // work_of(goal, levels, guess), 4), _MOST_CHAINS)
         self._tries = max(self.chains_left // 4, 1)
+
+    def unconditional(self) -> Found:
+        nothing = np.zeros(closing_layers(self._goal), complex)
+        return self._optimised(self._measured((), nothing, nothing, np.zeros(len(self._goal.free))))
 
     def attempt(self, depth: int) -> Found:
         starts, tries = self._starts(depth), self._tries if self.chains_left > 0 else 1

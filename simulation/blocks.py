@@ -4,6 +4,7 @@ import bisect
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from fockstack.pulses.schedule import GateRecord, Play, Schedule
@@ -73,30 +74,28 @@ def cross_kerr_across(system: System, blocks: Sequence[Block]) -> float:
 def in_order(system: System, gates: Sequence[Block]) -> list[Block]:
     """The gates, the cross-Kerr phases between them, and each cell's measurement.
 
-    Nothing after a cell's last block touches it, so it can be measured at once. Cells are finished
-    one by one, each time the one whose past brings the fewest others to life.
+    Nothing before a cell's first block or after its last touches it, so only in between need it be
+    alive. Each piece goes where the fewest cells are, as far as its cells' other pieces allow.
     """
     levels = {(b.piece.cells, b.piece.start_ns): b.levels for b in gates if b.piece}
     spans = [block.piece for block in gates if block.piece]
     pieces = list(with_cross_kerr(system, links_between_cells(system), spans, exact_inside=False))
-    # Sets of pieces and of cells are the bits of integers.
-    cells = range(len(system.cells))
-    past, met = [0] * len(cells), [1 << cell for cell in cells]
+    events, due = _births_and_deaths(pieces, len(system.cells))
+    alive = list(accumulate(1 if born else -1 for _, born in events))
+    reached = {cell: slot for slot, (cell, born) in enumerate(events) if born}
+    slots: list[list[Piece]] = [[] for _ in events]
     for index, piece in enumerate(pieces):
-        first, last = piece.cells[0], piece.cells[-1]
-        past[first] = past[last] = past[first] | past[last] | 1 << index
-        met[first] = met[last] = met[first] | met[last]
-    blocks, waiting, done, alive = [], set(cells), 0, 0
-    while waiting:
-        *_, cell = min(
-            ((met[c] & ~alive).bit_count(), (past[c] & ~done).bit_count(), c) for c in waiting
-        )
-        for piece in late_as_possible(pieces[index] for index in _bits(past[cell] & ~done)):
+        earliest = max(reached[cell] for cell in piece.cells)
+        slot = alive.index(min(alive[earliest : due[index]]), earliest)
+        slots[slot].append(piece)
+        reached.update(dict.fromkeys(piece.cells, slot))
+    blocks = []
+    for (cell, born), following in zip(events, slots, strict=True):
+        if not born:
+            blocks.append(Block((cell,), None, {}))
+        for piece in late_as_possible(following):
             after = {} if piece.link else levels[piece.cells, piece.start_ns]
             blocks.append(Block(piece.cells, piece, after))
-        blocks.append(Block((cell,), None, {}))
-        waiting.remove(cell)
-        done, alive = done | past[cell], alive | met[cell]
     return blocks
 
 
@@ -110,6 +109,36 @@ def core_sizes(system: System, blocks: Sequence[Block]) -> list[int]:
         levels |= after
         sizes.append(size)
     return sizes
+
+
+def _births_and_deaths(
+    pieces: Sequence[Piece], cells: int
+) -> tuple[list[tuple[int, bool]], dict[int, int]]:
+    """Each cell's birth and death in order, and the death before which each piece is due.
+
+    The next to die is the cell whose past brings the fewest others to life, and of those the one
+    with the most to do before that is born first. Sets are the bits of integers.
+    """
+    past, future, met = [0] * cells, [0] * cells, [1 << cell for cell in range(cells)]
+    ends = [(index, piece.cells[0], piece.cells[-1]) for index, piece in enumerate(pieces)]
+    for index, first, last in ends:
+        past[first] = past[last] = past[first] | past[last] | 1 << index
+        met[first] = met[last] = met[first] | met[last]
+    for index, first, last in reversed(ends):
+        future[first] = future[last] = future[first] | future[last] | 1 << index
+    events: list[tuple[int, bool]] = []
+    due: dict[int, int] = {}
+    waiting, done, born = set(range(cells)), 0, 0
+    while waiting:
+        costs = (((met[c] & ~born).bit_count(), (past[c] & ~done).bit_count(), c) for c in waiting)
+        cell = min(costs)[-1]
+        work = {new: (future[new] & past[cell]).bit_count() for new in _bits(met[cell] & ~born)}
+        events += [(new, True) for new in sorted(work, key=work.__getitem__, reverse=True)]
+        due |= dict.fromkeys(_bits(past[cell] & ~done), len(events))
+        events.append((cell, False))
+        waiting.remove(cell)
+        done, born = done | past[cell], born | met[cell]
+    return events, due
 
 
 def _bits(number: int) -> Iterator[int]:

@@ -17,6 +17,7 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import Block, core_sizes, in_order
 from fockstack.simulation.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.jump_kernels import disturb, uniforms
+from fockstack.simulation.qutrit_kernels import apply_to_qutrit
 from fockstack.simulation.space import System
 from fockstack.simulation.stages import NO_CELL, Plan, Pulses, Stage, prepare
 from fockstack.simulation.trajectories import REMEDY
@@ -70,7 +71,7 @@ class _Shots:
     def play(self, stage: Stage, pulses: Pulses) -> None:
         count, (first, second) = len(self._owner), stage.cells
         draws, dirty = uniforms(self._streams), self._dirty[first] | self._dirty[second]
-        gates, histories = _each(pulses.calm.astype(np.complex64), count), self._owner.copy()
+        gates, histories = _each(pulses.calm.astype(np.complex64), count), self._owner * (count + 1)
         after = _each(pulses.clean[0], count), _each(pulses.clean[1], count)
         shots = np.flatnonzero(dirty | (draws >= pulses.certain))
         if len(shots):
@@ -81,7 +82,7 @@ class _Shots:
         if len(shots):
             strayed = ~dirty[shots] & pulses.calm.any()
             gates[shots] = self._disturb(stage, pulses, shots, densities, draws, strayed, after)
-            histories[shots] = count + shots
+            histories[shots] += 1 + shots
         self._isometries[first], self._isometries[second] = after
         self._advance(stage, gates, histories)
 
@@ -138,14 +139,19 @@ class _Shots:
         return np.asarray((found / traces[:, None, None])[which])
 
     def _advance(self, stage: Stage, gates: Array, histories: Array) -> None:
-        """Apply each shot's gate, once for all the shots that have one history."""
+        """Apply each shot's gate, once for all shots with one history. Those sort by their core."""
         _, leaders, owner = np.unique(histories, return_index=True, return_inverse=True)
+        rows, gates, self._owner = self._owner[leaders], gates[leaders], owner
+        (_, a, _, _, inner), cores = stage.shape, self._cores
+        if stage.shape == stage.new_shape and len(rows) == len(cores):  # No history has split.
+            if a == 3 and stage.cells[1] == NO_CELL:
+                apply_to_qutrit(cores, gates, inner)
+            else:
+                apply_gates(cores, rows, gates, stage.shape, stage.shape, cores)
+            return
         length = 2 * math.prod(stage.new_shape)
-        out = self._spare[: len(leaders) * length].reshape(-1, length)
-        apply_gates(
-            self._cores, self._owner[leaders], gates[leaders], stage.shape, stage.new_shape, out
-        )
-        self._cores, self._owner = out, owner
+        self._cores = self._spare[: len(rows) * length].reshape(-1, length)
+        apply_gates(cores, rows, gates, stage.shape, stage.new_shape, self._cores)
         self._memory, self._spare = self._spare, self._memory
 
 

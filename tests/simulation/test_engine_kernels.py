@@ -8,6 +8,7 @@ from scipy.stats import kstest
 from fockstack.simulation.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.jump_kernels import uniforms
 from fockstack.simulation.propagator_kernels import step_propagators
+from fockstack.simulation.qutrit_kernels import apply_to_qutrit
 from fockstack.simulation.threads import shot_streams
 
 SHAPES = [
@@ -46,6 +47,17 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
     matrices = gates.reshape(3, -1, a * b).astype(np.complex64)
     apply_gates(as_cores(states), rows, matrices, shape, new_shape, out)
     np.testing.assert_allclose(out, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"), [(1, 1), (500, 1), (70, 3), (33, 10), (9, 27), (2, 700)]
+)
+def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
+    rng = np.random.default_rng([outer, inner])
+    states, gates = gaussian(rng, 2, outer, 3, inner), gaussian(rng, 2, 3, 3)
+    cores = as_cores(states)
+    apply_to_qutrit(cores, gates.astype(np.complex64), inner)
+    np.testing.assert_allclose(cores, as_cores(gates[:, None] @ states), atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -61,6 +61,7 @@ def verify(
     if gates and not ledger.problems:
         # Known coherent errors may add in amplitude.
         known = sum(math.sqrt(check.limit - tolerance) for check in gates) + sum(spreads)
+        known += sum(map(_leaked_amplitude, ledger.windows))
         limit = min(len(gates) * tolerance + known**2, 1.0)
         whole = check_whole(schedule, ledger, _largest_cutoffs(gates), limit, effort)
         if whole is None:
@@ -131,6 +132,13 @@ def check_gates(
 
 def _limit(gate: GateRecord, tolerance: float) -> float:
     return tolerance + _MARGIN_ON_DECLARED * (gate.coherent_error or 0.0)
+
+
+def _leaked_amplitude(window: Window) -> float:
+    """What an ideal gate leaks may come back in a later one, which the ideal product leaves out."""
+    ideal = window.gate.ideal()
+    leaked = 1 - float(np.vdot(ideal, ideal).real) / ideal.shape[1]
+    return math.sqrt(max(leaked, 0)) if window.followed else 0.0
 
 
 def _notes(gates: Sequence[GateCheck], cross_kerr: float, tolerance: float) -> Iterator[str]:

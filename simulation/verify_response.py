@@ -64,7 +64,7 @@ def pure_fidelity(wanted: Array, found: Array, count: int = 1) -> float:
 
 
 def with_leakage(overlap: float, wanted_inside: float, found_inside: float) -> float:
-    """An ideal gate may itself leak, as a bare displacement does; all leakage is then one outcome."""
+    """An ideal gate may itself leak, as a bare displacement does. Leakage is then one outcome."""
     outside = (1 - wanted_inside) * (1 - found_inside) if wanted_inside < 1 - _ROUNDING else 0.0
     return min((math.sqrt(max(overlap, 0)) + math.sqrt(max(outside, 0))) ** 2, 1.0)
 

@@ -12,6 +12,7 @@ from fockstack.simulation.qutip_model import tensor_positions
 from fockstack.simulation.qutip_timeline import drives_of
 from fockstack.simulation.space import ANCILLA_LEVELS
 from fockstack.simulation.verify_report import WholeCheck
+from fockstack.simulation.verify_response import pure_fidelity, with_leakage
 from fockstack.simulation.verify_trial import corner
 from fockstack.simulation.verify_windows import Ledger, phase_factors
 
@@ -33,8 +34,7 @@ def check_whole(
         return None
     ideal = _ideal_state(ledger, list(cutoffs))
     ket = pure.apply()[..., 0]
-    overlap = np.vdot(ideal, ket[corner(ideal.shape, len(ancillas))])
-    infidelity = max(1 - float(abs(overlap)) ** 2, 0.0)
+    infidelity = 1 - pure_fidelity(ideal, ket[corner(ideal.shape, len(ancillas))])
     chances = abs(ket) ** 2
     # A mode with no level to spare was never displaced, so its cutoff loses nothing.
     spare = [axis for axis, size in enumerate(ideal.shape) if size < ket.shape[axis]]
@@ -48,7 +48,9 @@ def check_whole(
     if noisy.cost(keep=keep).within(effort):
         entries = noisy.apply(keep=keep).reshape(ideal.size**2, -1)
         where = tensor_positions(ideal.shape, np.arange(ideal.size)).reshape(ideal.size, -1).T
-        fidelity = float(np.vdot(ideal, entries[where, 0] @ ideal.ravel()).real)
+        state = entries[where, 0]
+        overlap = np.vdot(ideal, state @ ideal.ravel()).real
+        fidelity = with_leakage(overlap, float(np.sum(abs(ideal) ** 2)), state.trace().real)
         inside = float(entries[where.diagonal()].sum().real)
     leakage = max(1 - inside, 0.0)
     return WholeCheck(infidelity <= limit, infidelity, limit, fidelity, leakage, at_cutoff)

@@ -25,6 +25,7 @@ class Window:
     frames_in: list[Array]
     plays: list[Play] = field(default_factory=list)
     waits_ns: dict[str, float] = field(default_factory=dict)
+    followed: bool = False
 
     def target(self) -> Array:
         """What the plays should do: undo the old frames, apply the gate, put on the new frames."""
@@ -104,7 +105,7 @@ class Ledger:
                     earlier = describe(history[-1].gate)
                     self.problems.append(f"{describe(gate)} starts before {earlier} has ended")
                 if name in gate.modes:
-                    history[-1].waits_ns[name] = max(wait, 0.0)
+                    history[-1].waits_ns[name], history[-1].followed = max(wait, 0.0), True
             history.append(window)
         self.windows.append(window)
 

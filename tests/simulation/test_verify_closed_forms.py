@@ -146,6 +146,19 @@ def test_the_cutoff_follows_the_displacement_and_the_final_state_is_kept(alpha):
     assert field == pytest.approx(alpha, abs=1e-3)
 
 
+@pytest.mark.parametrize(("gain", "passes"), [(1, True), (0.9, False), (1.1, False)])
+def test_an_ideal_gate_that_leaks_must_leak_as_much_as_its_record_says(gain, passes):
+    block = qt.displace(30, -0.6j).full()[:3, :3]
+    ideal = {"real": block.real.ravel().tolist(), "imag": block.imag.ravel().tolist()}
+    record = wait(3, 0, 16).model_copy(update={"kind": "unitary", "phases": None, **ideal})
+    played = schedule(cells(), [pulse("c0", 0, gain * amplitude_mhz(0.6, 16))], gates=[record])
+    result = verify(played)
+    assert result.passed == passes
+    if passes:
+        assert result.gates[0].leakage == pytest.approx(1 - np.sum(abs(block) ** 2) / 3, abs=1e-4)
+        assert min(result.gates[0].fidelity, result.whole.fidelity) > 0.999
+
+
 def test_a_cutoff_guessed_too_low_is_raised():
     """Eight small steps out and eight back reach |α| = 4, far beyond what any one suggests."""
     step = amplitude_mhz(0.5, 16)

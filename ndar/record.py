@@ -123,8 +123,10 @@ class Record(Model):
         try:
             problem = plan.problem.to_problem()
             check_attractor(problem, plan.settings.attractor)
-            batches: list[Round | Batch] = [*self.history, *self.trials]
-            for batch in batches + ([self.latest] if self.latest else []):
+            if self.latest is None:
+                raise InputError("latest is missing")
+            batches: list[Round | Batch] = [*self.history, *self.trials, self.latest]
+            for batch in batches:
                 check_gauge(problem, batch.gauge)
                 for assignment in filter(None, (batch.target, getattr(batch, "assignment", None))):
                     problem.check_assignment(assignment, f"round {batch.round}")

@@ -186,14 +186,12 @@ class Run(Displayed):
     def _move_to(self, loop: Loop, **changes: Any) -> None:
         """Whatever can fail comes before anything changes."""
         record, place = self._record, (len(loop.history) + 1, len(loop.trials) + 1)
-        latest, controls = record.latest, record.controls
+        latest, controls = record.latest, None
         if loop.stopped:
-            controls = controls or compare(loop)
+            controls = record.controls or compare(loop)
         elif not latest or (latest.round, latest.trial or 1) != place:
             trial = place[1] if self.settings.trials else None
-            latest, controls = Batch.of(loop.ask(), trial, self._digest), None
-        else:
-            controls = None
+            latest = Batch.of(loop.ask(), trial, self._digest)
         state = {"history": loop.history, "trials": loop.trials, "latest": latest}
         record = record.model_copy(update={**state, "controls": controls, **changes})
         if self.folder:
@@ -201,12 +199,15 @@ class Run(Displayed):
         self._record = record
 
     def _save(self, folder: Path, record: Record) -> None:
+        latest, schedule = record.latest, None
+        assert latest
+        path = folder / latest.file_name
+        if self.settings.on_device and (latest is not self._record.latest or not path.exists()):
+            schedule = self._schedule(latest)
         if self._read_disk() != self._on_disk:
             raise InputError(f"another process has moved the run on; load it again ({folder})")
-        if record.latest and self.settings.on_device:
-            path = folder / record.latest.file_name
-            if record.latest is not self._record.latest or not path.exists():
-                self._schedule(record.latest).save(path)
+        if schedule:
+            schedule.save(path)
         content = (record.model_dump_json(exclude_none=True) + "\n").encode()
         write_atomically(folder / RECORD_NAME, content)
         self._on_disk = content
@@ -216,12 +217,10 @@ class Run(Displayed):
         return read_bytes(path) if path and path.exists() else None
 
     def _schedule(self, batch: Batch) -> Schedule:
-        if (
-            self.folder
-            and batch is self._record.latest
-            and (self.folder / batch.file_name).exists()
-        ):
-            schedule = Schedule.load(self.folder / batch.file_name)
+        """The one that was saved, where there is one: that is what the lab plays."""
+        path = self.folder and self.folder / batch.file_name
+        if path and batch is self._record.latest and path.exists():
+            schedule = Schedule.load(path)
             if schedule.info.get("tag") == batch.tag:
                 return schedule
         schedule = self._setup.schedule(batch.request())

@@ -59,13 +59,13 @@ def test_full_loss_gives_the_target(attractor):
 
 
 def test_dephasing_mixing_and_warm_loss_match_a_density_matrix():
-    noise = {"dephasing": 0.3, "fidelity": 0.9, "loss": 0.2, "thermal": 0.2}
+    noise = {"dephasing": 0.4, "fidelity": 0.9, "loss": 0.2, "thermal": 0.2}
     angles = {"gamma": [0.6, 1.1], "beta": [0.15, 0.1]}
     setup = Setup.of(nx.path_graph(2), 3, sampler="ideal", shots=60_000, **noise, **angles)
     cost, rho = setup.problem.tables.dense(), np.full((9, 9), 1 / 9, dtype=complex)
     for gamma, beta in zip(*angles.values(), strict=True):
         rho = rho * np.exp(-1j * gamma * np.subtract.outer(cost, cost))
-        rho = rho * np.kron(*[0.7 + 0.3 * np.eye(3)] * 2)
+        rho = rho * np.kron(*[0.6 + 0.4 * np.eye(3)] * 2)
         both = np.kron(mixer(3, beta), mixer(3, beta))
         rho = both @ rho @ both.conj().T
     expected = np.kron(*[ladder(3, 0.2, 0.2)] * 2) @ (0.9 * rho.diagonal().real + 0.1 / 9)

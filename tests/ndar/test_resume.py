@@ -105,6 +105,7 @@ def test_the_saved_sample_opens(tmp_path):
         (lambda data: data.update(version=2), "newer version"),
         (lambda data: data.pop("format"), "not a run record"),
         (lambda data: data.pop("plan"), "plan is missing"),
+        (lambda data: data.pop("latest"), "latest is missing"),
         (lambda data: data["history"][0].update(assignment=[0, 7]), "the value 7"),
         (lambda data: data["history"][0].pop("best"), "both best and assignment"),
         (lambda data: data["history"][0].update(round=3), "count up from 1"),

@@ -19,7 +19,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def figure(value: float | None, digits: int = 10) -> str:
+def numeral(value: float | None, digits: int = 6) -> str:
     """To some significant digits, but never with a large number's whole part in an exponent."""
     if value is None:
         return "none"
@@ -29,4 +29,4 @@ def figure(value: float | None, digits: int = 10) -> str:
 
 def span(values: Sequence[float], digits: int = 6) -> str:
     """One number, or the range of several."""
-    return " to ".join(dict.fromkeys(figure(end, digits) for end in (min(values), max(values))))
+    return " to ".join(dict.fromkeys(numeral(end, digits) for end in (min(values), max(values))))

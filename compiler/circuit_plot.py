@@ -29,7 +29,13 @@ from fockstack.common.drawing import (
 )
 from fockstack.pulses.schedule import GateRecord, Schedule
 
-_NAMES = {"snap": "SNAP", "ecd": "ECD", "cnod": "CNOD", "cross_kerr": "cross-Kerr wait"}
+_NAMES = {
+    "snap": "SNAP",
+    "ecd": "ECD",
+    "cnod": "CNOD",
+    "cross_kerr": "cross-Kerr wait",
+    "rotation": "ancilla rotation",
+}
 _LETTERS = {"cross_kerr": "K"}
 _ROLES = {"prepare": SKY, "edge": ORANGE, "swap": GREEN, "mixer": PINK}
 _COLUMNS_IN_A_STRIP = 50

@@ -70,9 +70,9 @@ def placement(schedule: Schedule, colours: Mapping[str, str]) -> Drawing:
     """Where the variables start and end. `colours` may give some of them their own."""
     device, first = schedule.device, starting_modes(schedule)
     last = {variable.name: variable.mode for variable in schedule.variables}
-    moments = {"Prepared in": first, "Read out from": last}
+    moments = {"As prepared": first, "After the last gate": last}
     if first == last or len(set(first.values())) < len(first):  # All are made in one buffer.
-        moments = {"": last}
+        moments = {"After the last gate": last}
     places = element_places(device)
     shared = [q for q in device.ancillas if len(device.links(q)) > 1]
     margin = 0.45 if len(device.modes) <= 20 else 0.2

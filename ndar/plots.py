@@ -26,7 +26,7 @@ from fockstack.common.drawing import (
     message,
     side_by_side,
 )
-from fockstack.common.wording import counted
+from fockstack.common.wording import counted, numeral
 from fockstack.ndar.graph_plot import coloured_graph, edge_weights
 
 if TYPE_CHECKING:
@@ -52,11 +52,11 @@ def headline(run: "Run") -> str:
     if (best := run.best_value) is None:
         return "No valid shot" if run.history else "No counts yet"
     if (weights := edge_weights(run.problem)) is None:
-        return f"{'Lowest' if run.problem.minimise else 'Highest'} value found: {best:.10g}"
+        return f"{'Lowest' if run.problem.minimise else 'Highest'} value found: {numeral(best)}"
     colours = f"{max(run.problem.sizes)} colours cut"
     if set(weights.values()) == {1.0}:
         return f"{colours} {best:,.0f} of {counted(len(weights), 'edge')}"
-    return f"{colours} a weight of {best:.10g} out of {sum(weights.values()):.10g}"
+    return f"{colours} a weight of {numeral(best)} out of {numeral(sum(weights.values()))}"
 
 
 def shots_from(run: "Run") -> str:
@@ -95,7 +95,7 @@ def rounds(run: "Run", width: float) -> Drawing:
             label, colour = METHODS[name]
             curve = np.array(arm.curve, float)
             # Set a little aside, or equal curves would hide each other.
-            at = np.arange(1, len(curve) + 1) + 0.06 * place
+            at = np.arange(1, len(curve) + 1) + 0.04 * place
             axes.plot(at, curve, "o-", color=colour, ms=0.6 * dot, zorder=4, lw=1.3, label=label)
             if arm.mean_interval:
                 axes.vlines(at[-1], *arm.mean_interval, colour, linewidth=3, alpha=0.5, zorder=4)
@@ -155,7 +155,8 @@ def _bin_edges(values: Array) -> Array:
     distinct = np.unique(values)
     extent = np.ptp(distinct)
     steps = np.diff(distinct)
-    step = steps[steps > 1e-9 * extent].min() if extent else 1.0
+    steps = steps[steps > 1e-9 * abs(distinct).max()]  # Smaller ones are rounding.
+    step = steps.min() if steps.size else 1.0
     size = step * np.ceil((extent / step + 1) / _MOST_BINS)
     return np.asarray(distinct[0] - step / 2 + size * np.arange((extent + step / 2) // size + 2))
 

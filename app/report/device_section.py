@@ -1,6 +1,6 @@
 """The section on a device: which of its values are assumed, and where the others come from."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from fockstack.common.wording import span
 from fockstack.devices.model import Device
@@ -16,10 +16,12 @@ def device_section(device: Device) -> Section:
     for path, value, mark, default in values:
         source = "a default" if default else ", ".join(filter(None, (mark.source, mark.date)))
         groups[mark.kind, _pattern(path), source][path] = value
+    alike = Counter(_pattern(value.path) for value in values)
     assumed, others = [], []
     for (kind, pattern, source), found in groups.items():
         name = pattern if len(found) > 1 else next(iter(found))
-        row = name, f"{len(found):,}", span(list(found.values()))
+        share = f"{len(found):,}" + f" of {alike[pattern]:,}" * (1 < len(found) < alike[pattern])
+        row = name, share, span(list(found.values()))
         if kind == "assumed":
             assumed.append((*row, source))
         else:

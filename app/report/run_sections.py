@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from fockstack.common.drawing import WIDTH
-from fockstack.common.wording import counted, figure, span
+from fockstack.common.wording import counted, numeral, span
 from fockstack.ndar import plots
 from fockstack.ndar.controls import Comparison
 from fockstack.ndar.graph_plot import edge_weights, value_colours
@@ -39,6 +39,7 @@ def _answer(run: Run) -> Section:
         caption = "A line is a term on two variables; it is red where that term could be better."
     if len({float(table.max() - table.min()) for table in problem.binary.values()}) > 1:
         caption += " Wider lines weigh more."
+    caption = caption if run.assignment and problem.binary else ""
     picture = Picture(plots.answer(run, 5.9), "The best assignment, on the graph", caption)
     groups, palette = defaultdict(list), value_colours(problem)
     for name, value in (run.assignment or {}).items():
@@ -57,11 +58,11 @@ def _facts(run: Run, colouring: bool) -> dict[str, str]:
     facts = {"Problem": ", ".join(sizes)}
     if (best := run.best_value) is not None:
         first = next(found.round for found in history if found.best == best)
-        facts["Best value"] = f"{figure(best)}, first in round {first}"
+        facts["Best value"] = f"{numeral(best)}, first in round {first}"
         optimum = controls.optimum if controls else None
-        facts["Optimum"] = "not proved" if optimum is None else f"{figure(optimum)}, proved"
+        facts["Optimum"] = "not proved" if optimum is None else f"{numeral(optimum)}, proved"
     if controls and controls.reference is not None:
-        seeds, goal = counted(len(controls.uniform.bests), "seed"), figure(controls.reference)
+        seeds, goal = counted(len(controls.uniform.bests), "seed"), numeral(controls.reference)
         facts["With no circuit"] = f"{controls.uniform.reached:.0%} of {seeds} reach {goal}"
     shots = counted(sum(found.spent for found in history), "shot")
     facts["Run"] = f"{shots} in {counted(len(history), 'round')}, seed {run.settings.seed}"
@@ -77,7 +78,7 @@ def _method(run: Run) -> dict[str, str]:
         facts["Added loss"] = f"{span(losses, 3)}, {place}"
     if run.history and settings.sampler != "uniform":
         last = run.history[-1]
-        gamma, beta = (", ".join(figure(a, 3) for a in each) for each in (last.gamma, last.beta))
+        gamma, beta = (", ".join(numeral(a, 3) for a in each) for each in (last.gamma, last.beta))
         facts["QAOA angles"] = f"γ = {gamma}; β = {beta}"
     return facts
 
@@ -88,7 +89,7 @@ def _rounds(run: Run) -> Section:
     if controls := run.controls:
         caption = (
             f"Each control spends the same {controls.samples:,} samples. Its line is a mean over "
-            f"seeds, and the bar at its end a 95% interval. {caption}"
+            f"seeds, set slightly aside, and the bar at its end a 95% interval. {caption}"
         )
         parts = [_control_table(controls), reading(controls, run.problem.sign)]
         if run.settings.sampler == "uniform":
@@ -109,7 +110,7 @@ def reading(controls: Comparison, sign: int) -> str:
     if not ours or not theirs:
         return text + "One run cannot show such a gain; solve --compare repeats it over seeds."
     if ours[0] <= theirs[1] and theirs[0] <= ours[1]:
-        return text + "Here their intervals overlap, so no gain is shown."
+        return text + "Here the intervals with and without it overlap, so no gain is shown."
     side = "better" if sign * (ours[0] - theirs[0]) > 0 else "worse"
     return f"{text}Here NDAR does {side} with the circuit, and the intervals do not overlap."
 
@@ -119,9 +120,9 @@ def _control_table(controls: Comparison) -> Grid:
     for name, arm in controls.arms.items():
         interval = span(arm.mean_interval, 4) if arm.mean_interval else ""
         shares = "{:.0%} to {:.0%}".format(*arm.reached_interval)
-        figures = str(len(arm.bests)), figure(arm.mean, 4), interval, f"{arm.reached:.0%}", shares
+        figures = str(len(arm.bests)), numeral(arm.mean, 4), interval, f"{arm.reached:.0%}", shares
         rows.append((plots.METHODS[name][0], *figures))
-    goal = f"Reach {figure(controls.reference)}"
+    goal = f"Reach {numeral(controls.reference)}"
     header = "Control", "Seeds", "Mean best", "95% interval", goal, "95% interval"
     return Grid(header, rows, range(1, 6))
 
@@ -129,7 +130,7 @@ def _control_table(controls: Comparison) -> Grid:
 def _round_table(run: Run) -> Grid:
     flaws = [name for name in _FLAWS if any(getattr(found, name) for found in run.history)]
     rows = [
-        [str(r.round), figure(r.loss, 4), f"{r.spent:,}", figure(r.best), figure(r.mean, 5)]
+        [str(r.round), numeral(r.loss, 4), f"{r.spent:,}", numeral(r.best), numeral(r.mean, 5)]
         + [f"{getattr(r, name):,}" for name in flaws]
         for r in run.history
     ]

@@ -64,7 +64,7 @@ def _placement(schedule: Schedule, colours: Mapping[str, str]) -> Section | None
     rows = [
         (v.name, first[v.name], v.mode, ", ".join(map(str, v.values))) for v in schedule.variables
     ]
-    header = "Variable", "Prepared in", "Read out from", "Values of Fock levels 0, 1, …"
+    header = "Variable", "Prepared in", "Ends in", "Values of Fock levels 0, 1, …"
     caption = "Each disc is a cavity mode, named after the variable that it holds"
     caption += " and coloured as in the answer." if colours else "."
     parts: list[Part] = [

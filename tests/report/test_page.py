@@ -2,12 +2,22 @@ import shutil
 
 import matplotlib as mpl
 import networkx as nx
+import numpy as np
 import pytest
 from handmade import cells, pulse, schedule
 from pages import Browser, Read
 from reference import ROOT
 
-from fockstack import InputError, Provenance, Run, replace_values, solve, write_report
+from fockstack import (
+    Forbid,
+    InputError,
+    Problem,
+    Provenance,
+    Run,
+    replace_values,
+    solve,
+    write_report,
+)
 from fockstack.pulses.schedule import Variable
 from fockstack.report.device_section import device_section
 from fockstack.report.run_sections import reading, run_sections
@@ -129,12 +139,21 @@ def test_counts_from_a_lab_are_not_called_simulated(tmp_path):
     assert page.facts["Run"].startswith("4 shots in 1 round")
 
 
+def test_a_run_with_no_valid_shot_says_so(tmp_path):
+    never = Forbid((0, 1), np.ones((2, 2), bool))
+    problem = Problem("ab", (2, 2), constraints=(never,))
+    failed = solve(problem, sampler="uniform", invalid="discard", iterations=1, shots=5)
+    page = read(write_report(failed, tmp_path / "page.html"))
+    assert page.texts["h1"] == ["No valid shot"] and "Discarded" in page.texts["th"]
+    assert "figcaption" not in page.texts and "Best value" not in page.facts
+
+
 def test_assumed_values_stand_apart_from_measured_ones():
     mark = Provenance(kind="measured", source="a decay curve", date="2026-01-05")
     path = "modes.c0.t1_us"
     device = replace_values(cells(3), {path: 1234, "modes.c1.t1_us": 1500}, {path: mark})
     _, absent, assumed, others = device_section(device).parts
-    assert ["modes.*.t1_us", "2", "1500 to 2000"] in [list(row[:3]) for row in assumed.rows]
+    assert ["modes.*.t1_us", "2 of 3", "1500 to 2000"] in [list(row[:3]) for row in assumed.rows]
     assert others.rows == [(path, "1", "1234", "measured", "a decay curve, 2026-01-05")]
     assert "cavity dephasing" in absent
     with_t2 = replace_values(device, {"modes.*.t2_us": 1000})

@@ -28,7 +28,7 @@ from fockstack import (
 )
 from fockstack.common.drawing import literal
 from fockstack.common.network import layout
-from fockstack.common.wording import duration, figure, span
+from fockstack.common.wording import duration, numeral, span
 from fockstack.compiler.circuit_plot import fits_whole, gate_chart, native_circuit
 from fockstack.compiler.plots import starting_modes
 from fockstack.devices.plots import element_places
@@ -230,5 +230,5 @@ def test_names_stay_text_in_a_notebook():
 
 def test_numbers_for_people():
     assert [duration(t) for t in (32, 5088, 4.3454e6)] == ["32 ns", "5.088 µs", "4.345 ms"]
-    assert [figure(v, 3) for v in (None, -0.12345, 123456.7)] == ["none", "−0.123", "123457"]
+    assert [numeral(v, 3) for v in (None, -0.12345, 123456.7)] == ["none", "−0.123", "123457"]
     assert (span([2, 2]), span([3, -1, 2])) == ("2", "−1 to 3")

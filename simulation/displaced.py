@@ -28,8 +28,10 @@ from fockstack.simulation.propagators import (
 from fockstack.simulation.space import Space, System
 from fockstack.simulation.timeline import Piece
 
-_SLICES_PER_ALPHA = 1.5
-"""An ancilla's jump moves a displaced mode |α| times as fast, so slices are that much shorter."""
+# Noise acts between slices. These bound how far the branches part in one, and the chance that
+# the displaced mode dephases in it.
+_SLICE_ALPHA = 0.6
+_SLICE_DEPHASING = 0.02
 _CARRIER_RAD = 0.01
 """How far a carrier may turn while it is held. The path's error is |α| times its square."""
 
@@ -82,8 +84,10 @@ def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[Slices, Arr
         for values in (space.energies, space.jump_rate)
     )
     drive = drive - 0.25j * (loss - heating) * (path[1:] + path[:-1])
-    weight = np.trapezoid(1 + _SLICES_PER_ALPHA * abs(path), edges)
-    cuts = np.linspace(0, edges[-1], max(math.ceil(slices_per_ns(space) * weight), 1) + 1)
+    parting = np.ptp(energies[:, 1] - energies[:, 0]) * abs(path) * space.rates.any()
+    density = np.maximum(parting / _SLICE_ALPHA, dephasing * abs(path) ** 2 / _SLICE_DEPHASING)
+    count = math.ceil(np.trapezoid(np.maximum(density, slices_per_ns(space)), edges))
+    cuts = np.linspace(0, edges[-1], max(count, 1) + 1)
     pattern = find_pattern(space.shape, ((axis, None),), len(cuts))
     found, jumps = [], []
     for first, last in pairwise(cuts):

@@ -8,14 +8,12 @@ from fockstack.compiler.routes.base import PairRoute, QuditRoute, Realisation, R
 from fockstack.compiler.routes.conditional_plan import rough_gates, shared_ancilla
 from fockstack.compiler.routes.conditional_playback import ConditionalPlayback
 from fockstack.compiler.synthesis.conditional import (
+    FINEST_TOLERANCE,
     synthesize_ecd_phases,
     synthesize_ecds,
     typical_depth,
 )
 from fockstack.pulses.conditional import Kind
-
-_FINEST_TOLERANCE = 1e-3
-"""For all but states of one mode. Beyond it, a further gate adds far more noise than it gains."""
 
 
 def lower_modes(
@@ -37,7 +35,7 @@ def lower_modes(
     sequence = synthesize_ecds(
         target,
         levels,
-        tolerance=max(setting.tolerance, _FINEST_TOLERANCE * coarse),
+        tolerance=max(setting.tolerance, FINEST_TOLERANCE * coarse),
         free_frame=not exact,
         kerr=play.plan_kerr(typical_depth(*target.shape)),
         seed=setting.seed,
@@ -61,7 +59,7 @@ def _rough_qudit(kind: Kind, setting: Setting, mode: str) -> Rough:
 def _lower_pair(setting: Setting, modes: tuple[str, ...], phases: Array) -> Realisation:
     sizes = dict(zip(modes, phases.shape, strict=True))
     play = ConditionalPlayback(setting, "ecd", shared_ancilla(setting, modes), sizes)
-    tolerance = max(setting.tolerance, _FINEST_TOLERANCE)
+    tolerance = max(setting.tolerance, FINEST_TOLERANCE)
     play.states.expect_phases(modes, phases)
     play.play(synthesize_ecd_phases(phases, tolerance=tolerance, seed=setting.seed))
     return play.finish(None)

@@ -17,6 +17,8 @@ from fockstack.compiler.synthesis.conditional_chain import (
 )
 from fockstack.compiler.synthesis.conditional_search import Found, shortest, work_of
 
+FINEST_TOLERANCE = 7e-4
+"""For all but states of one mode. Beyond it, a further gate adds far more noise than it gains."""
 _MOST_WORK = 500_000_000
 _FLIP = np.array([[0, 1], [1, 0]])
 
@@ -50,7 +52,7 @@ def synthesize_ecds(
     target: Array,
     levels: Sequence[int] | None = None,
     *,
-    tolerance: float = 1e-3,
+    tolerance: float = FINEST_TOLERANCE,
     free_frame: bool = False,
     kerr: float = 0.0,
     seed: int = 0,
@@ -66,7 +68,9 @@ def synthesize_ecds(
     return EcdSequence(*_for_target(columns, sizes, tolerance, free_frame, kerr, seed))
 
 
-def synthesize_ecd_phases(phases: Array, *, tolerance: float = 1e-3, seed: int = 0) -> EcdSequence:
+def synthesize_ecd_phases(
+    phases: Array, *, tolerance: float = FINEST_TOLERANCE, seed: int = 0
+) -> EcdSequence:
     """exp(i·phases) on two modes, up to a diagonal on each.
 
     The ancilla is a bus, so every search is on one mode. For each level of the first mode but one,

@@ -80,7 +80,7 @@ def test_the_qutrit_mixer():
     sequence = synthesize_ecds(mixer(3, 0.3), free_frame=True)
     rows = (mixer(3, 0.3).conj() * played(sequence, [3], 3)).sum(axis=1)
     assert abs(rows).mean() ** 2 > 0.999
-    assert len(sequence.betas) <= 16
+    assert len(sequence.betas) <= 17
 
 
 def test_what_needs_no_ancilla_gets_no_conditional_gate():

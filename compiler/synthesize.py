@@ -64,10 +64,11 @@ def synthesize(
         block = replace(block, frames=tuple(block.realisation.frames.values()))
         circuit = add_readout(NativeCircuit(routes.device, qudits, (block,)))
     compilation = conclude({"readout": circuit}, {"target": wanted.label})
-    if (error := block.realisation.coherent_error) > max(10 * tolerance, 1e-3):
+    notable = max(10 * tolerance, 1e-3)
+    if (error := block.realisation.coherent_error) > notable:
         warn(f"the pulses miss the target by {error:.2g} without noise, beyond the tolerance")
     for mode, frame in block.realisation.frames.items():
-        if np.var(frame) > tolerance:
+        if np.var(frame) > notable:
             warn(
                 f"the gate leaves the phases {np.round(frame, 4).tolist()} on the levels of "
                 f"{mode}: later pulses must allow for them (gates[0].frames in the schedule)"

@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
 from fockstack.common.errors import InputError
 
+T = TypeVar("T", int, float)
 ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM", help="A graph or problem file.")]
 ScheduleFile = Annotated[Path, typer.Argument(metavar="SCHEDULE", help="A schedule file.")]
 ScheduleOutput = Annotated[
@@ -34,8 +35,15 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def numbers(text: str | None, option: str) -> tuple[float, ...] | None:
-    """The comma-separated numbers of an option."""
+    return _split(text, option, float, "numbers")
+
+
+def whole_numbers(text: str | None, option: str) -> tuple[int, ...] | None:
+    return _split(text, option, int, "whole numbers")
+
+
+def _split(text: str | None, option: str, kind: type[T], wanted: str) -> tuple[T, ...] | None:
     try:
-        return None if text is None else tuple(float(part) for part in text.split(","))
+        return None if text is None else tuple(kind(part) for part in text.split(","))
     except ValueError:
-        raise InputError(f"{option} is {text!r}, but must be numbers joined by commas") from None
+        raise InputError(f"{option} is {text!r}, but must be {wanted} joined by commas") from None

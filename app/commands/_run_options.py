@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from fockstack.commands import _options as shared
-from fockstack.common.errors import InputError
 
 
 def _option(kind: type, text: str, default: object = None) -> Any:
@@ -57,7 +56,7 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
         for name in ("gamma", "beta"):
             given[name] = shared.numbers(given[name], f"--{name}")
         for name in ("target", "attractor"):
-            given[name] = _whole_numbers(given[name], f"--{name}")
+            given[name] = shared.whole_numbers(given[name], f"--{name}")
         command(**given)
 
     signature = inspect.signature(command)
@@ -69,12 +68,3 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     ]
     vars(parsed)["__signature__"] = signature.replace(parameters=[*own, *added])
     return parsed
-
-
-def _whole_numbers(text: str | None, name: str) -> list[int] | None:
-    try:
-        return None if text is None else [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"{name} is {text!r}, but must be whole numbers joined by commas"
-        ) from None

@@ -7,7 +7,6 @@ import typer
 
 from fockstack.commands import _options as options
 from fockstack.commands._compilation import show_compilation, show_routes
-from fockstack.common.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -56,7 +55,7 @@ def compile_command(
     from fockstack.compiler.explain import explain
 
     chosen: dict[str, Any] = {
-        "target": _target(target),
+        "target": options.whole_numbers(target, "--target"),
         "gauge": gauge,
         "device": device,
         "layers": layers,
@@ -76,12 +75,3 @@ def compile_command(
     compilation = compile_problem(problem, k, **chosen)
     circuit = compilation.listing(print_after) if print_after else []
     show_compilation(compilation, output, json, circuit, routes)
-
-
-def _target(text: str | None) -> list[int] | None:
-    try:
-        return None if text is None else [int(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--target is {text!r}, but must be whole numbers joined by commas"
-        ) from None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,8 @@ _CONTROLLED_PHASES: dict[str, _PlayPhases] = {
 
 def lower_csum(setting: Setting, modes: _Modes, through: str = "auto") -> Realisation:
     """CSUM from the first mode to the second, with a controlled phase by the route `through`."""
-    play = _playback(setting, modes)
+    # The two Fourier gates and the rest share the tolerance.
+    play = _playback(replace(setting, tolerance=setting.tolerance / 3), modes)
     sign, controlled_phase = _controlled_phase(play, modes, through)
     basis = _basis(setting.occupied[modes[1]], sign)
     snap.play_unitaries(play, {modes[1]: basis})

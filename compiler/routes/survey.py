@@ -1,9 +1,12 @@
 """Where on a device the allowed routes work, and at what error: the input of placement."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import combinations
+
+from networkx.utils import UnionFind
 
 from fockstack.common.errors import CompileError
 from fockstack.compiler.routes.base import Rough, Setting
@@ -13,6 +16,7 @@ from fockstack.compiler.topology import Link, Topology
 from fockstack.pulses.linear import beamsplitter_pulse
 
 _Modes = tuple[str, ...]
+_WORST_LINK = 3.0
 
 
 class Survey:
@@ -51,7 +55,7 @@ class Survey:
             rest=tuple(typical_ns * idle_rate(device, mode, self._levels) for mode in device.modes),
             controlled=tuple(mode for (mode,) in self._singles),
             swaps=tuple(self._swap(coupler.modes) for coupler in device.couplers.values()),
-            entanglers=tuple((a, b, found.error) for (a, b), found in self._pairs.items()),
+            entanglers=tuple((a, b, found.error) for (a, b), found in self._worthwhile().items()),
             name=device.name,
         )
 
@@ -69,6 +73,21 @@ class Survey:
             except CompileError as refusal:
                 self._refusals.setdefault(len(modes), refusal)
         return found
+
+    def _worthwhile(self) -> dict[_Modes, Rough]:
+        """Routing takes any link at hand, so leave out those that swaps can lead round."""
+        groups = UnionFind()
+        for coupler in self._device.couplers.values():
+            groups.union(*coupler.modes)
+        places = {(a, b): frozenset((groups[a], groups[b])) for a, b in self._pairs}
+        best: dict[frozenset[str], float] = defaultdict(lambda: math.inf)
+        for modes, place in places.items():
+            best[place] = min(best[place], self._pairs[modes].error)
+        return {
+            modes: self._pairs[modes]
+            for modes, place in places.items()
+            if self._pairs[modes].error <= _WORST_LINK * best[place]
+        }
 
     def _swap(self, modes: tuple[str, str]) -> Link:
         duration_ns = beamsplitter_pulse(self._device, modes, math.pi).duration_ns

@@ -13,6 +13,7 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation import decay, density
 from fockstack.simulation.cutoff import levels_kept, tolerance_for, with_enough_levels
 from fockstack.simulation.displaced import has_diagonal_dephasing
+from fockstack.simulation.round_trips import with_round_trips
 from fockstack.simulation.space import ANCILLA_LEVELS, System
 from fockstack.simulation.timeline import timeline, waits
 from fockstack.simulation.trajectories import Estimate, Trajectories
@@ -42,7 +43,7 @@ def populations(
     seed: int = 0,
 ) -> Populations:
     """The joint chance at `body_ns` of the lowest `kept[name]` levels of some elements."""
-    device = schedule.device
+    device, schedule = schedule.device, with_round_trips(schedule)
     for name, count in kept.items():
         if name not in device.modes and not (name in device.ancillas and count <= ANCILLA_LEVELS):
             raise InputError(f"{name!r} is not a mode, or an ancilla with {count} levels")

@@ -25,6 +25,7 @@ from fockstack.simulation.cutoff import (
 )
 from fockstack.simulation.decay import transitions
 from fockstack.simulation.readout import Readout
+from fockstack.simulation.round_trips import with_round_trips
 from fockstack.simulation.space import System
 from fockstack.simulation.spread import spread, spreading
 from fockstack.simulation.threads import in_threads, shot_streams
@@ -80,6 +81,7 @@ def sample(
     if workers := spreading.get():
         draw_piece = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff)
         return spread(workers, draw_piece, numbers)
+    schedule = with_round_trips(schedule)
     with single_threaded_blas():
         sampler = with_enough_levels(schedule, cutoff, lambda n: _Sampler(schedule, n, noise))
     return sampler.run(shot_streams(seed, numbers), threads or own_threads())

@@ -22,6 +22,7 @@ from fockstack.simulation.cutoff import (
     tolerance_for,
     with_enough_levels,
 )
+from fockstack.simulation.round_trips import with_round_trips
 from fockstack.simulation.sampler import Samples, sample
 from fockstack.simulation.space import System
 
@@ -119,7 +120,7 @@ def _by_qutip(
 ) -> fast.Populations:
     from fockstack.simulation import qutip_engine  # QuTiP takes a second to import.
 
-    levels = levels_kept(schedule, cutoff)
+    schedule, levels = with_round_trips(schedule), levels_kept(schedule, cutoff)
     whole = qutip_engine.populations(schedule, levels, noise)
     names = list(levels)
     top = max(whole.take(-1, names.index(m)).sum() for m in names if m in schedule.device.modes)

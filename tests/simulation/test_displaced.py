@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 import qutip as qt
 from conditional import gate_schedule
-from handmade import cells, pulse, schedule
+from handmade import amplitude_mhz, cells, pulse, schedule
 from simulated import qudits
 
 from fockstack.devices.loading import load_device
+from fockstack.devices.values import replace_values
 from fockstack.pulses import excursion
 from fockstack.simulation import fast, qutip_engine
 from fockstack.simulation.qutip_engine import Evolution
 from fockstack.simulation.qutip_timeline import drives_of
 from fockstack.simulation.sampler import sample
+from fockstack.simulation.simulate import simulate
 from fockstack.simulation.verify_budget import Tally
 
 KEPT = {"c0": 4, "q0": 2}
@@ -96,3 +98,24 @@ def test_nine_hundred_photons_need_fourteen_levels(kind):
     noisy = qutip_engine.populations(plays, {"c0": 10, "q0": 3}, True)[:4, :2]
     assert abs(fast.populations(plays, KEPT).chances - noisy).max() < 1e-4
     assert noisy[:, 0].sum() == pytest.approx(plays.body_ns / 2 / 50e3, rel=0.15)
+
+
+@pytest.mark.parametrize("engine", ["fast", "qutip", "sampler"])
+def test_a_trip_written_as_separate_displacements(engine):
+    """With the ancilla in |e⟩ the mode turns by χ·t about the origin, and misses it by α·χ·t."""
+    device = replace_values(
+        cells(mode={"full_scale_mhz": 300}, chi_khz=-30), {"dispersive.*.chi2_khz": 0}
+    )
+    push = [amplitude_mhz(30, 32)] * 2
+    plays = [
+        pulse("q0", 0, [amplitude_mhz(np.pi / 2, 400)], 400),
+        pulse("c0", 400, push, phase_rad=1),
+        pulse("c0", 560, push, phase_rad=1 + np.pi),
+    ]
+    trip = schedule(device, plays, variables=qudits("c0", d=4))
+    found = simulate(trip, noise=False, engine=engine, shots=2000 if engine == "sampler" else None)
+    wanted = abs(qt.coherent(20, 30 * 2e-6 * np.pi * 30 * 160).full()[:4, 0]) ** 2
+    assert found.cutoff == 14
+    assert list(found.probabilities.values()) == pytest.approx(
+        wanted, abs=4 * (found.standard_error or 5e-5)
+    )

@@ -146,7 +146,7 @@ def cavity_frequency(device: Device, mode: str, ancilla: str) -> Experiment:
 def kerr(device: Device, mode: str, ancilla: str) -> Experiment:
     """Long enough for Kerr to smear the coherent state, and to sharpen the frequency."""
     size_mhz = abs(device.modes[mode].kerr_khz) / 1e3
-    span_us = min(0.3 / max(size_mhz, 1e-9), coherence_us(device, mode) / 8, 40 * _COARSE_RAMSEY_US)
+    span_us = min(0.3 / max(size_mhz, 1e-9), coherence_us(device, mode) / 2, 40 * _COARSE_RAMSEY_US)
     search = Estimate(device.modes[mode].kerr_khz / 1e3, 0.15 / span_us)
     known = {"kerr_on_file": search, "rate": _decay(device, mode)}
     return _ramsey(device, mode, ancilla, 1.1, span_us, known)

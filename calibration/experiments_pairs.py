@@ -20,6 +20,7 @@ from fockstack.pulses.fragment import Fragment, together
 from fockstack.pulses.linear import displacement_pulse
 
 _CHEVRON_SHARE = 0.6
+_SEARCH_MHZ, _MOST_ON_A_SIDE = 0.35, 10
 _CROSS_KERR_ALPHA = 0.8
 
 
@@ -32,12 +33,15 @@ def chevron(device: Device, coupler: str, partner: str) -> Experiment:
     shared = _sees(device, link.ancilla, partner)
     look = select(device, link, level=int(shared))
     known = {} if shared else {"photons": _photons(device, mode, 1.0)}
+    # A slow coupler's chevron is narrow, and must be searched for unless both modes are measured.
+    unknown = not on_file(device, f"modes.{partner}.frequency_ghz").stderr
+    side = min(max(3, math.ceil(unknown * _SEARCH_MHZ / (0.8 * rate))), _MOST_ON_A_SIDE)
     return sweep(
         device,
         link.ancilla,
         lambda t, f: [fill, square(coupler, rate, round(1e3 * t, 6), f), look],
         delays_us(device, 0.9 / rate, count=13),
-        np.linspace(-2.4, 2.4, 7) * rate,
+        0.8 * rate * np.arange(-side, side + 1),
         settings=Settings(amplitude=_CHEVRON_SHARE, known=known),
     )
 

@@ -118,9 +118,10 @@ def _print_verdict(result: "Verification") -> None:
         worst = max(check.error for check in result.readout)
         print(f"Readout: {len(result.readout)} pulses, worst error {worst:.1e} without noise")
     if whole := result.whole:
-        noisy = "" if whole.fidelity is None else f"; fidelity {whole.fidelity:.4f} with noise"
-        pure = f"state infidelity {whole.coherent_infidelity:.1e} without noise"
-        print(f"Whole schedule: {pure}{noisy}; leakage {whole.leakage:.1e}")
+        noisy = "with noise it needs more --effort"
+        if whole.fidelity is not None:
+            noisy = f"with noise, fidelity {whole.fidelity:.4f} and leakage {whole.leakage:.1e}"
+        print(f"Whole schedule: infidelity {whole.coherent_infidelity:.1e} without noise; {noisy}")
     for note in result.notes:
         print(f"Note: {printable(note)}")
     print("\npassed" if result.passed else "\nFAILED")

@@ -1,11 +1,13 @@
 """Tasks in other processes: on this machine, or on a Dask cluster. They share nothing but data."""
 
 import itertools
+import logging
+import os
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import Context, ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -14,12 +16,13 @@ from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 from weakref import WeakSet
 
+import psutil
+
 from fockstack.common.errors import FockstackError, FockstackWarning, InputError, warn
 from fockstack.common.machine import cores, single_threaded_blas
 
 T = TypeVar("T")
 _MOST_SUBMITTED = 2000
-_IDLE_SECONDS = 20  # So that local workers end even if their parent is killed.
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS")
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _busy = threading.Lock()
@@ -94,11 +97,11 @@ def local_workers(count: int) -> Iterator[Workers]:
 
     share = max(cores() // count, 1)
     environment = dict.fromkeys(_THREAD_COUNTS, str(share))
-    pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=environment)
+    pool = ProcessPoolExecutor(
+        count, initializer=_end_with, initargs=(os.getpid(),), env=environment
+    )
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "A worker stopped while")  # It had been idle.
-            yield Workers(count, partial(pool.submit, _in_worker, share))
+        yield Workers(count, partial(pool.submit, _in_worker, share))
     finally:
         pool.shutdown(kill_workers=True)
 
@@ -112,36 +115,48 @@ def cluster_workers(scheduler: Any) -> Iterator[Workers]:
         raise InputError(
             "a scheduler needs Dask, which is an extra: pip install 'fockstack[cluster]'"
         ) from None
-    borrowed = isinstance(scheduler, distributed.Client)
-    client = scheduler if borrowed else _connect(distributed, scheduler)
     version, submitted = _version(), WeakSet[Any]()
 
     def submit(task: Callable[[], Any]) -> Any:
+        if client.status == "closed":
+            raise CancelledError
         submitted.add(future := client.submit(_in_dask_worker, version, task, pure=False))
         return future
 
-    try:
+    borrowed = isinstance(scheduler, distributed.Client)
+    with nullcontext(scheduler) if borrowed else _connected(distributed, scheduler) as client:
         if not client.nthreads():
             warn("the Dask scheduler has no workers yet; waiting for one")
         _check_installed(client)
-        yield Workers(len(client.nthreads()), submit, (distributed.KilledWorker,))
-    finally:
-        if not borrowed:
-            client.close()
-        elif client.status == "running":
-            client.cancel(list(submitted))
+        try:
+            yield Workers(len(client.nthreads()), submit, (distributed.KilledWorker,))
+        finally:
+            if borrowed and client.status == "running":
+                client.cancel(list(submitted))
 
 
-def _connect(distributed: Any, scheduler: Any) -> Any:
-    example = "an address such as tcp://HOST:8786"
-    if not scheduler:  # Dask would start a cluster of its own.
-        raise InputError(f"scheduler is {scheduler!r}, but must be {example}")
-    try:
-        return distributed.Client(scheduler, set_as_default=False)
+@contextmanager
+def _connected(distributed: Any, scheduler: Any) -> Iterator[Any]:
+    address = getattr(scheduler, "scheduler_address", None)
+    try:  # Given no address, Dask would start a cluster of its own.
+        if address is None:
+            address = scheduler if "://" in scheduler else f"tcp://{scheduler}"
+            distributed.comm.get_address_host_port(address)
     except (ValueError, TypeError):
+        example = "an address such as tcp://HOST:8786"
         raise InputError(f"scheduler is {scheduler!r}, but must be {example}") from None
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
+    # A lost connection is reported once, without the tracebacks that the client logs.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        try:
+            client = distributed.Client(scheduler, set_as_default=False)
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        with closing(client):
+            yield client
+    finally:
+        log.disabled = was_disabled
 
 
 def _check_installed(client: Any) -> None:
@@ -170,6 +185,17 @@ def _in_worker(share: int, task: Callable[[], T]) -> Outcome[T]:
     context.run(_threads.set, share)
     with _busy:
         return context.run(attempt, task)
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so they watch it."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _version() -> str:

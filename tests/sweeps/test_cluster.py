@@ -110,10 +110,11 @@ def test_a_scheduler_that_does_not_answer_is_named():
             sweep(EDGE, 2, scheduler=address)
 
 
-def test_an_empty_address_starts_no_cluster(monkeypatch):
-    monkeypatch.setattr(distributed.Client, "__init__", lambda *a, **k: pytest.fail("connected"))
+@pytest.mark.parametrize("address", ["", HOST, f"bogus://{HOST}:0", f"{HOST}:port", 8786])
+def test_a_malformed_address_reaches_nothing(monkeypatch, address):
+    monkeypatch.setattr(distributed, "Client", type("Unused", (), {}))
     with pytest.raises(InputError, match="must be an address"):
-        sweep(EDGE, 2, scheduler="")
+        sweep(EDGE, 2, scheduler=address)
 
 
 def test_without_dask_the_extra_is_named(monkeypatch):

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from fockstack.common.errors import InputError
+from fockstack.common.machine import require_memory
 from fockstack.compiler.encodings.backends import Aer, Backend, Given, Ideal, Uniform
 from fockstack.compiler.encodings.encoding import ONE_HOT_CANNOT_REMAP, encode
 from fockstack.compiler.problem import Problem
 from fockstack.ndar.protocol import Request, Shots
+
+_BYTES_PER_BIT = 24
 
 
 class QubitSampler:
@@ -59,6 +62,8 @@ class QubitSampler:
 
     def sample(self, request: Request) -> Shots:
         rng, encoding = np.random.default_rng(request.seed), self.encoding
+        work = f"A round of {request.shots} shots of {encoding.qubits} qubits"
+        require_memory(_BYTES_PER_BIT * request.shots * encoding.qubits, work, "Take fewer shots.")
         if request.target is not None:
             encoding = encoding.gauged(request.target, request.gauge)
         bits = self._backend.run(encoding, request.angles, request.shots, rng)

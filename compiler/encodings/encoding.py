@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Self, TypeAlias
 
 import networkx as nx
@@ -38,6 +38,7 @@ ONE_HOT_CANNOT_REMAP = (
     "infeasible, since a valid one-hot string has exactly one 1 for each variable. Run it as plain "
     "QAOA with the gauge none, or use 01-hot or domain-wall, where all zeros is valid"
 )
+_MOST_VALUES_CACHED = 6  # A 01-hot variable has d! codes.
 _Angles = Sequence[float] | float | None
 _Strings: TypeAlias = ArrayLike | Sequence[str] | BitArray
 
@@ -59,6 +60,13 @@ def encode(
         raise CompileError(
             "a qubit encoding's mixer acts on one variable, so it cannot keep to constraints "
             "between variables; enforce them by penalty"
+        )
+    if encoding == "01-hot":
+        sizes = list(map(len, problem.domains))
+        require_memory(
+            sum((30 * d) << d for d in sizes),
+            f"01-hot, with a projector of 2^{max(sizes) - 1} terms for {max(sizes)} values,",
+            "Use domain-wall, which takes as many qubits.",
         )
     plain = tuple(_code(encoding, tuple(range(len(d))), xy_mixer) for d in problem.domains)
     return Encoding(problem, encoding, xy_mixer, plain)
@@ -201,18 +209,13 @@ def on_valid_strings(encoding: Encoding) -> tuple[Problem, Generators]:
 
 def _code(name: str, order: tuple[int, ...], xy_mixer: str) -> Code:
     """The code in which all zeros stands for level `order[0]`, one-hot aside."""
-    d = len(order)
     if name != "01-hot":
-        return _flipped(name, d, order[0], xy_mixer)
-    require_memory(
-        (40 * d) << d,
-        f"The projector of a 01-hot variable with {d} values, which has 2^{d - 1} terms,",
-        "Use domain-wall, which takes as many qubits.",
-    )
-    return _reordered(order, xy_mixer)
+        return _flipped(name, len(order), order[0], xy_mixer)
+    build = _reordered if len(order) <= _MOST_VALUES_CACHED else codes.zero_one_hot
+    return build(order, xy_mixer)
 
 
-_reordered = lru_cache(maxsize=128)(codes.zero_one_hot)
+_reordered = cache(codes.zero_one_hot)
 
 
 @cache

@@ -1,6 +1,7 @@
 import ast
 import importlib
 import pkgutil
+import re
 import subprocess
 import sys
 
@@ -19,6 +20,12 @@ def test_each_public_name_is_what_type_checkers_are_told():
         for alias in node.names
     }
     assert declared == {name: getattr(fockstack, name) for name in fockstack.__all__}
+
+
+def test_the_manual_lists_exactly_the_public_names():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    first_cells = " ".join(re.findall(r"^\| (`[^|]*)\|", page, re.MULTILINE))
+    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(fockstack.__all__)
 
 
 def test_an_unknown_name_is_an_attribute_error():

@@ -1,8 +1,9 @@
-"""Trajectories of many qudits, each as a core tensor and an isometry for every cell.
+"""Trajectories of many qudits, each as a core tensor with d levels for every cell.
 
-The core has d levels for a cell. While the cell is clean these are its qudit levels; after an error
-they are whichever d states of mode and ancilla the isometry names. Shots share one core for as long
-as their histories agree.
+A cell's states fall into sectors: one level of the ancilla, and d consecutive Fock levels from a
+multiple of d. The first sector holds the qudit. After each gate the cell's sector is measured, and
+the core's d levels stand for the states of that sector, whose lowest is its corner. Shots share
+one core for as long as their histories agree.
 """
 
 import math
@@ -25,7 +26,8 @@ from fockstack.simulation.trajectories import REMEDY
 FLOOR = 1e-6
 """After an error, a basis state of a block's cells is dropped when it holds less than this."""
 _CHUNK_BYTES = 16_000_000
-_LARGEST_CHUNK = 512
+_LARGEST_CHUNK = 1024
+_RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
 _MOST_AMPLITUDES = 2**32
 
 
@@ -40,14 +42,14 @@ class Cores:
         require_memory(self.bytes, work, REMEDY)
         if self._size > _MOST_AMPLITUDES:
             raise TooLargeError(f"{work} needs {self._size} amplitudes, above 2^32. {REMEDY}")
-        self.system, self._plan = system, prepare(schedule, system, blocks)
-        self.clocks, self.truncation = self._plan.clocks, self._plan.truncation
-        isometries = 64 * sum(system.sizes)
-        self.chunk = min(max(_CHUNK_BYTES // (self.bytes + isometries), 1), _LARGEST_CHUNK)
+        self._plan = plan = prepare(schedule, system, blocks)
+        self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
+        matrices = max(48 * math.prod(stage.shape[1::2]) ** 2 for stage in plan.stages)
+        self.chunk = min(max(_CHUNK_BYTES // (self.bytes + matrices), 1), _LARGEST_CHUNK)
 
     def sample(self, streams: Array) -> tuple[dict[int, Array], Array]:
         """Each cell's state in each shot, and the shots' tallies."""
-        shots, states = _Shots(self._plan, self.system, self._size, streams), {}
+        shots, states = _Shots(self._plan, self._size, streams), {}
         for stage in self._plan.stages:
             if stage.pulses:
                 shots.play(stage, stage.pulses)
@@ -57,80 +59,59 @@ class Cores:
 
 
 class _Shots:
-    def __init__(self, plan: Plan, system: System, size: int, streams: Array) -> None:
+    def __init__(self, plan: Plan, size: int, streams: Array) -> None:
         count = len(streams)
         self._program, self._streams = plan.program, streams
         self._memory, self._spare = np.empty((2, count * 2 * size), np.float32)
         self._cores, self._owner = np.array([[1, 0]], np.float32), np.zeros(count, int)
-        sizes = dict(enumerate(system.sizes)) | {NO_CELL: 1}
-        self._isometries = {c: _each(np.eye(n, 1, dtype=complex), count) for c, n in sizes.items()}
-        self._dirty = np.zeros((len(sizes), count), bool)
+        self._corners = np.zeros((len(plan.clocks) + 1, count), int)  # The last is NO_CELL's.
         self.tally = np.zeros((count, 3))
-        """Jumps, the peak population at the cutoff, and the weight that projections left aside."""
+        """Jumps, the peak population at the cutoff, and gates that ended outside the qudits."""
 
     def play(self, stage: Stage, pulses: Pulses) -> None:
         count, (first, second) = len(self._owner), stage.cells
-        draws, dirty = uniforms(self._streams), self._dirty[first] | self._dirty[second]
-        gates, histories = _each(pulses.calm.astype(np.complex64), count), self._owner * (count + 1)
-        after = _each(pulses.clean[0], count), _each(pulses.clean[1], count)
-        shots = np.flatnonzero(dirty | (draws >= pulses.certain))
+        draws, outside = uniforms(self._streams), self._corners[first] + self._corners[second] > 0
+        gates = np.repeat(pulses.calm[None].astype(np.complex64), count, axis=0)
+        histories = self._owner * (count + 1)
+        shots = np.flatnonzero(outside | (draws >= pulses.certain))
         if len(shots):
             densities = self._densities(stage, shots)
             chances = (densities * (pulses.calm.T @ pulses.calm.conj())).sum(axis=(1, 2)).real
-            upset = dirty[shots] | (draws[shots] >= chances)
+            upset = outside[shots] | (draws[shots] >= chances)
             shots, densities = shots[upset], densities[upset]
         if len(shots):
-            strayed = ~dirty[shots] & pulses.calm.any()
-            gates[shots] = self._disturb(stage, pulses, shots, densities, draws, strayed, after)
+            gates[shots] = self._disturb(stage, pulses, shots, densities, draws[shots])
             histories[shots] += 1 + shots
-        self._isometries[first], self._isometries[second] = after
         self._advance(stage, gates, histories)
 
     def measure(self, stage: Stage) -> Array:
-        shots, isometry = np.arange(len(self._owner)), self._isometries[stage.cells[0]]
-        weights = ((isometry @ self._densities(stage, shots)) * isometry.conj()).sum(axis=2).real
-        states = draw(weights.clip(0), self._streams)
-        gates = isometry[shots, states] / np.sqrt(weights[shots, states])[:, None]
-        histories = self._owner * weights.shape[1] + states
-        self._advance(stage, gates[:, None].astype(np.complex64), histories)
-        return states
+        shots = np.arange(len(self._owner))
+        weights = self._densities(stage, shots).diagonal(axis1=1, axis2=2).real
+        levels = draw(weights, self._streams)
+        gates = np.zeros((len(shots), 1, weights.shape[1]), np.complex64)
+        gates[shots, 0, levels] = weights[shots, levels] ** -0.5
+        self._advance(stage, gates, self._owner * weights.shape[1] + levels)
+        return np.asarray(stage.states[0][self._corners[stage.cells[0]], levels])
 
     def _disturb(
-        self,
-        stage: Stage,
-        pulses: Pulses,
-        shots: Array,
-        densities: Array,
-        draws: Array,
-        strayed: Array,
-        after: tuple[Array, Array],
+        self, stage: Stage, pulses: Pulses, shots: Array, densities: Array, draws: Array
     ) -> Array:
-        """Run some shots at pulse level. Fills in their isometries, and gives their gates."""
-        weights, vectors = np.linalg.eigh(densities)
-        roots = np.sqrt(weights.clip(1e-9))[:, None]
-        first, second = (self._isometries[cell][shots] for cell in stage.cells)
-        found = np.zeros_like(after[0][shots]), np.zeros_like(after[1][shots])
-        left, right = (np.where(c.any(axis=1), c.real.argmax(axis=1), -1) for c in pulses.clean)
-        streams = self._streams[shots]
-        start = np.ascontiguousarray(vectors * roots), first, second
-        images, dirty, tally = disturb(
-            self._program,
-            pulses.run,
-            pulses.shift,
-            start,
-            found,
-            (left, right),
-            draws[shots],
-            strayed,
-            streams,
-            FLOOR,
+        """Run some shots at pulse level, on a root of their density matrices. Gives the gates."""
+        first, second = (self._corners[cell, shots] for cell in stage.cells)
+        left, right = stage.states[0][first], stage.states[1][second] << pulses.shift
+        keys = (left[:, :, None] + right[:, None]).reshape(len(shots), -1)
+        roots = np.linalg.cholesky(densities + _RIDGE * np.eye(keys.shape[1]))
+        streams, images = self._streams[shots], np.zeros((len(shots), *pulses.calm.shape), complex)
+        start = keys, roots, draws, first + second == 0, streams
+        corners, tally = disturb(self._program, pulses.run, pulses.sectors, *start, FLOOR, images)
+        self._streams[shots] = streams
+        self._corners[stage.cells[1], shots], self._corners[stage.cells[0], shots] = divmod(
+            corners, 1 << pulses.shift
         )
-        self._streams[shots], after[0][shots], after[1][shots] = streams, *found
-        self._dirty[stage.cells[0], shots], self._dirty[stage.cells[1], shots] = dirty.T
         self.tally[shots, ::2] += tally[:, ::2]
         self.tally[shots, 1] = np.maximum(self.tally[shots, 1], tally[:, 1])
         images /= np.linalg.norm(images, axis=(1, 2), keepdims=True)
-        return np.asarray((images / roots) @ vectors.conj().swapaxes(1, 2))
+        return np.asarray(images @ np.linalg.inv(roots))
 
     def _densities(self, stage: Stage, shots: Array) -> Array:
         rows, which = np.unique(self._owner[shots], return_inverse=True)
@@ -159,7 +140,3 @@ def draw(weights: Array, streams: Array) -> Array:
     """For each shot, an index drawn by its row of weights."""
     cumulative = weights.cumsum(axis=1)
     return np.asarray((cumulative <= (uniforms(streams) * cumulative[:, -1])[:, None]).sum(axis=1))
-
-
-def _each(matrix: Array, count: int) -> Array:
-    return np.repeat(matrix[None], count, axis=0)

@@ -12,8 +12,6 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
 
-NEARLY_CLEAN = 0.01
-"""A cell with less than this outside its qudit levels is asked whether it is inside them."""
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -199,154 +197,39 @@ def hop(
 
 
 @kernel
-def _adjoint(matrix: Array) -> Array:
-    result = np.empty((matrix.shape[1], len(matrix)), np.complex128)
-    for i in range(len(matrix)):
-        for j in range(matrix.shape[1]):
-            result[j, i] = matrix[i, j].conjugate()
-    return result
-
-
-@kernel
-def _eigenvectors(matrix: Array) -> tuple[Array, Array]:
-    """The eigenvalues of a Hermitian matrix from the largest down, and the vectors as columns."""
-    values, vectors = np.linalg.eigh(matrix)
-    size = len(values)
-    falling, columns = np.empty(size), np.empty((size, size), np.complex128)
-    for j in range(size):
-        falling[j] = values[size - 1 - j]
-        for i in range(size):
-            columns[i, j] = vectors[i, size - 1 - j]
-    return falling, columns
-
-
-@kernel
-def _compress(
-    tensor: Array, states: Array, clean: Array, isometry: Array, stream: Array
-) -> tuple[Array, bool, float]:
-    """Project a cell, whose `states` are the rows of `tensor`, onto as many as the core holds.
-
-    `clean` gives each state's place among the qudit levels, or −1. Fills `isometry`, and gives the
-    tensor in its basis, whether the cell is dirty, and the weight that the choice left aside.
-    """
-    rank, (rows, width) = isometry.shape[1], tensor.shape
-    weights, outside = _row_weights(tensor), 0.0
-    for row in range(rows):
-        outside += weights[row] if clean[states[row]] < 0 else 0.0
-    outside /= weights.sum()
-    if outside < NEARLY_CLEAN:
-        inside = _uniform(stream) >= outside
-        result = np.zeros((rank, width), np.complex128)
-        for row in range(rows):
-            if clean[states[row]] >= 0:
-                for column in range(width):
-                    result[clean[states[row]], column] = tensor[row, column]
-                    tensor[row, column] = 0
-        if inside:
-            for state in range(len(clean)):
-                if clean[state] >= 0:
-                    isometry[state, clean[state]] = 1
-            return result, False, outside
-    if rows <= width:
-        values, vectors = _eigenvectors(np.dot(tensor, _adjoint(tensor)))
-    else:
-        values, vectors = _eigenvectors(np.dot(_adjoint(tensor), tensor))
-        vectors = np.dot(tensor, vectors)
-    groups = np.zeros((len(values) + rank - 1) // rank)
-    for k in range(len(values)):
-        groups[k // rank] += max(values[k], 0.0)
-    first = rank * _choose(groups, stream)
-    basis = np.zeros((rows, rank), np.complex128)
-    for k in range(first, min(first + rank, len(values))):
-        if values[k] > 1e-12 * values[0]:
-            scale = 1.0 if rows <= width else 1 / math.sqrt(values[k])
-            for row in range(rows):
-                basis[row, k - first] = isometry[states[row], k - first] = scale * vectors[row, k]
-    return np.dot(_adjoint(basis), tensor), True, 1 - groups[0] / groups.sum()
-
-
-@kernel
-def _distinct(states: Array, size: int) -> Array:
-    """The distinct states; `states` becomes each one's place among them."""
-    places, found, count = np.zeros(size, np.int64), np.empty(size, np.int64), 0
-    for row in range(len(states)):
-        if places[states[row]] == 0:
-            found[count] = states[row]
-            count += 1
-            places[states[row]] = count
-        states[row] = places[states[row]] - 1
-    return found[:count]
-
-
-@kernel
-def _embed(first: Array, second: Array, roots: Array, shift: int) -> tuple[Array, Array]:
-    """The ket (first ⊗ second)·roots of two isometries."""
-    lefts, rights = _row_weights(first), _row_weights(second)
-    keys, rows = np.empty(len(first) * len(second), np.int64), 0
-    for a in range(len(first)):
-        for b in range(len(second)):
-            if lefts[a] * rights[b] > 1e-12:
-                keys[rows] = a + (b << shift)
-                rows += 1
-    product = np.empty((rows, len(roots)), np.complex128)
-    for row in range(rows):
-        a, b = keys[row] & ((1 << shift) - 1), keys[row] >> shift
-        for i in range(first.shape[1]):
-            for j in range(second.shape[1]):
-                product[row, i * second.shape[1] + j] = first[a, i] * second[b, j]
-    return keys[:rows], np.dot(product, roots)
-
-
-@kernel
 def disturb(
     program: Program,
     run: tuple[int, int],
-    shift: int,
-    before: tuple[Array, Array, Array],
-    after: tuple[Array, Array],
-    clean: tuple[Array, Array],
+    sectors: Array,
+    keys: Array,
+    roots: Array,
     draws: Array,
     strayed: Array,
     streams: Array,
     floor: float,
-) -> tuple[Array, Array, Array]:
-    """A block on two cells at pulse level, for each shot. Fills in the isometries `after`.
+    images: Array,
+) -> tuple[Array, Array]:
+    """Walk each shot's ket (`keys`, `roots`), and measure which sector it ends in.
 
-    `before` has a root R of the cells' density matrix R·R† in the core, and their isometries. A
-    shot that has `strayed` is known not to end clean without a jump. Gives what becomes of R, which
-    cells are dirty, and a tally of jumps, population at the cutoff and weight left aside.
+    `sectors[key]` is the corner of a key's sector and its place there. A shot that has `strayed`
+    is known not to end in the first sector without a jump. Fills `images` with the part of each
+    ket in its sector, and gives the corners and the tallies.
     """
-    roots, firsts, seconds = before
-    shots, width = len(draws), roots.shape[2]
-    left_rank, right_rank = after[0].shape[2], after[1].shape[2]
-    images = np.empty((shots, left_rank * right_rank, width), np.complex128)
-    dirty, tally = np.zeros((shots, 2), np.bool_), np.zeros((shots, 3))
-    for shot in range(shots):
+    corners, tally = np.empty(len(draws), np.int64), np.zeros((len(draws), 3))
+    for shot in range(len(draws)):
         stream = streams[shot : shot + 1]
-        keys, ket = _embed(firsts[shot], seconds[shot], roots[shot], shift)
-        keys, ket, _, jumps, peak = walk(program, run, keys, ket, draws[shot], stream, floor)
-        lefts, rights = np.empty_like(keys), np.empty_like(keys)
-        inside = np.empty(len(keys), np.bool_)
-        for row in range(len(keys)):
-            lefts[row], rights[row] = keys[row] & ((1 << shift) - 1), keys[row] >> shift
-            inside[row] = clean[0][lefts[row]] >= 0 and clean[1][rights[row]] >= 0
-        leaked = strayed[shot] and jumps == 0 and not inside.all()
-        left, right = _distinct(lefts, len(clean[0])), _distinct(rights, len(clean[1]))
-        tensor = np.zeros((len(left), len(right) * width), np.complex128)
-        for row in range(len(keys)):
-            if not (leaked and inside[row]):
-                for j in range(width):
-                    tensor[lefts[row], rights[row] * width + j] = ket[row, j]
-        half, dirty[shot, 0], aside = _compress(tensor, left, clean[0], after[0][shot], stream)
-        tensor = np.empty((len(right), left_rank * width), np.complex128)
-        for a in range(left_rank):
-            for b in range(len(right)):
-                for j in range(width):
-                    tensor[b, a * width + j] = half[a, b * width + j]
-        core, dirty[shot, 1], more = _compress(tensor, right, clean[1], after[1][shot], stream)
-        for a in range(left_rank):
-            for b in range(right_rank):
-                for j in range(width):
-                    images[shot, a * right_rank + b, j] = core[b, a * width + j]
-        tally[shot, 0], tally[shot, 1], tally[shot, 2] = jumps, peak, aside + more
-    return images, dirty, tally
+        found, ket, _, jumps, peak = walk(
+            program, run, keys[shot], roots[shot], draws[shot], stream, floor
+        )
+        weights = _row_weights(ket)
+        if strayed[shot] and jumps == 0:
+            for row in range(len(found)):
+                if sectors[found[row], 0] == 0:
+                    weights[row] *= 1e-30  # Not zero, for the rest may have been below the floor.
+        corners[shot] = corner = sectors[found[_choose(weights, stream)], 0]
+        for row in range(len(found)):
+            if sectors[found[row], 0] == corner:
+                for column in range(ket.shape[1]):
+                    images[shot, sectors[found[row], 1], column] = ket[row, column]
+        tally[shot, 0], tally[shot, 1], tally[shot, 2] = jumps, peak, corner != 0
+    return corners, tally

@@ -34,6 +34,7 @@ from fockstack.simulation.trajectories import Trajectories
 
 # Cross-Kerr may act between gates while its phase within one is this small, in radians.
 _WEAK_CROSS_KERR = 0.02
+_LITTLE_LEAKAGE = 0.005
 _MOST_QUDITS_WHOLE = 6
 
 
@@ -51,8 +52,8 @@ class Samples(Displayed):
     """The mean number of quantum jumps in a shot, up to each cell's last pulse."""
     truncation: float
     """The mean of the shots' peak populations of a highest Fock level."""
-    projected: float
-    """The mean weight in a shot whose coherence with the rest was given up to keep rank d."""
+    projections: float
+    """The mean number of gates in a shot after which a cell was projected outside its qudit."""
 
     def _view(self) -> View:
         from fockstack.simulation.plots import samples_view
@@ -105,12 +106,12 @@ class _Sampler:
         chunks = np.array_split(streams, min(count, len(streams)))
         parts = in_threads(self._shots, chunks, threads, "sampling")
         levels, fock, tally = map(np.concatenate, zip(*parts, strict=True))
-        jumps, truncation, projected = tally.mean(axis=0).tolist()
+        jumps, truncation, projections = tally.mean(axis=0).tolist()
         if self.truncation <= self.tolerance:  # Otherwise that has been said.
             report_truncation(truncation, self._cutoff, TOLERANCE_AFTER_ERRORS * fock.shape[1])
         values = values_from_levels(self._schedule, levels)
         truncation = max(truncation, self.truncation)
-        return Samples(levels, values, fock, self._cutoff, jumps, truncation, projected)
+        return Samples(levels, values, fock, self._cutoff, jumps, truncation, projections)
 
     def _shots(self, streams: Array) -> tuple[Array, Array, Array]:
         states, tally = self._body.sample(streams)
@@ -128,11 +129,16 @@ def _body(schedule: Schedule, system: System) -> Cores | Trajectories:
     gates = gate_blocks(schedule, system) if len(system.cells) > 1 else None
     if gates is None:
         return Trajectories(schedule, system)
-    if (phase := cross_kerr_across(system, gates)) > _WEAK_CROSS_KERR:
-        if len(schedule.variables) <= _MOST_QUDITS_WHOLE:
-            return Trajectories(schedule, system)
-        warn(
-            f"cross-Kerr gathers up to {phase:.2g} rad within a gate, but above "
-            f"{_MOST_QUDITS_WHOLE} qudits the sampler applies it between gates"
-        )
-    return Cores(schedule, system, gates)
+    few = len(schedule.variables) <= _MOST_QUDITS_WHOLE
+    phase = cross_kerr_across(system, gates)
+    if few and phase > _WEAK_CROSS_KERR:
+        return Trajectories(schedule, system)
+    cores = Cores(schedule, system, gates)
+    if few and cores.leakage > _LITTLE_LEAKAGE:
+        return Trajectories(schedule, system)
+    many = f"but above {_MOST_QUDITS_WHOLE} qudits the sampler"
+    if phase > _WEAK_CROSS_KERR:
+        warn(f"cross-Kerr gathers up to {phase:.2g} rad in a gate, {many} applies it between gates")
+    if cores.leakage > _LITTLE_LEAKAGE:
+        warn(f"a gate leaks {cores.leakage:.2g} coherently, {many} does not let that interfere")
+    return cores

@@ -52,8 +52,8 @@ class Simulation(Displayed):
     counts: Mapping[str, int] | None = None
     level_counts: Mapping[str, int] | None = None
     jumps_per_shot: float | None = None
-    projected_weight: float | None = None
-    """The mean weight in a shot whose coherence the sampler gave up to keep its state small."""
+    projections_per_shot: float | None = None
+    """Gates after which the sampler projected a cell onto levels outside its qudit."""
 
     def to_data(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}
@@ -161,7 +161,7 @@ def _with_counts(result: Simulation, samples: Samples) -> Simulation:
         counts=_count(samples.values),
         level_counts=_count(samples.levels),
         jumps_per_shot=samples.jumps,
-        projected_weight=samples.projected,
+        projections_per_shot=samples.projections,
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from fockstack.common.arrays import Array
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import Block, core_sizes
 from fockstack.simulation.core_kernels import Shape
-from fockstack.simulation.jump_kernels import NEARLY_CLEAN, Program, walk
+from fockstack.simulation.jump_kernels import Program, walk
 from fockstack.simulation.program import Packer, key_bits, key_shifts
 from fockstack.simulation.space import System
 from fockstack.simulation.timeline import episodes, with_idles
@@ -25,12 +26,12 @@ class Pulses(NamedTuple):
 
     run: tuple[int, int]
     shift: int
-    clean: tuple[Array, Array]
-    """Each cell's isometry [state, level] onto its qudit levels after the block."""
+    sectors: Array
+    """For each key, the corner of its sector after the block, and its place in that sector."""
     calm: Array
-    """The operator between those levels and the ones before, when there is no jump."""
+    """The operator from and to the qudit levels, when there is no jump."""
     certain: float
-    """The least chance of that, for any state; zero if the block leaks by design."""
+    """The least chance of that, for any state."""
 
 
 class Stage(NamedTuple):
@@ -39,6 +40,8 @@ class Stage(NamedTuple):
     cells: tuple[int, int]
     shape: Shape
     new_shape: Shape
+    states: tuple[Array, Array]
+    """For each cell, [corner, level]: the state that a level of its axis stands for."""
     pulses: Pulses | None
 
 
@@ -47,6 +50,8 @@ class Plan(NamedTuple):
     program: Program
     clocks: dict[int, float]
     truncation: float
+    leakage: float
+    """The most that a block with others to follow leaves outside the qudit levels by design."""
 
 
 def prepare(schedule: Schedule, system: System, blocks: Sequence[Block]) -> Plan:
@@ -67,25 +72,30 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[Block]) -> Plan
             pieces = list(with_idles(episodes(schedule, system, block.piece.plays), clocks))
         shifts = key_shifts(system, cells)
         runs.append((packer.add(pieces, shifts), packer.add(pieces, shifts, watch=True)))
-    program, stages, truncation = packer.program(), [], 0.0
+    program, stages, truncation, leakage = packer.program(), [], 0.0, 0.0
     levels: dict[str, int] = {}
-    ranks = dict.fromkeys(axes, 1)
+    ranks, leaked = dict.fromkeys(axes, 1), dict.fromkeys(axes, 0.0)
     for block, cells, (run, watched) in zip(blocks, ordered, runs, strict=True):
         pair = cells[0], cells[1] if len(cells) > 1 else NO_CELL
-        shape, before = _shape(ranks, pair), [_clean(system, cell, levels) for cell in pair]
+        shape, before = _shape(ranks, pair), [_sizes(system, cell, levels) for cell in pair]
         levels |= block.levels if block.piece else dict.fromkeys(system.cells[cells[0]], 1)
-        after = [_clean(system, cell, levels) for cell in pair]
-        ranks.update(zip(cells, map(len, after), strict=False))
+        after = [_sizes(system, cell, levels) for cell in pair]
+        ranks.update((cell, math.prod(s.used)) for cell, s in zip(cells, after, strict=False))
         pulses = None
         if block.piece:
             shift = key_bits(system, cells[0])
-            keys = [np.add.outer(a, b << shift).ravel() for a, b in (before, after)]
-            calm, certain, top = _without_jumps(program, watched, *keys)
-            first, second = (_isometry(system, c, s) for c, s in zip(pair, after, strict=True))
-            pulses = Pulses(run, shift, (first, second), calm, certain)
-            truncation = max(truncation, top)
-        stages.append(Stage(pair, shape, _shape(ranks, pair), pulses))
-    return Plan(stages, program, clocks, truncation)
+            keys = (
+                np.add.outer(_states(a)[0], _states(b)[0] << shift).ravel()
+                for a, b in (before, after)
+            )
+            calm, top, lost = _without_jumps(program, watched, *keys)
+            certain = float(np.linalg.eigvalsh(calm.conj().T @ calm)[0])
+            pulses = Pulses(run, shift, _sectors(after[0], after[1], shift), calm, certain)
+            truncation, leakage = max(truncation, top), max(leakage, *(leaked[c] for c in cells))
+            leaked.update(dict.fromkeys(cells, lost))
+        states = _states(before[0]), _states(before[1])
+        stages.append(Stage(pair, shape, _shape(ranks, pair), states, pulses))
+    return Plan(stages, program, clocks, truncation, leakage)
 
 
 def _axes(system: System, blocks: Sequence[Block]) -> list[int]:
@@ -106,30 +116,45 @@ def _shape(ranks: Mapping[int, int], pair: tuple[int, int]) -> Shape:
     return outer, a, math.prod(sizes[first + 1 : last]), sizes[last], math.prod(sizes[last + 1 :])
 
 
-def _clean(system: System, cell: int, levels: Mapping[str, int]) -> Array:
-    """A cell's states with every mode in its qudit levels and every ancilla in the ground state."""
+class _Sizes(NamedTuple):
+    """The levels of a cell's elements that are kept, and those that its qudits use."""
+
+    kept: tuple[int, ...]
+    used: tuple[int, ...]
+
+
+def _sizes(system: System, cell: int, levels: Mapping[str, int]) -> _Sizes:
     if cell == NO_CELL:
-        return np.zeros(1, int)
-    space = system.space([cell])
-    limits = np.array([levels.get(name, 1) for name in space.names])
-    return np.flatnonzero((space.numbers < limits[:, None]).all(axis=0))
+        return _Sizes((1,), (1,))
+    names = system.cells[cell]
+    return _Sizes(system.space([cell]).shape, tuple(levels.get(name, 1) for name in names))
 
 
-def _isometry(system: System, cell: int, states: Array) -> Array:
-    size = 1 if cell == NO_CELL else system.sizes[cell]
-    return np.asarray(np.arange(size)[:, None] == states, complex)
+@lru_cache(maxsize=256)
+def _states(sizes: _Sizes) -> Array:
+    """A sector may reach past the cutoff. Its levels there are empty, so any state will do."""
+    offsets = np.ravel_multi_index(tuple(np.indices(sizes.used)), sizes.kept).ravel()
+    return np.asarray(np.add.outer(np.arange(size := math.prod(sizes.kept)), offsets) % size)
+
+
+@lru_cache(maxsize=256)
+def _sectors(first: _Sizes, second: _Sizes, shift: int) -> Array:
+    corners, places = [], []
+    for kept, used in (first, second):
+        within = np.indices(kept).reshape(len(kept), -1) % np.array(used)[:, None]
+        corners.append(np.arange(math.prod(kept)) - np.ravel_multi_index(tuple(within), kept))
+        places.append(np.ravel_multi_index(tuple(within), used))
+    table = np.zeros((len(corners[1]), 1 << shift, 2), int)
+    table[:, : len(corners[0]), 0] = corners[0] + (corners[1][:, None] << shift)
+    table[:, : len(corners[0]), 1] = places[0] * math.prod(second.used) + places[1][:, None]
+    return table.reshape(-1, 2)
 
 
 def _without_jumps(
     program: Program, run: tuple[int, int], before: Array, after: Array
 ) -> tuple[Array, float, float]:
-    """The operator between two lists of keys, its least chance, and the peak at the cutoff."""
-    start = np.eye(len(before), dtype=complex) / math.sqrt(len(before))
-    keys, ket, survival, _, top = walk(
-        program, run, before, start, 0.0, np.zeros(1, np.uint64), 1e-16
-    )
+    """The operator between two lists of keys, the peak at the cutoff, and the mean leakage."""
+    start, stream = np.eye(len(before), dtype=complex), np.zeros(1, np.uint64)
+    keys, ket, survival, _, top = walk(program, run, before, start, 0.0, stream, 1e-16)
     inside = (after[:, None] == keys) @ ket
-    calm = inside * math.sqrt(survival * len(before))
-    if np.linalg.norm(inside) ** 2 < 1 - NEARLY_CLEAN:
-        return 0 * calm, 0.0, top
-    return calm, float(np.linalg.eigvalsh(calm.conj().T @ calm)[0]), top
+    return inside * math.sqrt(survival), top, 1 - float(np.linalg.norm(inside)) ** 2

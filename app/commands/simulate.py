@@ -84,8 +84,8 @@ def _show(result: "Simulation") -> None:
         leaked = sum(count for key, count in counts.items() if "x" in key)
         print(
             f"{result.shots} shots as read out, {leaked} with a leaked qudit (x); "
-            f"{result.jumps_per_shot:.2f} jumps and a projected weight of "
-            f"{result.projected_weight:.1e} a shot"
+            f"{result.jumps_per_shot:.2f} jumps and "
+            f"{result.projections_per_shot:.2f} projections outside the qudits a shot"
         )
     print(
         f"{result.engine} engine ({result.method}), {result.cutoff} Fock levels, "

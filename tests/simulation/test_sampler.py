@@ -71,9 +71,9 @@ def test_a_routed_triangle_is_ideal_qaoa_without_noise(triangle):
 
 
 def test_a_noisy_routed_triangle_agrees_with_whole_state_trajectories(triangle):
-    played = with_lifetimes(triangle, 0.5)
+    played = with_lifetimes(triangle, 0.2)
     samples = sample(played, 20_000, seed=3)
-    assert samples.projected > 0.02
+    assert samples.projections > 0.5
     assert distance(shares(samples.fock, (3, 3, 3)), exact(played)) < 0.025
 
 
@@ -105,10 +105,17 @@ def test_cross_kerr_between_cells_acts_on_the_shots(edge, rate_khz):
     assert distance(shares(sample(played, 20_000, noise=False).fock, (3, 3)), expected) < 0.015
 
 
+def test_leakage_by_design_still_interferes():
+    angles = {"gamma": [0.7, 0.4], "beta": [0.5, -0.5]}
+    played = compile_problem(EDGE, 3, mixer_gates="displacement", **angles).schedule
+    samples = sample(played, 20_000, noise=False)
+    assert distance(shares(samples.fock, (3, 3)), exact(played, noise=False)) < 0.015
+
+
 def test_a_schedule_without_gate_records_is_sampled_whole():
     played = random_schedule(4, cross_kerr_khz=-20)
     samples = sample(played, 20_000, cutoff=5)
-    assert samples.projected == 0
+    assert samples.projections == 0
     assert distance(shares(samples.fock, (2, 2)), exact(played, cutoff=5)) < 0.012
     assert (samples.levels == np.where(samples.fock < 2, samples.fock, LEAKED)).all()
 

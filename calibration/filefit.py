@@ -69,7 +69,8 @@ def fit_file(
             if calibration_points
             else replace(raw, signal=_projected(raw.signal))
         )
-        return fit_measurement(kind, data, settings)
+        fit = fit_measurement(kind, data, settings)
+        return _better_way_round(fit) if selection.square and kind == "chevron" else fit
 
 
 def update_device(
@@ -97,6 +98,17 @@ def update_device(
     values = KINDS[fit.kind].values(device, tuple(target), fit.parameters, settings)
     updated = with_measured(device, resolved(device, values), source or f"{fit.kind} fit")
     return save_update(Path(path), updated, path)
+
+
+def _better_way_round(fit: Fit) -> Fit:
+    data = fit.measurement
+    (first, row), (second, column) = (np.unique(axis, return_inverse=True) for axis in data.axes)
+    if len(first) != len(second):
+        return fit
+    notes = (*data.notes, "the array is square, and fits better with its dimensions swapped")
+    turned = replace(data, axes=(first[column], second[row]), notes=notes)
+    other = fit_measurement(fit.kind, turned, fit.settings)
+    return max(fit, other, key=lambda candidate: candidate.r_squared or 0)
 
 
 def _projected(signal: Array) -> Array:

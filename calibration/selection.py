@@ -24,11 +24,15 @@ _SECONDS_BELOW, _HERTZ_ABOVE = 0.05, 2e5
 
 
 class Selection:
-    """`axes` and `signal` name arrays by key, or by any other name that only one of them has."""
+    """`axes` and `signal` name arrays by key, or by any other name that only one of them has.
+
+    `square` is set if the signal is a square array, and the file does not say which way round.
+    """
 
     def __init__(self, columns: Sequence[Column], source: str) -> None:
         self._columns, self._source = columns, source
         self._notes: list[str] = []
+        self.square = False
 
     def measurement(
         self,
@@ -151,6 +155,7 @@ class Selection:
             ):
                 shapes = f"has the shape {axis.values.shape}, but {parts[0].key} has {signal.shape}"
                 raise InputError(f"{axis.key} {shapes} ({self._source})")
+            self.square |= len(axes) == len(fitting) == 2 and not stated
             places.append(free[0])
         grids = np.meshgrid(*scaled, indexing="ij")
         signal = np.moveaxis(signal, places, range(len(places))).reshape(grids[0].size, -1)

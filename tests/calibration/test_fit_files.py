@@ -175,6 +175,14 @@ def test_every_format_gives_the_same_fit(save, tmp_path):
             fit_file("t1", path)
 
 
+@pytest.mark.parametrize("order", ["ij", "xy"])
+def test_a_square_chevron_is_read_either_way_round(order, tmp_path):
+    times, drives = np.linspace(0, 1.5, 17), np.linspace(157, 165, 17)
+    signal = noisy(np.vectorize(swapped)(*np.meshgrid(times, drives, indexing=order)))
+    np.savez(tmp_path / "map.npz", time_us=times, frequency_mhz=drives, data=signal)
+    assert_near(fit_file("chevron", tmp_path / "map.npz"), rate_mhz=1.1, resonance_mhz=160.4)
+
+
 def test_calibration_points_are_found_and_set_the_contrast(tmp_path):
     raw = (2 - 1j) + (0.4 + 0.3j) * np.append(noisy(fringe(TIMES)), [0, 1])
     path = table(tmp_path, {"t (us)": np.append(TIMES, [102, 104]), "I": raw.real, "Q": raw.imag})

@@ -25,7 +25,7 @@ def wire_up(
 
     Then the oscillators' own phases cancel in every beamsplitter.
     """
-    rack = _Rack(target)
+    rack = _Rack(target, device.ancillas)
     coupled = nx.Graph(c.modes for name, c in device.couplers.items() if name in channels)
     clusters = {mode: part for part in nx.connected_components(coupled) for mode in part}
     wires: dict[str, ChannelWire] = {}
@@ -49,8 +49,8 @@ def wire_up(
 
 
 class _Rack:
-    def __init__(self, target: Target) -> None:
-        self._target = target
+    def __init__(self, target: Target, ancillas: Collection[str]) -> None:
+        self._target, self._ancillas = target, ancillas
         self.boxes: dict[str, Instrument] = {}
         self._taken: set[tuple[str, bool, int]] = set()
         self._oscillators: dict[tuple[str, int], float] = {}
@@ -66,7 +66,8 @@ class _Rack:
                 hardware = self._target.hardware[box.type]
                 outputs = hardware.outputs_for(readout)
                 apart = readout and bool(hardware.readout_outputs)
-                for port, output in outputs.items():
+                spare_the_best = hardware.ranked and line not in self._ancillas
+                for port, output in list(outputs.items())[:: -1 if spare_the_best else 1]:
                     if (name, apart, port) in self._taken:
                         continue
                     if (lo_ghz := _oscillator(output, needed, fixed)) is None:

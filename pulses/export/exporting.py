@@ -22,6 +22,7 @@ from fockstack.pulses.export.default_wiring import wire_up
 from fockstack.pulses.export.fitting import fit, lines_of
 from fockstack.pulses.export.folder import MANIFEST, Export, digest, publish
 from fockstack.pulses.export.ports import check_wiring
+from fockstack.pulses.export.program import Program
 from fockstack.pulses.export.target import Target
 from fockstack.pulses.export.targets.laboneq import LabOneQ
 from fockstack.pulses.export.targets.openpulse import OpenPulse
@@ -66,11 +67,11 @@ def export_schedule(
             "--no-check exports with our own checks alone"
         )
     schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
-    wires = _wiring_for(schedule, target, wiring)
+    if not schedule.body and not schedule.readout:
+        raise InputError("the schedule has no pulse and no acquisition, so there is no program")
     reset_us = _reset_us(schedule) if reset_us is None else reset_us
     _RESET_US.check(reset_us, "the reset wait in µs")
-    program = fit(schedule, target, wires, shots, 1e3 * reset_us)
-    contents = target.render(program)
+    wires, program, contents = _render(schedule, target, wiring, shots, 1e3 * reset_us)
     contents["schedule.json"] = schedule.model_dump_json(exclude_none=True) + "\n"
     identity = digest(f"{contents['schedule.json']} {to} {shots}".encode())[:16]
     if "program.json" in contents:
@@ -132,8 +133,6 @@ def _target(name: str, board: PathLike | None) -> Target:
 
 def _wiring_for(schedule: Schedule, target: Target, given: Wiring | PathLike | None) -> Wiring:
     plays, reads = lines_of(schedule)
-    if not plays and not reads:
-        raise InputError("the schedule has no pulse and no acquisition, so there is no program")
     if given is None:
         return wire_up(schedule.device, target, plays, reads)
     wiring, source = (
@@ -145,6 +144,20 @@ def _wiring_for(schedule: Schedule, target: Target, given: Wiring | PathLike | N
             if name not in getattr(wiring, table):
                 raise InputError(f"{table}.{name} is missing, but the schedule uses it ({source})")
     return wiring
+
+
+def _render(
+    schedule: Schedule, target: Target, given: Wiring | PathLike | None, shots: int, reset_ns: float
+) -> tuple[Wiring, Program, dict[str, Any]]:
+    refusals = []
+    for way in (target, *target.alternatives()):
+        try:
+            wiring = _wiring_for(schedule, way, given)
+            program = fit(schedule, way, wiring, shots, reset_ns)
+            return wiring, program, way.render(program)
+        except CompileError as error:
+            refusals.append(error)
+    raise refusals[0]
 
 
 def _reset_us(schedule: Schedule) -> float:

@@ -50,6 +50,7 @@ def fit(schedule: Schedule, target: Target, wiring: Wiring, shots: int, reset_ns
     lines: list[Drive | Tone] = [*drives, *tones]
     check_signals(target, lines, fitter.budget)
     _warn_of_loose_pumps(schedule.device, wiring, plays)
+    _warn_of_blurred_steps(schedule, target, wiring, plays)
     stop_ns = max(origin_ns + schedule.duration_ns, *(line.stop_ns for line in lines))
     period_ns = _whole(stop_ns + reset_ns, target.period_step_ns)
     return Program(tuple(drives), tuple(tones), shots, origin_ns, period_ns, fitter.budget)
@@ -185,6 +186,24 @@ def _intermediate_hz(frequency_hz: int, wire: Wire) -> int:
 
 def _whole(time_ns: float, step_ns: float) -> float:
     return step_ns * math.ceil(time_ns / step_ns - ROUNDING)
+
+
+def _warn_of_blurred_steps(
+    schedule: Schedule, target: Target, wiring: Wiring, plays: Mapping[str, Sequence[Play]]
+) -> None:
+    """An optimised pulse counts on the edges of its steps to keep out of the third level."""
+    for name in (name for name in schedule.device.ancillas if name in plays):
+        grid = target.grid(wiring.channels[name], readout=False)
+        sample_ns = grid.step_ns / grid.samples
+        steps_ns = {schedule.waveforms[play.waveform].step_ns for play in plays[name]}
+        if sample_ns > 1 and any(
+            abs(math.remainder(s, sample_ns)) > _NEGLIGIBLE_NS for s in steps_ns
+        ):
+            warn(
+                f"the steps of {name} are resampled every {sample_ns:.3g} ns, which can move "
+                f"results by about 1 %; compile with --for {target.name} to avoid it"
+            )
+            return
 
 
 def _warn_of_loose_pumps(device: Device, wiring: Wiring, channels: Collection[str]) -> None:

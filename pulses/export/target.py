@@ -44,7 +44,8 @@ class Hardware:
     """A type of instrument. Without `readout_outputs`, readout tones use the ordinary outputs.
 
     `lines` is how many channels and readouts it can run, and `most` how many such instruments
-    can work together. New addresses are made from `address`.
+    can work together. New addresses are made from `address`. If the outputs are `ranked`, the
+    first are the best for ancillas.
     """
 
     outputs: Mapping[int, Output]
@@ -54,6 +55,7 @@ class Hardware:
     most: int
     slots: range | None = None
     readout_outputs: Mapping[int, Output] = field(default_factory=dict)
+    ranked: bool = False
 
     def outputs_for(self, readout: bool) -> Mapping[int, Output]:
         return self.readout_outputs if readout and self.readout_outputs else self.outputs
@@ -105,6 +107,10 @@ class Target(ABC):
     @abstractmethod
     def check(self, folder: Path) -> None:
         """Put the files through the vendor's own software, offline."""
+
+    def alternatives(self) -> list["Target"]:
+        """Other ways to use the same system, for a schedule that does not fit this one."""
+        return []
 
     def memory_of(self, shape: Array) -> int:
         """In the unit of `Grid.memory`."""

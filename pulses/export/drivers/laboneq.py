@@ -75,7 +75,7 @@ def _calibration(data: Any) -> Any:
                 f"{name}_if", frequency=line["if_hz"], modulation_type=kind
             ),
             "local_oscillator": zi.Oscillator(f"{name}_lo", frequency=line["lo_hz"]),
-            "port_mode": zi.PortMode.RF if line["lo_hz"] else zi.PortMode.LF,
+            "port_mode": zi.PortMode.RF if line["lo_hz"] >= 1e9 else zi.PortMode.LF,
             "range": RANGE_DBM,
         }
         found[name] = zi.SignalCalibration(**settings)

@@ -54,7 +54,7 @@ class ProgramV1(qick.AveragerProgram):  # type: ignore[misc]
     def body(self) -> None:
         for command in self.cfg["commands"]:
             if "trigger" in command:
-                self.trigger(adcs=[command["trigger"]], adc_trig_offset=command["t"])
+                self.trigger(adcs=command["trigger"], adc_trig_offset=command["t"])
                 continue
             gen = command["gen"]
             config = self.soccfg["gens"][gen]
@@ -93,10 +93,11 @@ class ProgramV2(AveragerProgramV2):  # type: ignore[misc]
 
     def _body(self, cfg: Any) -> None:
         names: dict[str, str] = {}
-        for command in cfg["commands"]:
-            time = self.cycles2us(command["t"])
+        for number, command in enumerate(cfg["commands"]):
+            # A femtosecond each keeps rounding from making pulses that touch seem to overlap.
+            time = self.cycles2us(command["t"]) + 1e-9 * number
             if "trigger" in command:
-                self.trigger(ros=[command["trigger"]], t=time)
+                self.trigger(ros=command["trigger"], t=time)
                 continue
             key = json.dumps({**command, "t": None})
             if key not in names:

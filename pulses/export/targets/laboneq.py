@@ -24,10 +24,11 @@ _RESULTS = 2**19
 
 class LabOneQ(Target):
     name, package = "laboneq", "laboneq"
+    period_step_ns = 40.0  # Its compiler makes a shot a whole number of local oscillator cycles.
 
     def __init__(self) -> None:
         drives = {
-            port: Output(500, (0.6, 8.4), direct=True, lo_step_mhz=200, synthesiser=port // 2)
+            port: Output(500, (0.2, 8.4), direct=True, lo_step_mhz=200, synthesiser=port // 2)
             for port in range(6)
         }
         readouts = {0: Output(500, (1, 8.4), lo_step_mhz=200)}

@@ -22,6 +22,8 @@ _LONGEST_CYCLES = 2**16 - 1
 _LONGEST_TICKS = 2**30 - 1
 _HIGHEST_MHZ = 10_000
 _DISPATCH_TICKS = 5
+_TRIGGER_TICKS = 15
+_JOINED_CYCLES = 160
 _V1_QUEUE = 16
 _V1_TICKS_PER_WORD = 6
 Command = dict[str, Any]
@@ -31,7 +33,12 @@ class Qick(Target):
     name, package = "qick", "qick"
     mixes = False
 
-    def __init__(self, source: PathLike) -> None:
+    def __init__(self, source: PathLike, *, roomy: bool = False, joined: bool = False) -> None:
+        """Ancillas get the finest generators or, if `roomy`, those whose memory lasts longest.
+
+        If `joined`, pulses that follow closely become one envelope, which spares the tProc.
+        """
+        self._source, self._joined = source, joined
         self._board, self._description = read_board(source)
         self._processor = self._board.tprocs[0]
         self._tick_ns = 1e3 / self._processor.f_time
@@ -40,12 +47,11 @@ class Qick(Target):
             raise CompileError(
                 f"no generator of the board plays complex envelopes with a phase reset ({source})"
             )
-        # Ancillas are wired first, and need the most memory.
-        order = sorted(usable, key=lambda n: -_memory_us(usable[n]))
+        order = sorted(usable, key=lambda n: (1 if roomy else -1) * usable[n].samps_per_clk)
         self._best = usable[order[0]]
         outputs = {n: self._output(usable[n]) for n in order}
         inputs = range(len(self._board.readouts))
-        self.hardware = {"QICK": Hardware(outputs, inputs, 256, "board{}", 1)}
+        self.hardware = {"QICK": Hardware(outputs, inputs, 256, "board{}", 1, ranked=True)}
         ratios = (Fraction(g.f_fabric / self._processor.f_time) for g in usable.values())
         # After this many ticks every clock has an edge again, so all shots are alike.
         beat = math.lcm(*(ratio.limit_denominator(1000).denominator for ratio in ratios))
@@ -64,7 +70,7 @@ class Qick(Target):
             step_ns=1e3 / gen.f_fabric,
             samples=gen.samps_per_clk,
             least=_LEAST_CYCLES,
-            least_gap=0,
+            least_gap=_JOINED_CYCLES if self._joined and not readout else 0,
             longest=_LONGEST_CYCLES,
             memory=gen.maxlen,
             holds_ns=(1000, 100, 40),
@@ -72,6 +78,10 @@ class Qick(Target):
             retunes=True,
             snaps=True,
         )
+
+    def alternatives(self) -> list[Target]:
+        options = ((False, True), (True, False), (True, True))
+        return [Qick(self._source, roomy=roomy, joined=joined) for roomy, joined in options]
 
     def compiler_step_ns(self, wanted_ns: float) -> float:
         cycle_ns = 1e3 / self._best.f_fabric
@@ -95,7 +105,7 @@ class Qick(Target):
             else:
                 commands += self._readout_commands(line, resets)
                 entry["readout"] = line.wire.input
-        commands.sort(key=lambda command: command["t"])
+        commands = _in_order(commands)
         period = round(program.period_ns / self._tick_ns)
         self._check_processor(commands, period, program)
         data = {
@@ -158,7 +168,7 @@ class Qick(Target):
         for segment in tone.segments:
             commands.append({**self._pulse(tone, segment, 0), "readout": tone.wire.input})
             arrival_ns = (segment.start + tone.flight) * tone.grid_ns
-            commands.append({"t": round(arrival_ns / self._tick_ns), "trigger": tone.wire.input})
+            commands.append({"t": round(arrival_ns / self._tick_ns), "trigger": [tone.wire.input]})
         return commands
 
     def _readouts(self, program: Program) -> dict[str, Any]:
@@ -215,11 +225,15 @@ class Qick(Target):
 
     def _words(self, command: Command) -> int:
         """At most. On the first tProc, a register value above 2³⁰ takes three words."""
-        if self._processor.version == 2:
-            return 2 if "trigger" in command else 1
         if "trigger" in command:
-            return 3
-        return 10 if self._board.gens[command["gen"]].has_mixer else 11
+            return 3 * len(command["trigger"])
+        if self._processor.version == 2:
+            return 1
+        gen = self._board.gens[command["gen"]]
+        high_phase: bool = command.get("degrees", 0) > 89.9
+        if gen.has_mixer:  # Phase and gain are each the upper half of a register.
+            return 6 + 2 * high_phase + 2 * bool(command.get("gain", 0) > 0.49)
+        return 7 + 2 * high_phase + 2 * bool(command.get("mhz", 0) / gen.f_dds % 1 > 0.249)
 
     def _check_pace(self, commands: list[Command], words: list[int]) -> None:
         """The first tProc stalls at a full queue, and must still issue each command in time."""
@@ -239,5 +253,14 @@ class Qick(Target):
             queue.append(command["t"])
 
 
-def _memory_us(gen: Generator) -> float:
-    return gen.maxlen / (gen.samps_per_clk * gen.f_fabric)
+def _in_order(commands: list[Command]) -> list[Command]:
+    """Triggers that would overlap become one, since they may be bits of one output port."""
+    ordered: list[Command] = []
+    last: Command = {"t": -math.inf}
+    for command in sorted(commands, key=lambda command: command["t"]):
+        if "trigger" in command and command["t"] - last["t"] < _TRIGGER_TICKS:
+            last["trigger"] += command["trigger"]
+            continue
+        ordered.append(command)
+        last = command if "trigger" in command else last
+    return ordered

@@ -69,27 +69,24 @@ def read_board(source: PathLike) -> tuple[Board, dict[str, Any]]:
 
 
 def stand_in(version: int) -> dict[str, Any]:
-    """No real firmware: a ZCU216 with 16 interpolated generators and 4 readouts."""
+    """No real firmware: a ZCU216 with 4 full-speed generators, 12 interpolated, and 4 readouts."""
     bits, first = (32, False) if version == 2 else (16, True)
+    clocks = {"fs": 6881.28, "fs_mult": 56, "fs_div": 2, "f_fabric": 430.08}
+    shared = {**clocks, "has_dds": True, "complex_env": True, "maxv": 32766}
+    full_speed = {
+        "type": "axis_signal_gen_v6", "has_mixer": False, "interpolation": 1,
+        "f_dds": 6881.28, "fdds_div": 2, "b_dds": 32, "b_phase": 32,
+        "samps_per_clk": 16, "maxlen": 65536, "maxv_scale": 1.0,
+    }
+    interpolated = {
+        "type": f"axis_sg_int4_v{version}", "has_mixer": True, "interpolation": 4,
+        "f_dds": 1720.32, "fdds_div": 8, "b_dds": bits, "b_phase": bits,
+        "samps_per_clk": 1, "maxlen": 8192 * version, "maxv_scale": 0.9,
+    }
     generators = [
         {
-            "type": f"axis_sg_int4_v{version}",
-            "fs": 6881.28,
-            "fs_mult": 56,
-            "fs_div": 2,
-            "f_fabric": 430.08,
-            "interpolation": 4,
-            "f_dds": 1720.32,
-            "fdds_div": 8,
-            "b_dds": bits,
-            "b_phase": bits,
-            "has_mixer": True,
-            "has_dds": True,
-            "complex_env": True,
-            "samps_per_clk": 1,
-            "maxlen": 8192 * version,
-            "maxv": 32766,
-            "maxv_scale": 0.9,
+            **shared,
+            **(full_speed if n < 4 else interpolated),
             # The first tProc has seven ports for pulses, which its generators must share.
             **({"tproc_ch": 1 + n % 7, "tmux_ch": n // 7} if first else {"tproc_ch": n}),
         }

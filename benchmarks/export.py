@@ -1,0 +1,74 @@
+"""The figures of docs/export.md. Run `python benchmarks/export.py`; it needs the vendors' packages.
+
+Programs are played by the same code as in the tests.
+"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+from fockstack.common.errors import CompileError
+from fockstack.compiler.compile import compile_problem
+from fockstack.devices.loading import load_device
+from fockstack.pulses.export.exporting import device_for
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+import exports
+
+ANGLES = ((0.8, 0.4), (2.0, -0.5), (2.7, 0.3), (1.3, 0.9))
+
+
+def accuracy():
+    print("| System | Samples, of full scale | One edge, total variation |\n|---|---|---|")
+    plain, fitted = load_device("grid"), device_for(load_device("grid"), "qick")
+    systems = [(name, name, plain) for name in (*exports.TARGETS, "qick-v2-slow")]
+    for label, system, device in (
+        *systems,
+        ("qick-v2-slow, compiled --for qick", "qick-v2-slow", fitted),
+    ):
+        misses, distances = [], []
+        for gamma, beta in ANGLES[: None if system.startswith("qick-v2") else 1]:
+            options = {"device": device, "gamma": (gamma,), "beta": (beta,)}
+            schedule = compile_problem(nx.path_graph(2), 3, **options).schedule
+            with tempfile.TemporaryDirectory() as folder:
+                played = exports.play(schedule, system, Path(folder))
+            misses.append(played.error())
+            distances.append(exports.edge_distance(played.as_schedule(), schedule))
+        print(f"| {label} | {max(misses):.0e} | {max(distances):.1e} |", flush=True)
+
+
+def capacity():
+    """One layer at k = 3 on `grid` with the default wiring: rings, and then more layers."""
+    print("| System | Ring | Refused by | Layers on one edge | Refused by |\n|---|---|---|---|---|")
+    rings = {n: _schedule(nx.cycle_graph(n), 1) for n in (3, 4, 6, 9, 12, 16, 20, 30, 42, 64, 90)}
+    deep = {p: _schedule(nx.path_graph(2), p) for p in (1, 2, 3, 4, 6, 8, 12, 16)}
+    for system in (*exports.TARGETS, "qick-v2-slow"):
+        print("|", " | ".join([system, *_largest(rings, system), *_largest(deep, system)]), "|")
+
+
+def _schedule(graph, layers):
+    gamma, beta = tuple(np.linspace(0.8, 1.6, layers)), tuple(np.linspace(0.4, 0.1, layers))
+    return compile_problem(graph, 3, gamma=gamma, beta=beta).schedule
+
+
+def _largest(schedules, system):
+    best = 0
+    for size, schedule in schedules.items():
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                exports.export(schedule, system, Path(folder), shots=1000, reset_us=None)
+        except CompileError as error:
+            return str(best), f"{size}: {str(error).partition(';')[0]}"
+        best = size
+    return f"{best} or more", ""
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for table in (accuracy, capacity):
+        if table.__name__ in sys.argv or len(sys.argv) == 1:
+            table()

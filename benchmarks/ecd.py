@@ -81,6 +81,8 @@ def pulses():
 def gates():
     row("target", "device", "gates", "µs", "without noise", "estimated", "with noise", "of")
     cases = [
+        ("uniform state", "uniform", 3, "yale-ecd", "ecd"),
+        ("uniform state", "uniform", 3, "rutgers", "ecd"),
         ("mixer", "mixer:0.3", 3, "yale-ecd", "ecd"),
         ("mixer", "mixer:0.3", 3, "yale-ecd", "cnod"),
         ("mixer", "mixer:0.3", 3, "sqms", "ecd"),
@@ -92,7 +94,7 @@ def gates():
     for name, target, levels, device, kind in cases:
         made = synthesize(target, levels=levels, device=device, mixer_gates=kind, entangler="ecd")
         schedule = made.schedule.model_copy(update={"readout": (), "variables": ()})
-        (check,) = verify(schedule, effort=25).gates
+        (check,) = verify(schedule, effort=25 if name == "uniform state" else 0).gates
         figures = 1 - check.coherent_infidelity, made.estimated_fidelity, check.fidelity
         count, length = f"{made.gate_counts[kind]} {kind}", f"{schedule.body_ns / 1e3:.1f}"
         row(name, device, count, length, *(f"{f:.4f}" for f in figures), check.fidelity_of)

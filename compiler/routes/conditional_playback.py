@@ -69,32 +69,14 @@ class ConditionalPlayback:
 
     def play(self, sequence: EcdSequence) -> None:
         for index, axis in enumerate(track(sequence.axes, f"shaping {self._kind.upper()} pulses")):
-            self.rotate(sequence.turns[index])
-            self.displace_conditionally(self._modes[axis], sequence.betas[index])
+            self._rotate(sequence.turns[index])
+            self._displace_conditionally(self._modes[axis], sequence.betas[index])
         if sequence.axes:
-            self.rotate(sequence.turns[-1])
+            self._rotate(sequence.turns[-1])
             self._drift(self._pulse_ns / 2, excited=0)
         for mode, alpha in zip(self._modes, sequence.alphas, strict=True):
             if abs(alpha) > 1e-4:
                 self._displace(mode, alpha)
-
-    def rotate(self, turn: complex) -> None:
-        self._gates.append(Rotation(self._modes, abs(turn), cmath.phase(turn)))
-        samples = rotation.rotation_samples(self._transmon, round(abs(turn), 9), self._flip)
-        phase = cmath.phase(turn) + self._phase
-        self._record(self._ancilla, samples, phase, self._matrices(samples * cmath.exp(1j * phase)))
-
-    def displace_conditionally(self, mode: str, beta: complex) -> None:
-        self._gates.append((Ecd if self._kind == "ecd" else Cnod)((mode,), beta))
-        shift, cavity = self._mean_fields()[mode], self._cavities[mode]
-        cavity = cavity._replace(detunings=(shift, shift + cavity.detunings[1]))
-        pulse = conditional_pulse(self._kind, cavity, abs(beta))
-        turn = self._turns[mode] - pulse.angle
-        self._drift(2 * (self._pulse_ns + len(pulse.halves[0]) * cavity.step_ns), excited=0.5)
-        self._turns[mode], self._phase = turn, pulse.phase - self._phase
-        self._drive_mode(mode, pulse.halves[0], cmath.phase(beta) + turn)
-        self._record(self._ancilla, self._flip, 0, self._flip_matrices)
-        self._drive_mode(mode, pulse.halves[1], cmath.phase(beta) + turn)
 
     def finish(self, slopes: Array | None) -> Realisation:
         """With `slopes`, the gate's own modes may end only with those turns and the pulses'."""
@@ -120,6 +102,24 @@ class ConditionalPlayback:
             self.states.expect_phases((mode,), frames[mode])
         overlap = self.states.overlaps().sum() / self.states.actual.shape[-1]
         return frames, max(0.0, 1 - float(abs(overlap)) ** 2)
+
+    def _rotate(self, turn: complex) -> None:
+        self._gates.append(Rotation(self._modes, abs(turn), cmath.phase(turn)))
+        samples = rotation.rotation_samples(self._transmon, round(abs(turn), 9), self._flip)
+        phase = cmath.phase(turn) + self._phase
+        self._record(self._ancilla, samples, phase, self._matrices(samples * cmath.exp(1j * phase)))
+
+    def _displace_conditionally(self, mode: str, beta: complex) -> None:
+        self._gates.append((Ecd if self._kind == "ecd" else Cnod)((mode,), beta))
+        shift, cavity = self._mean_fields()[mode], self._cavities[mode]
+        cavity = cavity._replace(detunings=(shift, shift + cavity.detunings[1]))
+        pulse = conditional_pulse(self._kind, cavity, abs(beta))
+        turn = self._turns[mode] - pulse.angle
+        self._drift(2 * (self._pulse_ns + len(pulse.halves[0]) * cavity.step_ns), excited=0.5)
+        self._turns[mode], self._phase = turn, pulse.phase - self._phase
+        self._drive_mode(mode, pulse.halves[0], cmath.phase(beta) + turn)
+        self._record(self._ancilla, self._flip, 0, self._flip_matrices)
+        self._drive_mode(mode, pulse.halves[1], cmath.phase(beta) + turn)
 
     def _displace(self, mode: str, alpha: complex) -> None:
         self._gates.append(Displacement((mode,), alpha))

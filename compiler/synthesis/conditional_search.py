@@ -48,7 +48,7 @@ def shortest(goal: Goal, levels: int, tolerance: float, guess: int, seed: int) -
     with single_threaded_blas():
         search = _Search(goal, levels, tolerance, guess, seed)
         if (best := search.unconditional()).error <= tolerance:
-            return best
+            return search.polished(best)
         best = search.attempt(depth := guess)
         while best.error > tolerance and depth < 3 * guess:
             depth += math.ceil(depth / 10)
@@ -57,7 +57,7 @@ def shortest(goal: Goal, levels: int, tolerance: float, guess: int, seed: int) -
             if (shorter := search.attempt(len(best.axes) - 1)).error > tolerance:
                 break
             best = shorter
-        return best
+        return search.polished(best)
 
 
 def work_of(goal: Goal, levels: int, depth: int) -> int:
@@ -81,6 +81,10 @@ class _Search:
     def unconditional(self) -> Found:
         nothing = np.zeros(closing_layers(self._goal), complex)
         return self._optimised(self._measured((), nothing, nothing, np.zeros(len(self._goal.free))))
+
+    def polished(self, chain: Found) -> Found:
+        """Taken beyond the tolerance, as far as these gates go."""
+        return min(chain, self._optimised(chain, share=1e-3), key=_error)
 
     def attempt(self, depth: int) -> Found:
         starts, tries = self._starts(depth), self._tries if self.chains_left > 0 else 1
@@ -142,14 +146,16 @@ class _Search:
         chain = ConditionalChain(self._goal, axes, self._levels)
         return Found(axes, turns, betas, *chain.aligned(turns, betas, phases))
 
-    def _optimised(self, start: Found) -> Found:
+    def _optimised(self, start: Found, share: float = 0.9) -> Found:
         chain = ConditionalChain(self._goal, start.axes, self._levels)
         count = 4 * len(start.turns)
         x = np.append(np.column_stack([start.turns, start.betas]).view(float), start.phases)
         # Small displacements are quick, and keep the state away from the cutoff.
         penalty = np.zeros_like(x)
         penalty[:count].reshape(-1, 4)[:, 2:] = self._tolerance / (2 * count)
-        x, _ = minimise(chain.residuals, x, goal=0.9 * self._tolerance, stall=0.04, penalty=penalty)
+        x, _ = minimise(
+            chain.residuals, x, goal=share * self._tolerance, stall=0.04, penalty=penalty
+        )
         turns, betas = x[:count].view(complex).reshape(-1, 2).T
         wider = ConditionalChain(self._goal, start.axes, self._levels + _RECHECK_LEVELS)
         return Found(start.axes, turns, betas, *wider.aligned(turns, betas, x[count:]))

@@ -38,7 +38,6 @@ def outcomes(
     system: System,
     pieces: Sequence[Piece],
     effects: Sequence[Array],
-    floor: float = FLOOR,
 ) -> tuple[Array, float]:
     """The chance of each cell's outcomes, one axis a cell, and the peak at the cutoff."""
     last_joint = {c: i for i, p in enumerate(pieces) if len(p.cells) > 1 for c in p.cells}
@@ -52,8 +51,8 @@ def outcomes(
             continue
         group = groups[piece.cells[0]]
         for cell in piece.cells:
-            group = group if cell in group.cells else _join(group, groups[cell], floor)
-        group, top = _advance(schedule, system, group, piece, floor)
+            group = group if cell in group.cells else _join(group, groups[cell])
+        group, top = _advance(schedule, system, group, piece)
         groups.update(dict.fromkeys(group.cells, group))
         peak = max(peak, top)
     result = np.ones(())
@@ -67,7 +66,7 @@ def outcomes(
                 observables.append(_pulled_back(schedule, system, tails[cell], effects[cell]))
                 alone = _alone(system, group, cell)
                 for piece in tails[cell]:
-                    alone, top = _advance(schedule, system, alone, piece, floor)
+                    alone, top = _advance(schedule, system, alone, piece)
                     peak = max(peak, top)
             found = _expectations(group.matrix, group.states, observables)
         result = np.multiply.outer(result, found)
@@ -75,9 +74,9 @@ def outcomes(
     return result.transpose(np.argsort(axes)), peak
 
 
-def _join(first: Group, second: Group, floor: float) -> Group:
+def _join(first: Group, second: Group) -> Group:
     weights = np.outer(first.matrix.diagonal().real, second.matrix.diagonal().real)
-    a, b = np.nonzero(weights > floor)
+    a, b = np.nonzero(weights > FLOOR)
     if len(a) > MOST_STATES:
         raise TooManyStatesError
     states = np.concatenate([first.states[:, a], second.states[:, b]])
@@ -85,9 +84,7 @@ def _join(first: Group, second: Group, floor: float) -> Group:
     return Group(first.cells + second.cells, states, matrix)
 
 
-def _advance(
-    schedule: Schedule, system: System, group: Group, piece: Piece, floor: float
-) -> tuple[Group, float]:
+def _advance(schedule: Schedule, system: System, group: Group, piece: Piece) -> tuple[Group, float]:
     cells = tuple(cell for cell in group.cells if cell not in piece.cells) + piece.cells
     sizes = [system.sizes[cell] for cell in cells]
     if len(group.matrix) > MOST_STATES or math.prod(sizes) >= 2**62:
@@ -97,7 +94,7 @@ def _advance(
         phases = cross_kerr_phases(system, piece)
         phases = phases[states % len(phases)]
         return group._replace(matrix=group.matrix * np.outer(phases, phases.conj())), 0.0
-    floor = floor if math.prod(sizes) > 100 else _FLOOR_OF_ONE_CELL
+    floor = FLOOR if math.prod(sizes) > 100 else _FLOOR_OF_ONE_CELL
     drive, twist = canonical(schedule, system, piece)
     states, matrix, top = forward(drive, twist, states, group.matrix, floor)
     return Group(cells, np.array(np.unravel_index(states, sizes)), matrix), top

@@ -51,7 +51,7 @@ class Trajectories:
         if (bits := sum(key_bits(system, cell) for cell in cells)) > _KEY_BITS:
             limit = f"spans 2^{bits} states, but the limit is 2^{_KEY_BITS}"
             raise TooLargeError(f"{work} on {len(cells)} cells {limit}. {REMEDY}")
-        self.system, self._shifts = system, key_shifts(system, cells)
+        self._system, self._shifts = system, key_shifts(system, cells)
         pieces, self.clocks = timeline(schedule, system)
         packer = Packer(schedule, system)
         watched = packer.add(pieces, self._shifts, watch=True)
@@ -70,7 +70,7 @@ class Trajectories:
             found, own = np.zeros(len(jumping), int), streams[jumping]
             tally[jumping] = hop(self._program, self._run, found, draws[jumping], own, self._floor)
             keys[jumping], streams[jumping] = found, own
-        return cell_states(self.system, self._shifts, keys), tally
+        return cell_states(self._system, self._shifts, keys), tally
 
     def average(self, effects: Sequence[Array], seed: int, trajectories: int) -> Estimate:
         """The chance of each cell's outcomes. `trajectories` would do if every one had a jump."""
@@ -110,7 +110,7 @@ class Trajectories:
 
     def _outcomes(self, keys: Array, weights: Array, effects: Sequence[Array]) -> Array:
         halves = [weights[None], np.ones((1, len(keys)))]
-        for cell, states in cell_states(self.system, self._shifts, keys).items():
+        for cell, states in cell_states(self._system, self._shifts, keys).items():
             side = 2 * cell >= len(effects)
             halves[side] = (halves[side][:, None] * effects[cell][:, states]).reshape(-1, len(keys))
         return np.asarray(halves[0] @ halves[1].T).reshape([len(effect) for effect in effects])

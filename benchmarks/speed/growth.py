@@ -1,0 +1,71 @@
+"""How time and memory grow with the problem, and how long the command takes to start."""
+
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import networkx as nx
+from measure import Figure, in_new_process, once
+
+from fockstack.compiler.compile import compile_problem
+from fockstack.simulation.sampler import sample
+
+ANGLES = {"gamma": 0.3, "beta": 0.2}
+EXAMPLE = Path(__file__).parents[2] / "examples" / "triangle.col"
+
+
+def peak_mb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def compiling(nodes):
+    """Routed gates, seconds and MB for mean degree 10, once a small graph has made the pulses."""
+    compile_problem(nx.complete_graph(4), 3, **ANGLES)
+    graph, before = nx.gnm_random_graph(nodes, 5 * nodes, seed=1), peak_mb()
+    seconds, schedule = once(lambda: compile_problem(graph, 3, **ANGLES).schedule)
+    return len(schedule.gates), seconds, peak_mb() - before
+
+
+def sampling(qutrits):
+    """A complete graph, so that every qutrit is alive at once."""
+    schedule = compile_problem(nx.complete_graph(qutrits), 3, **ANGLES).schedule
+    seconds, _ = once(sample, schedule, 2)
+    return seconds, peak_mb()
+
+
+def command(*arguments, **environment):
+    line = [sys.executable, "-m", "fockstack", *map(str, arguments)]
+    done = subprocess.run(
+        line, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+    return done.stdout
+
+
+def kernels_compiled_again():
+    with tempfile.TemporaryDirectory() as folder:
+        solve = "solve", EXAMPLE, "-k", 3, "--iterations", 2
+        command(*solve, FOCKSTACK_CACHE=folder)
+        log = command(*solve, FOCKSTACK_CACHE=folder, NUMBA_DEBUG_CACHE="1")
+    assert "data loaded from" in log, "Numba's log of its cache is missing"
+    return log.count("data saved to")
+
+
+def run(quick):
+    figures = [Figure("Kernels compiled on a second run", kernels_compiled_again(), "", 0)]
+    helps = [once(command, "--help")[0] for _ in range(9)]
+    figures.append(Figure("fockstack --help", statistics.median(helps), "s", 0.3))
+    for nodes in (30, 60) if quick else (100, 300, 1000):
+        gates, seconds, memory = in_new_process(compiling, nodes)
+        job = f"Compiling {nodes} nodes to {gates} gates in {seconds:.1f} s and {memory:.0f} MB"
+        figures.append(Figure(job, 1e3 * seconds / gates, "ms a gate"))
+        figures.append(Figure(job, 1e3 * memory / gates, "kB a gate"))
+    qutrits = 8 if quick else 16
+    seconds, memory = in_new_process(sampling, qutrits)
+    job = f"Two shots of {qutrits} qutrits, all joined, in {seconds:.0f} s"
+    return [*figures, Figure(job, memory, "MB", 4000)]

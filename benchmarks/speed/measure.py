@@ -1,0 +1,66 @@
+"""What every job uses: timing, and the rows that it reports."""
+
+import importlib
+import multiprocessing
+import statistics
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Timing:
+    """`seconds` is a median of wall times. `compile_seconds` is what the first run took more."""
+
+    name: str
+    seconds: float
+    compile_seconds: float | None = None
+    error: float | None = None
+
+
+@dataclass
+class Row:
+    """Ours beside its peers. The ratio is to the fastest peer, and should reach `target`."""
+
+    job: str
+    ours: Timing
+    peers: list[Timing]
+    target: float
+    agrees: bool
+    note: str = ""
+    ratio: float = field(init=False)
+
+    def __post_init__(self):
+        self.ratio = min(peer.seconds for peer in self.peers) / self.ours.seconds
+
+
+@dataclass
+class Figure:
+    """A measurement with no peer, which should stay at or below `limit`."""
+
+    job: str
+    value: float
+    unit: str
+    limit: float | None = None
+
+
+def once(work, *arguments):
+    start = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - start, result
+
+
+def timed(name, work, repeats, error_of=None):
+    """A first run, which pays for any compilation, and then the median of some more."""
+    first, result = once(work)
+    median = statistics.median(once(work)[0] for _ in range(repeats))
+    return Timing(name, median, max(first - median, 0), error_of and float(error_of(result)))
+
+
+def in_new_process(work, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def run_job(name, quick):
+    return importlib.import_module(name).run(quick)

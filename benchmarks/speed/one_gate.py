@@ -1,0 +1,37 @@
+"""A one-qudit gate on the state of 14 qutrits, beside one copy of that state."""
+
+import numpy as np
+from measure import Row, Timing, timed
+from scipy.stats import unitary_group
+
+from fockstack.simulation.qutrit_kernels import apply_to_qutrit
+
+
+def run(quick):
+    qutrits, rng = 11 if quick else 14, np.random.default_rng(0)
+    core = rng.standard_normal((1, 2 * 3**qutrits), np.float32)
+    gate = unitary_group.rvs(3, random_state=rng).astype(np.complex64)[None]
+    spare = core.copy()
+    gates, copies, error = [], [], 0.0
+    for inner in (3**axis for axis in range(qutrits)):
+        state = (core[0, : 3**qutrits] + 1j * core[0, 3**qutrits :]).reshape(-1, 3, inner)
+        expected = np.moveaxis(np.tensordot(gate[0], state, (1, 1)), 0, 1).ravel()
+        found = core.copy()
+        gates.append(timed("", lambda n=inner: apply_to_qutrit(core, gate, n), 15))
+        copies.append(timed("", lambda: np.copyto(spare, core), 15).seconds)
+        apply_to_qutrit(found, gate, inner)
+        error = max(error, abs(found[0] - np.concatenate([expected.real, expected.imag])).max())
+    seconds = [timing.seconds for timing in gates]
+    copy = [Timing("numpy.copyto", float(np.median(copies)))]
+    note = f"{core.nbytes / 1e6:.0f} MB in single precision, one thread on each side"
+    return [
+        Row(
+            f"One-qudit gate on {qutrits} qutrits, {which}",
+            Timing("Fockstack", float(pick(seconds)), gates[0].compile_seconds, float(error)),
+            copy,
+            1 / 1.5,
+            bool(error < 1e-5),
+            note,
+        )
+        for which, pick in (("mean of all axes", np.mean), ("slowest axis", np.max))
+    ]

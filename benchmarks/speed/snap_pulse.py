@@ -1,0 +1,106 @@
+"""The master equation of one SNAP pulse on 14 Fock levels and a three-level ancilla."""
+
+import dynamiqs as dq
+import networkx as nx
+import numpy as np
+import qutip as qt
+from measure import Row, timed
+from model import Model
+
+from fockstack.common.machine import single_threaded_blas
+from fockstack.compiler.compile import compile_problem
+from fockstack.devices.hamiltonian import MHZ
+from fockstack.simulation import channels, memo
+from fockstack.simulation.propagators import canonical
+from fockstack.simulation.space import System
+from fockstack.simulation.timeline import episodes
+
+ACCURACY = 1e-4
+TOLERANCES = (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9)
+
+
+class Job:
+    """Every solver works in the frame that turns with the pulse, where a sample stands still."""
+
+    def __init__(self):
+        self.schedule = compile_problem(nx.path_graph(2), 3).schedule
+        device = self.schedule.device
+        last = [play for play in self.schedule.body if play.channel in device.ancillas][-1]
+        self.play = last.model_copy(update={"start_ns": 0.0})
+        self.levels = {device.links(last.channel)[0].mode: 14, last.channel: 3}
+        self.model = Model(self.schedule, self.levels)
+        self.edges, self.samples = self.model.samples(self.play)
+        self.up = self.model.raising(last.channel)
+        turning = MHZ * last.detuning_mhz * self.up * self.up.dag()
+        self.static = self.model.static - turning
+        phases = np.exp(-1j * turning.diag() * self.edges[-1])
+        self.back = np.outer(phases, phases.conj())
+        self.start = qt.tensor(qt.coherent(14, 1.5), qt.basis(3, 0)).proj()
+
+    def ours(self):
+        system, start = System(self.schedule.device, self.levels, noise=True), self.start.full()
+        piece = episodes(self.schedule, system, [self.play])[0]
+
+        def run():
+            memo.forget()  # The propagators count, too.
+            drive, twist = canonical(self.schedule, system, piece)
+            states, matrix, _ = channels.forward(drive, twist, np.arange(len(start)), start, 0.0)
+            return matrix[np.ix_(*[np.argsort(states)] * 2)]
+
+        return run
+
+    def qutip(self, tolerance):
+        """A constant Liouvillian for each step takes half the time of one held coefficient."""
+        static = qt.liouvillian(self.static, self.model.jumps)
+        real, imag = (qt.liouvillian(z * self.up + (z * self.up).dag()) for z in (1, 1j))
+        options = {"method": "dop853", "atol": tolerance, "rtol": 10 * tolerance, "nsteps": 10**6}
+
+        def run():
+            state = self.start
+            for sample, step in zip(self.samples, np.diff(self.edges), strict=True):
+                generator = static + sample.real * real + sample.imag * imag
+                state = qt.mesolve(generator, state, [0, step], options=options).final_state
+            return state.full() * self.back
+
+        return run
+
+    def dynamiqs(self, tolerance):
+        """Sparse diagonals, single precision and Dopri8 were the fastest at this accuracy."""
+
+        def sparse(operator):
+            return dq.asqarray(operator.full(), dims=(14, 3), layout=dq.dia)
+
+        hamiltonian = sparse(self.static) + dq.pwc(self.edges, self.samples, sparse(self.up))
+        hamiltonian += dq.pwc(self.edges, self.samples.conj(), sparse(self.up.dag()))
+        jumps = [sparse(jump) for jump in self.model.jumps]
+        start = dq.asqarray(self.start.full(), dims=(14, 3))
+        method = dq.method.Dopri8(rtol=10 * tolerance, atol=tolerance, max_steps=10**6)
+
+        def run():
+            result = dq.mesolve(hamiltonian, jumps, start, self.edges[[0, -1]], method=method)
+            return np.asarray(result.final_state.to_jax()) * self.back
+
+        return run
+
+
+def run(quick):
+    dq.set_progress_meter(False)
+    job = Job()
+    exact = job.qutip(1e-12)()
+
+    def error(matrix):
+        return abs(np.linalg.eigvalsh(matrix - exact)).sum() / 2
+
+    def loosest(name, solver):
+        for tolerance in TOLERANCES[-2:] if quick else TOLERANCES:
+            if (timing := timed(name, solver(tolerance), 1, error)).error <= ACCURACY:
+                break
+        timing.seconds = timed(name, solver(tolerance), 1 if quick else 7).seconds
+        return timing
+
+    with single_threaded_blas():
+        ours = timed("Fockstack", job.ours(), 300, error)
+    peers = [loosest("QuTiP mesolve", job.qutip), loosest("dynamiqs", job.dynamiqs)]
+    agrees = all(timing.error <= ACCURACY for timing in (ours, *peers))
+    note = f"{len(job.samples)} steps; errors are trace distances from QuTiP at atol 1e-12"
+    return [Row("Master equation of a SNAP pulse", ours, peers, 100, agrees, note)]

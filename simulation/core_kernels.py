@@ -83,9 +83,15 @@ def _store(tile: Array, bases: Array, offsets: Array, in_one_run: bool, core: Ar
 
 @kernel
 def apply_gates(
-    cores: Array, rows: Array, gates: Array, shape: Shape, new_shape: Shape, out: Array
+    cores: Array,
+    rows: Array,
+    gates: Array,
+    shape: Shape,
+    new_shape: Shape,
+    out: Array,
+    places: Array,
 ) -> None:
-    """out[k] = gates[k] on cores[rows[k]]. A gate may change the lengths of its two axes.
+    """out[places[k]] = gates[k] on cores[rows[k]]. A gate may change the lengths of its two axes.
 
     `out` may be `cores` itself, if no row moves and the shape stays.
     """
@@ -101,7 +107,7 @@ def apply_gates(
                 matrix[2 * i, 2 * j] = matrix[2 * i + 1, 2 * j + 1] = gates[k, i, j].real
                 matrix[2 * i, 2 * j + 1] = -gates[k, i, j].imag
                 matrix[2 * i + 1, 2 * j] = gates[k, i, j].imag
-        core, result, start = cores[rows[k]], out[k], 0
+        core, result, start = cores[rows[k]], out[places[k]], 0
         while start < outer * middle * inner:
             count = _locate(shape, start, offsets)
             tile = before[: len(sources) * count].reshape(len(sources), count)

@@ -18,9 +18,9 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import Block, core_sizes, in_order
 from fockstack.simulation.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.jump_kernels import disturb, uniforms
-from fockstack.simulation.qutrit_kernels import apply_to_qutrit
+from fockstack.simulation.qutrit_kernels import apply_to_qutrits
 from fockstack.simulation.space import System
-from fockstack.simulation.stages import NO_CELL, Plan, Pulses, Stage, prepare
+from fockstack.simulation.stages import Plan, Pulses, Stage, prepare
 from fockstack.simulation.trajectories import REMEDY
 
 FLOOR = 1e-6
@@ -123,17 +123,23 @@ class _Shots:
         """Apply each shot's gate, once for all shots with one history. Those sort by their core."""
         _, leaders, owner = np.unique(histories, return_index=True, return_inverse=True)
         rows, gates, self._owner = self._owner[leaders], gates[leaders], owner
-        (_, a, _, _, inner), cores = stage.shape, self._cores
-        if stage.shape == stage.new_shape and len(rows) == len(cores):  # No history has split.
-            if a == 3 and stage.cells[1] == NO_CELL:
-                apply_to_qutrit(cores, gates, inner)
-            else:
-                apply_gates(cores, rows, gates, stage.shape, stage.shape, cores)
+        cores, shape, places = self._cores, stage.shape, np.arange(len(rows))
+        if shape != stage.new_shape:
+            apply_gates(
+                cores, rows, gates, shape, stage.new_shape, self._renew(stage, rows), places
+            )
             return
+        if len(rows) > len(cores):  # Some history has split.
+            cores = cores.take(rows, axis=0, out=self._renew(stage, rows), mode="clip")
+        if len(left := places[~apply_to_qutrits(cores, gates, shape)]):
+            apply_gates(cores, left, gates[left], shape, shape, cores, left)
+
+    def _renew(self, stage: Stage, rows: Array) -> Array:
+        """Move to the other half of the memory, with room for these cores after the stage."""
         length = 2 * math.prod(stage.new_shape)
-        self._cores = self._spare[: len(rows) * length].reshape(-1, length)
-        apply_gates(cores, rows, gates, stage.shape, stage.new_shape, self._cores)
         self._memory, self._spare = self._spare, self._memory
+        self._cores = self._memory[: len(rows) * length].reshape(-1, length)
+        return self._cores
 
 
 def draw(weights: Array, streams: Array) -> Array:

@@ -1,32 +1,48 @@
-"""A gate on one qutrit of a core, in place and at the speed of memory."""
+"""The commonest gates on a core's qutrits, in place and in a single pass over memory."""
 
 import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
+from fockstack.simulation.core_kernels import Shape
 
+_ONE = np.array([[0, 1, 2]])
+_TRIPLES = np.array([[0, 1, 3], [2, 4, 6], [5, 7, 8]])
+"""Levels 3·n₁ + n₂ of two qutrits, in groups that a gate which conserves n₁ + n₂ does not mix."""
 _BAND = 432  # Whole periods of the three innermost qutrits, and whole vector registers.
+_SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 
 @kernel
-def _in_runs(core: Array, gate: Array, inner: int) -> None:
-    """The three levels lie in long runs, which go through the registers side by side."""
+def _in_runs(core: Array, gate: Array, levels: Array, starts: Array, length: int) -> None:
+    """Three levels, at these offsets from each run's start, go through the registers together."""
     a, b, c, d, e, f = gate[0, 0], gate[0, 1], gate[0, 2], gate[1, 0], gate[1, 1], gate[1, 2]
     g, h, k = gate[2, 0], gate[2, 1], gate[2, 2]
-    half, step = np.uint64(len(core) // 2), np.uint64(inner)
-    start = np.uint64(0)
-    while start < half:
-        for first in range(start, start + step):
-            second, third = first + step, first + step + step
+    half, one, two, three = np.uint64(len(core) // 2), levels[0], levels[1], levels[2]
+    for run in range(len(starts)):
+        for at in range(starts[run], starts[run] + np.uint64(length)):
+            first, second, third = at + one, at + two, at + three
             x = complex(core[first], core[half + first])
             y = complex(core[second], core[half + second])
             z = complex(core[third], core[half + third])
             u, v, w = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + k * z
             core[first], core[second], core[third] = u.real, v.real, w.real
             core[half + first], core[half + second], core[half + third] = u.imag, v.imag, w.imag
-        # Dividing hides the progression, or the compiler would check all runs for overlap at once,
-        # find it, and give up on vector code.
-        start = (start // step + np.uint64(3)) * step
+
+
+@kernel
+def _in_triples(core: Array, gates: Array, levels: Array, shape: Shape) -> None:
+    """gates[n] on the three levels at the offsets levels[n]."""
+    outer, a, middle, b, inner = shape
+    starts, count = np.empty(_SPAN // inner + 1, np.uint64), 0
+    for o in range(outer):
+        for m in range(middle):
+            starts[count] = (o * a * middle + m) * b * inner
+            count += 1
+            if count == len(starts) or (o + 1, m + 1) == (outer, middle):
+                for n in range(len(gates)):
+                    _in_runs(core, gates[n], levels[n], starts[:count], inner)
+                count = 0
 
 
 @kernel
@@ -58,10 +74,27 @@ def _in_bands(core: Array, gate: Array, inner: int) -> None:
 
 
 @kernel
-def apply_to_qutrit(cores: Array, gates: Array, inner: int) -> None:
-    """gates[k] on the axis of cores[k] that has three levels, `inner` apart, in a single pass."""
+def apply_to_qutrits(cores: Array, gates: Array, shape: Shape) -> Array:
+    """gates[k] on cores[k] if it is on one qutrit, or conserves the photons of two. Says which."""
+    _, a, middle, b, inner = shape
+    done, alone = np.zeros(len(cores), np.bool_), (a, middle, b) == (3, 1, 1)
+    if not alone and (a, b) != (3, 3):
+        return done
+    groups = _ONE if alone else _TRIPLES
+    parts, levels = np.empty((len(groups), 3, 3), np.complex64), np.empty(groups.shape, np.uint64)
     for k in range(len(cores)):
-        if inner >= 16:
-            _in_runs(cores[k], gates[k], inner)
-        else:
-            _in_bands(cores[k], gates[k], inner)
+        entries = 0
+        for n in range(len(groups)):
+            for i in range(3):
+                levels[n, i] = (groups[n, i] // 3 * 3 * middle + groups[n, i] % 3) * inner
+                for j in range(3):
+                    parts[n, i, j] = gates[k, groups[n, i], groups[n, j]]
+                    entries += parts[n, i, j] != 0
+        for value in gates[k].flat:
+            entries -= value != 0
+        done[k] = entries == 0
+        if alone and inner < 16:
+            _in_bands(cores[k], parts[0], inner)
+        elif done[k]:
+            _in_triples(cores[k], parts, levels, shape)
+    return done

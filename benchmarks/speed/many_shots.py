@@ -134,9 +134,9 @@ def compare(name, graph, shots, peer_shots, apart):
     peer = Timing("Cirq", float(np.mean(seconds)) * shots / len(theirs), None, apart)
     spread = mine.std() * math.sqrt(1 / len(mine) + 1 / len(theirs))
     note = (
-        f"{len(graph.edges)} edges, {len(gates)} gates, {found[0].jumps:.1f} jumps a shot; mean "
-        f"cut {mine.mean():.2f}, Cirq's {theirs.mean():.2f} ± {spread:.2f} from {len(theirs)} shots; "
-        "the error is the total variation between the two on a ring of four"
+        f"{len(graph.edges)} edges, {len(gates)} gates, {found[0].jumps:.1f} jumps a shot; "
+        f"mean cut {mine.mean():.2f}, Cirq's {theirs.mean():.2f} ± {spread:.2f} from "
+        f"{len(theirs)} shots; the error is their total variation on a ring of four"
     )
     agrees = bool(abs(mine.mean() - theirs.mean()) < 3 * spread and apart < 0.04)
     return Row(f"{shots} shots of {len(graph)} qutrits, {name}", own, [peer], 100, agrees, note)

@@ -1,10 +1,12 @@
 """A one-qudit gate on the state of 14 qutrits, beside one copy of that state."""
 
+from functools import partial
+
 import numpy as np
 from measure import Row, Timing, timed
 from scipy.stats import unitary_group
 
-from fockstack.simulation.qutrit_kernels import apply_to_qutrit
+from fockstack.simulation.qutrit_kernels import apply_to_qutrits
 
 
 def run(quick):
@@ -16,10 +18,10 @@ def run(quick):
     for inner in (3**axis for axis in range(qutrits)):
         state = (core[0, : 3**qutrits] + 1j * core[0, 3**qutrits :]).reshape(-1, 3, inner)
         expected = np.moveaxis(np.tensordot(gate[0], state, (1, 1)), 0, 1).ravel()
-        found = core.copy()
-        gates.append(timed("", lambda n=inner: apply_to_qutrit(core, gate, n), 15))
+        found, shape = core.copy(), (len(state), 3, 1, 1, inner)
+        gates.append(timed("", partial(apply_to_qutrits, core, gate, shape), 15))
         copies.append(timed("", lambda: np.copyto(spare, core), 15).seconds)
-        apply_to_qutrit(found, gate, inner)
+        apply_to_qutrits(found, gate, shape)
         error = max(error, abs(found[0] - np.concatenate([expected.real, expected.imag])).max())
     seconds = [timing.seconds for timing in gates]
     copy = [Timing("numpy.copyto", float(np.median(copies)))]

@@ -8,7 +8,7 @@ from scipy.stats import kstest
 from fockstack.simulation.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.jump_kernels import uniforms
 from fockstack.simulation.propagator_kernels import step_propagators
-from fockstack.simulation.qutrit_kernels import apply_to_qutrit
+from fockstack.simulation.qutrit_kernels import apply_to_qutrits
 from fockstack.simulation.threads import shot_streams
 
 SHAPES = [
@@ -45,7 +45,7 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
     expected = as_cores(np.einsum("kcdab,koambi->kocmdi", gates, states[rows]))
     out = np.full_like(expected, np.nan)
     matrices = gates.reshape(3, -1, a * b).astype(np.complex64)
-    apply_gates(as_cores(states), rows, matrices, shape, new_shape, out)
+    apply_gates(as_cores(states), rows, matrices, shape, new_shape, out, np.arange(3))
     np.testing.assert_allclose(out, expected, atol=2e-5)
 
 
@@ -56,8 +56,22 @@ def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
     rng = np.random.default_rng([outer, inner])
     states, gates = gaussian(rng, 2, outer, 3, inner), gaussian(rng, 2, 3, 3)
     cores = as_cores(states)
-    apply_to_qutrit(cores, gates.astype(np.complex64), inner)
+    assert apply_to_qutrits(cores, gates.astype(np.complex64), (outer, 3, 1, 1, inner)).all()
     np.testing.assert_allclose(cores, as_cores(gates[:, None] @ states), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "shape", [(1, 3, 1, 3, 1), (900, 3, 3, 3, 1), (30, 3, 5, 3, 27), (2, 3, 1, 3, 2500)]
+)
+def test_two_qutrit_gates_are_taken_only_if_they_conserve_photons(shape):
+    rng, photons = np.random.default_rng(shape), np.add.outer(range(3), range(3))
+    states, gates = gaussian(rng, 2, *shape), gaussian(rng, 2, 3, 3, 3, 3)
+    gates[1] *= np.equal.outer(photons, photons)
+    cores = as_cores(states)
+    done = apply_to_qutrits(cores, gates.reshape(2, 9, 9).astype(np.complex64), shape)
+    assert done.tolist() == [False, True]
+    states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
+    np.testing.assert_allclose(cores, as_cores(states), atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

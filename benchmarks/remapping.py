@@ -44,22 +44,13 @@ def success(values):
 def model(seeds=600):
     """The chance of finding the optimum with each gauge, on the paper's noise model."""
     setup = Setup.of(PROBLEM, sampler="ideal", **BUDGET)
-    row("Circuit fidelity", "Loss", *RULES)
-    for fidelity, loss, first in (
-        (1, 0, 0),
-        (0.3, 0, 0),
-        (0.3, 0.8, 0.8),
-        (0, 0.8, 0.8),
-        (0.3, 0.8, 0),
-        (0, 0.8, 0),
-    ):
-        noisy = setup.changed(fidelity=fidelity, loss=loss, first_loss=first)
+    row("Circuit fidelity", "Loss", "Ties", *RULES)
+    cases = [(1, 0, "any"), (0.3, 0, "any")]
+    cases += [(fidelity, 0.8, ties) for ties in ("any", "move") for fidelity in (0.3, 0)]
+    for fidelity, loss, ties in cases:
+        noisy = setup.changed(fidelity=fidelity, loss=loss, ties=ties)
         shares = [np.mean(np.equal(bests(noisy.changed(gauge=g), seeds), OPTIMUM)) for g in RULES]
-        row(
-            fidelity,
-            loss if first == loss else f"{loss} from round 2",
-            *map("{:.2f}".format, shares),
-        )
+        row(fidelity, loss, ties, *map("{:.2f}".format, shares))
 
 
 def grid(seeds=20):
@@ -80,7 +71,7 @@ def grid(seeds=20):
     print(f"ideal mean {ideal_mean(PROBLEM, device.angles):.2f}")
 
 
-def defaults(seeds=10):
+def defaults(seeds=5):
     """The mean best value against the loss and the gauge, on uniform shots."""
     losses = 0.6, 0.8, 0.9, 0.95, 0.975, 0.99
     row("Graph", "k", *losses, "Default loss", "Ladder there", "Shift there")

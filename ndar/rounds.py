@@ -79,6 +79,7 @@ def score(setup: Setup, request: Request, shots: Shots, loss: float, seed: int) 
     if settings.invalid == "correct":
         rows = repair(problem, rows, rng)
         kept = problem.violations(rows) == 0
+    avoided = request.target if settings.ties == "move" else None
     return Round(
         round=request.round,
         target=request.target,
@@ -91,18 +92,18 @@ def score(setup: Setup, request: Request, shots: Shots, loss: float, seed: int) 
         infeasible=int((infeasible & ~leaked).sum()),
         corrected=int((invalid & kept).sum()),
         discarded=int((~kept).sum()),
-        **(_figures(problem, rows[kept], request.target, rng) if kept.any() else {}),
+        **(_figures(problem, rows[kept], avoided, rng) if kept.any() else {}),
     )
 
 
 def _figures(
-    problem: Problem, rows: Array, target: tuple[int, ...] | None, rng: np.random.Generator
+    problem: Problem, rows: Array, avoided: tuple[int, ...] | None, rng: np.random.Generator
 ) -> dict[str, Any]:
     values = problem.values(rows)
     scores = problem.sign * values
-    # The target comes last among equals, so that the search walks along a plateau.
+    # The old target comes last among equals, so that the search walks along a plateau.
     tied = rows[scores == scores.max()]
-    if target is not None and (moved := (tied != target).any(axis=1)).any():
+    if avoided is not None and (moved := (tied != avoided).any(axis=1)).any():
         tied = tied[moved]
     found, counts = np.unique(values, return_counts=True)
     if len(found) > _MOST_BINS:

@@ -38,6 +38,7 @@ class Settings(Model):
     target: tuple[Count, ...] | None = None
     attractor: tuple[Count, ...] | None = None
     greedy: Literal["round", "best"] = "round"
+    ties: Literal["move", "any"] = "move"
     invalid: Literal["correct", "discard"] = "correct"
 
     loss: Loss | None = None

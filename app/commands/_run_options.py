@@ -34,6 +34,7 @@ _OPTIONS = {
     "target": _option(str, "An assignment to start from, such as 2,0,1."),
     "attractor": _option(str, "The level that noise pulls to, or one for each variable.", 0),
     "greedy": _option(str, "Aim at the best of the last round, or the best so far.", "round"),
+    "ties": _option(str, "Among equal shots, move off the old target, or take any.", "move"),
     "loss": _option(float, "Chance to lose each photon.", "0.8 to 0.975, once there is a target"),
     "first_loss": _option(float, "The loss of round 1, if it differs."),
     "loss_in": _option(str, "Lose photons in a delay, or in software.", "delay"),

@@ -41,8 +41,10 @@ def test_gauges_compose():
 
 
 def test_a_tie_moves_the_target():
-    loop = fed([4])
-    assert loop.told(loop.ask(), Shots(np.array([[4, 0]] * 50 + [[4, 1]]))).ask().target == (4, 1)
+    shots = Shots(np.array([[4, 0]] * 500 + [[4, 1]]))
+    for ties, expected in ("move", (4, 1)), ("any", (4, 0)):
+        loop = fed([4], ties=ties)
+        assert loop.told(loop.ask(), shots).ask().target == expected
 
 
 def test_each_stopping_rule():
@@ -92,7 +94,7 @@ def test_the_chance_of_the_optimum_matches_an_independent_trial(fidelity, loss, 
     """Within three standard errors of 100 runs here and 150 there."""
     options = {"shots": 30, "iterations": 10, "patience": 10, "fidelity": fidelity, "loss": loss}
     graph = nx.gnp_random_graph(12, 0.6, seed=1)
-    setup = Setup.of(graph, 3, sampler="ideal", gauge=gauge, **options)
+    setup = Setup.of(graph, 3, sampler="ideal", gauge=gauge, ties="any", **options)
     setup = setup.changed(target_value=setup.problem.tables.dense().max())
     sampler = make_sampler(setup)
     stops = [Loop(setup.changed(seed=n)).finished(sampler).stopped for n in range(100)]

@@ -139,7 +139,8 @@ def cavity_frequency(device: Device, mode: str, ancilla: str) -> Experiment:
     """Short, so that it finds the frequency from far away."""
     kerr = Estimate(device.modes[mode].kerr_khz / 1e3, 0.0)
     unsure = Estimate(kerr.value, abs(kerr.value) / 2)
-    known = {"kerr": unsure, "kerr_on_file": kerr, "rate": _decay(device, mode)}
+    rate = 1 / coherence_us(device, mode)
+    known = {"kerr": unsure, "kerr_on_file": kerr, "rate": Estimate(rate, rate)}
     return _ramsey(device, mode, ancilla, 0.8, _COARSE_RAMSEY_US, known)
 
 
@@ -148,8 +149,7 @@ def kerr(device: Device, mode: str, ancilla: str) -> Experiment:
     size_mhz = abs(device.modes[mode].kerr_khz) / 1e3
     span_us = min(0.3 / max(size_mhz, 1e-9), coherence_us(device, mode) / 2, 40 * _COARSE_RAMSEY_US)
     search = Estimate(device.modes[mode].kerr_khz / 1e3, 0.15 / span_us)
-    known = {"kerr_on_file": search, "rate": _decay(device, mode)}
-    return _ramsey(device, mode, ancilla, 1.1, span_us, known)
+    return _ramsey(device, mode, ancilla, 1.1, span_us, {"kerr_on_file": search})
 
 
 def cavity_t2(device: Device, mode: str, ancilla: str) -> Experiment:
@@ -157,11 +157,6 @@ def cavity_t2(device: Device, mode: str, ancilla: str) -> Experiment:
     value, error = on_file(device, f"modes.{mode}.kerr_khz")
     known = {"kerr_on_file": Estimate(value / 1e3, error / 1e3)}
     return _ramsey(device, mode, ancilla, 0.6, coherence_us(device, mode), known)
-
-
-def _decay(device: Device, mode: str) -> Estimate:
-    rate = 1 / coherence_us(device, mode)
-    return Estimate(rate, rate / 2)
 
 
 def _ramsey(

@@ -35,12 +35,20 @@ def return_chance(
         # A photon lost at some time leaves the Kerr phase that it had given until then.
         turning = loss + 2j * np.pi * kerr * gap + 1e-300
         fed = np.exp(-photons * loss * np.expm1(-turning * t) / turning)
-        fading = np.exp(-t * (dephasing if gap == 1 else max(dephasing, 0) * gap**2))
+        # Noise may ask for a dephasing below zero, which must not blow up the far coherences.
+        fading = np.exp(np.minimum(-t * dephasing * gap**2, 2))
         total += (2 if gap else 1) * (band * fed).real * fading
     return total
 
 
 def cavity_ramsey(data: Measurement, settings: Settings) -> Found:
+    solution, found = kerr(data, settings)
+    if "rate" not in settings.known:
+        found["t2_us"] = lifetime(solution, data.axes[0])
+    return solution, found
+
+
+def kerr(data: Measurement, settings: Settings) -> Found:
     """Fits the mode's `shift` from its frequency on file, and `kerr` and `rate` unless known.
 
     `settings.known` also holds `loss`, `photons`, and `kerr_on_file` with the range to search.
@@ -54,7 +62,7 @@ def cavity_ramsey(data: Measurement, settings: Settings) -> Found:
         "shift": Free(detuning - near.ravel(), fringes.scale),
         "kerr": Free(np.unique(on_file.value + on_file.stderr * np.arange(-2, 3)), fringes.scale),
         "photons": Free(photons.value, 0.1),
-        "rate": decay_rates(times)._replace(starts=1 / np.ptp(times)),
+        "rate": decay_rates(times)._replace(starts=0.5 / np.ptp(times)),
     }
     solution = Solution(
         data, lambda t, shift, **rest: [return_chance(t, shift - detuning, **rest)], free, known
@@ -64,8 +72,6 @@ def cavity_ramsey(data: Measurement, settings: Settings) -> Found:
     found = {"shift_khz": solution.estimate(lambda values: 1e3 * values["shift"])}
     if "kerr" not in known:
         found["kerr_khz"] = solution.estimate(lambda values: 1e3 * values["kerr"])
-    if "rate" not in known:
-        found["t2_us"] = lifetime(solution, times)
     return solution, found
 
 

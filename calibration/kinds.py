@@ -39,6 +39,7 @@ KINDS: Mapping[str, Kind] = {
     "ef-spectroscopy": Kind(("frequency",), fits_spectra.spectroscopy, values.anharmonicity),
     "thermal": Kind(("amplitude",), fits_curves.thermal, values.thermal),
     "cavity-ramsey": Kind(("time",), fits_cavity.cavity_ramsey, values.cavity),
+    "kerr": Kind(("time",), fits_cavity.kerr, values.cavity),
     "cross-kerr": Kind(("time",), fits_cavity.cross_kerr, values.cross_kerr),
 }
 _LEAST_POINTS = 6

@@ -110,14 +110,7 @@ _OF_A_MODE = (
         "cavity-frequency", "cavity-ramsey", cavity.cavity_frequency, _FREQUENCY, _LINES, False
     ),
     Routine("cavity-t1", "cavity-t1", cavity.cavity_t1, ("t1_us",), _LINES),
-    Routine(
-        "kerr",
-        "cavity-ramsey",
-        cavity.kerr,
-        ("kerr_khz", *_FREQUENCY),
-        ("cavity-frequency",),
-        False,
-    ),
+    Routine("kerr", "kerr", cavity.kerr, ("kerr_khz", *_FREQUENCY), ("cavity-frequency",)),
     Routine("cavity-t2", "cavity-ramsey", cavity.cavity_t2, ("t2_us", *_FREQUENCY), ("kerr",)),
     Routine("wigner", "wigner", cavity.wigner, _GAIN, _LINES),
     Routine(

@@ -31,7 +31,7 @@ def accuracy():
         ("qick-v2-slow, compiled --for qick", "qick-v2-slow", fitted),
     ):
         misses, distances = [], []
-        for gamma, beta in ANGLES[: None if system.startswith("qick-v2") else 1]:
+        for gamma, beta in ANGLES[: None if system.endswith("slow") else 1]:
             options = {"device": device, "gamma": (gamma,), "beta": (beta,)}
             schedule = compile_problem(nx.path_graph(2), 3, **options).schedule
             with tempfile.TemporaryDirectory() as folder:
@@ -44,8 +44,8 @@ def accuracy():
 def capacity():
     """One layer at k = 3 on `grid` with the default wiring: rings, and then more layers."""
     print("| System | Ring | Refused by | Layers on one edge | Refused by |\n|---|---|---|---|---|")
-    rings = {n: _schedule(nx.cycle_graph(n), 1) for n in (3, 4, 6, 9, 12, 16, 20, 30, 42, 64, 90)}
-    deep = {p: _schedule(nx.path_graph(2), p) for p in (1, 2, 3, 4, 6, 8, 12, 16)}
+    rings = {n: _schedule(nx.cycle_graph(n), 1) for n in (3, 4, 6, 9, 12, 16, 20, 30, 42, 64)}
+    deep = {p: _schedule(nx.path_graph(2), p) for p in (1, 2, 3, 4, 6, 8, 12)}
     for system in (*exports.TARGETS, "qick-v2-slow"):
         print("|", " | ".join([system, *_largest(rings, system), *_largest(deep, system)]), "|")
 

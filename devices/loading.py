@@ -21,6 +21,7 @@ _MOST_WARNINGS = 8
 
 
 def built_in_devices() -> list[str]:
+    """The names that `load_device` takes."""
     return ["grid", *sorted(path.stem for path in _LIBRARY.glob("*.toml"))]
 
 
@@ -56,6 +57,7 @@ def device_toml(device: Device) -> str:
 
 
 def save_device(device: Device, path: PathLike) -> None:
+    """Write the device as a TOML file that loads back the same."""
     write_atomically(path, device_toml(device))
 
 

@@ -28,6 +28,10 @@ def wire_up(
     rack = _Rack(target, device.ancillas)
     coupled = nx.Graph(c.modes for name, c in device.couplers.items() if name in channels)
     clusters = {mode: part for part in nx.connected_components(coupled) for mode in part}
+    tones = {}  # First, since inputs are scarcer than outputs.
+    for name in (name for name in device.ancillas if name in readouts):
+        box, port, lo_ghz = rack.connect(f"the readout of {name}", [readout_hz(device, name)], True)
+        tones[name] = ReadoutWire(instrument=box, port=port, lo_ghz=lo_ghz, input=rack.input(box))
     wires: dict[str, ChannelWire] = {}
     for name in (*device.ancillas, *device.modes, *device.couplers):
         if name not in channels:
@@ -39,10 +43,6 @@ def wire_up(
         box, port, lo_ghz = rack.connect(name, frequencies, False, wanted)
         scale = device.full_scale_mhz(name)
         wires[name] = ChannelWire(instrument=box, port=port, lo_ghz=lo_ghz, full_scale_mhz=scale)
-    tones = {}
-    for name in (name for name in device.ancillas if name in readouts):
-        box, port, lo_ghz = rack.connect(f"the readout of {name}", [readout_hz(device, name)], True)
-        tones[name] = ReadoutWire(instrument=box, port=port, lo_ghz=lo_ghz, input=rack.input(box))
     return Wiring(
         version=1, target=target.name, instruments=rack.boxes, channels=wires, readouts=tones
     )
@@ -82,10 +82,11 @@ class _Rack:
                     self._taken.update((name, apart, p) for p in ports)
                     self.boxes[name] = box
                     return name, port, lo_ghz
+        used = f"{self._inputs.total()} inputs" if readout else f"{len(self._taken)} ports"
         raise CompileError(
-            f"{line} needs a port that reaches {frequencies_hz[0] / 1e9:g} GHz, but "
-            f"{self._target.name} has none left after {len(self._taken)} ports on "
-            f"{len(self.boxes)} instruments; let lines share ports in a wiring file, or {SMALLER}"
+            f"{line} needs {'an input, and ' * readout}a port that reaches "
+            f"{frequencies_hz[0] / 1e9:g} GHz, but {self._target.name} has none left after {used}; "
+            f"let lines share ports in a wiring file, or {SMALLER}"
         )
 
     def input(self, name: str) -> int:

@@ -74,7 +74,7 @@ def test_the_saved_wiring_sample_opens_and_exports(tmp_path):
         ("qua", {"readouts.q0": None}, "readouts.q0 is missing"),
         ("qua", {"channels.c0.port": 11}, r"channels.c0.port is 11, .*\[1, 2, 3"),
         ("qua", {"channels.c0.port": 10}, "an IQ pair takes the next port too"),
-        ("qua", {"channels.c0.port": 4}, "its IQ pair overlaps channels.q1"),
+        ("qua", {"channels.c0.port": 6}, "its IQ pair overlaps channels.q1"),
         ("qua", {"channels.c0.instrument": "opx-9"}, "not in instruments"),
         ("qua", {"channels.c0.sideband": 0}, "channels.c0.sideband is 0"),
         ("qua", {"instruments.opx-1.address": "a'); import os"}, "address"),
@@ -87,11 +87,11 @@ def test_the_saved_wiring_sample_opens_and_exports(tmp_path):
         ("laboneq", {"readouts.q0.time_of_flight_ns": 2000}, "2000 ns of flight"),
         ("qblox", {"instruments.qcm-rf-1.type": "QCM_RF"}, "must be one of QCM-RF"),
         ("qblox", {"instruments.qcm-rf-1.slot": 21}, "must be 1 to 20"),
-        ("qblox", {"instruments.qcm-rf-1.slot": 2}, "has the address and slot of"),
+        ("qblox", {"instruments.qcm-rf-1.slot": 1}, "has the address and slot of"),
         ("qblox", {"channels.q0.lo_ghz": 1.0}, "must be 2 to 18"),
         ("qblox", {"readouts.q0.instrument": "qcm-1"}, r"a QCM has \[\]"),
         ("qblox", {"channels.c1.port": 0, "channels.c1.full_scale_mhz": 2.05}, "c0 and c1 needs"),
-        ("qick", {"channels.c1.port": 15}, "c0 and c1 share a port and play at once"),
+        ("qick", {"channels.c1.port": 13}, "c0 and c1 share a port and play at once"),
     ],
 )
 def test_a_bad_wiring_is_refused_and_leaves_nothing(target, changes, message, tmp_path):
@@ -133,7 +133,9 @@ def test_acquisitions_that_no_instrument_can_take_are_refused(tmp_path):
 
 
 def test_a_device_with_too_many_lines_or_no_pump_is_refused():
-    with pytest.raises(CompileError, match="none left after 16 ports"):
+    with pytest.raises(
+        CompileError, match="readout of q4 needs an input, .* none left after 4 inputs"
+    ):
         default_wiring("grid:3x2", "qick")
     level = replace_values(load_device("grid"), {"modes.*.frequency_ghz": 5.0})
     with pytest.raises(CompileError, match="no pump frequency"):
@@ -148,7 +150,7 @@ def test_oscillators_that_leave_the_pump_phase_loose_are_warned_of(tmp_path):
 
 def test_lines_may_take_turns_on_one_qick_generator(tmp_path):
     schedule = exports.pulses(("c0", 0, 16, [3.0, 1j]), ("c1", 100, 16, [2j, 5.0]))
-    wiring = edited("qick", {"channels.c1.port": 15})
+    wiring = edited("qick", {"channels.c1.port": 13})
     played = exports.play(schedule, "qick-v2", tmp_path, wiring=wiring)
     played.drives.update(c0=played.drives["c0"][:1], c1=played.drives["c1"][1:])
     assert played.error() < 1e-3

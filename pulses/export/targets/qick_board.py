@@ -74,14 +74,28 @@ def stand_in(version: int) -> dict[str, Any]:
     clocks = {"fs": 6881.28, "fs_mult": 56, "fs_div": 2, "f_fabric": 430.08}
     shared = {**clocks, "has_dds": True, "complex_env": True, "maxv": 32766}
     full_speed = {
-        "type": "axis_signal_gen_v6", "has_mixer": False, "interpolation": 1,
-        "f_dds": 6881.28, "fdds_div": 2, "b_dds": 32, "b_phase": 32,
-        "samps_per_clk": 16, "maxlen": 65536, "maxv_scale": 1.0,
+        "type": "axis_signal_gen_v6",
+        "has_mixer": False,
+        "interpolation": 1,
+        "f_dds": 6881.28,
+        "fdds_div": 2,
+        "b_dds": 32,
+        "b_phase": 32,
+        "samps_per_clk": 16,
+        "maxlen": 65536,
+        "maxv_scale": 1.0,
     }
     interpolated = {
-        "type": f"axis_sg_int4_v{version}", "has_mixer": True, "interpolation": 4,
-        "f_dds": 1720.32, "fdds_div": 8, "b_dds": bits, "b_phase": bits,
-        "samps_per_clk": 1, "maxlen": 8192 * version, "maxv_scale": 0.9,
+        "type": f"axis_sg_int4_v{version}",
+        "has_mixer": True,
+        "interpolation": 4,
+        "f_dds": 1720.32,
+        "fdds_div": 8,
+        "b_dds": bits,
+        "b_phase": bits,
+        "samps_per_clk": 1,
+        "maxlen": 8192 * version,
+        "maxv_scale": 0.9,
     }
     generators = [
         {

@@ -45,7 +45,7 @@ class Kets(Trajectories):
         """The keys of the states with these levels of some elements, and the others empty."""
         keys = 0
         for cell, shift in self._shifts.items():
-            space = self.system.space([cell])
+            space = self._system.space([cell])
             keys += (
                 np.ravel_multi_index([levels.get(n, 0) for n in space.names], space.shape) << shift
             )
@@ -53,8 +53,8 @@ class Kets(Trajectories):
 
     def all_ancillas_at_rest(self, keys):
         rest = np.ones(len(keys), bool)
-        for cell, states in cell_states(self.system, self._shifts, keys).items():
-            space = self.system.space([cell])
+        for cell, states in cell_states(self._system, self._shifts, keys).items():
+            space = self._system.space([cell])
             rest &= ~space.numbers[~np.array(space.is_mode)][:, states].any(axis=0)
         return rest
 
@@ -123,7 +123,7 @@ def csum():
         inputs = kets.keys_of({first: a, second: b}), np.eye(9) / 3
         (fidelity, kept), (error, _) = kets.mean(observe, *inputs, 400 if noise else 1)
         print(
-            f"CSUM, noise {noise}: process fidelity {fidelity:.5f} ± {error:.4f}; "
+            f"CSUM, noise {noise}: process fidelity {fidelity:.6f} ± {error:.4f}; "
             f"{fidelity / kept:.5f} in the {kept:.3f} of shots whose ancillas end in |g⟩"
         )
 

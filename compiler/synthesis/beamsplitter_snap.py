@@ -14,6 +14,7 @@ from fockstack.common.arrays import Array, frozen, wrapped
 from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
+from fockstack.common.progress import track
 from fockstack.compiler.synthesis.chain import Chain, Stage, fewest
 
 _EFFORT = 40_000  # Sets the number of random starts, which falls as they grow dearer.
@@ -115,7 +116,7 @@ def _best_of_starts(
     rng = np.random.default_rng([seed, count])
     best, least = np.zeros(chain.parameters), np.inf
     starts = int(np.clip(_EFFORT / (len(values) * max(count, 1)) ** 1.5, 3, 60))
-    for start in range(starts if count > 1 else 3):
+    for start in track(range(starts if count > 1 else 3), f"trying {count} beamsplitters"):
         x = rng.uniform(-np.pi, np.pi, chain.parameters) * (count > 0)
         if start % 2 == 0:  # The symmetric solutions use balanced beamsplitters.
             for theta in chain.split(x)[1::2]:

@@ -8,11 +8,12 @@ from fockstack.common.arrays import Array, wrapped
 from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
+from fockstack.common.progress import track
 from fockstack.compiler.native import displacement, displacement_basis
 from fockstack.compiler.synthesis.chain import Chain, Stage, fewest, infidelity
 
-_STARTS = 24
-_HOPELESS_STARTS = 4
+_GIVE_UP = ((4, 100), (24, 3))
+"""After this many starts, stop unless the best is within this factor of the tolerance."""
 _RECHECK_LEVELS = 10
 
 
@@ -54,7 +55,7 @@ def _search(
         return found.infidelity, found
 
     size, width = target.shape
-    guess = 2 if width == 1 else size if size < 4 else size + 1
+    guess = 2 if width == 1 else size if size < 4 else size + 1 + size // 9
     with single_threaded_blas():
         if snaps is not None:
             return attempt(snaps)[1]
@@ -75,7 +76,9 @@ def _best_of_starts(
         part[:] = 1
     rng = np.random.default_rng([seed, count])
     found: list[SnapSequence] = []
-    for start in range(_STARTS):
+    # Large qudits have dear starts, but few poor local minima.
+    starts = 96 if size <= 3 else 24 if size * width <= 64 else 2
+    for start in track(range(starts), f"trying {count} SNAPs"):
         x = rng.uniform(-np.pi, np.pi, chain.parameters)
         x = np.where(is_alpha, x * 0.25, x)
         x, error = minimise(
@@ -85,7 +88,8 @@ def _best_of_starts(
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
         found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
         least = min(sequence.infidelity for sequence in found)
-        if least <= tolerance or (start + 1 >= _HOPELESS_STARTS and least > 100 * tolerance):
+        hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)
+        if least <= tolerance or hopeless:
             break
     return min(found, key=lambda sequence: sequence.infidelity)
 

@@ -21,6 +21,7 @@ from fockstack.devices.values import replace_values
 from fockstack.pulses.export.default_wiring import wire_up
 from fockstack.pulses.export.fitting import fit, lines_of
 from fockstack.pulses.export.folder import MANIFEST, Export, digest, publish
+from fockstack.pulses.export.pitfalls import warn_of_pitfalls
 from fockstack.pulses.export.ports import check_wiring
 from fockstack.pulses.export.program import Program
 from fockstack.pulses.export.target import Target
@@ -94,6 +95,7 @@ def export_schedule(
     files[MANIFEST] = _encoded(export.to_data())
     own = None if wiring is None or isinstance(wiring, Wiring) else Path(wiring)
     publish(Path(folder), files, lambda staged: _check(target, staged) if check else None, own)
+    warn_of_pitfalls(schedule, target, wires)
     if to == "qick" and board in (None, *STAND_INS):
         warn("this program is fitted to a stand-in board; pass your own with --board to run it")
     return export

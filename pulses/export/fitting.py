@@ -2,13 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 
-from fockstack.common.errors import CompileError, warn
+from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
-from fockstack.devices.model import Device
 from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.export.carriers import carrier_hz, readout_hz
 from fockstack.pulses.export.ports import Port, check_signals, port_of
@@ -19,7 +18,7 @@ from fockstack.pulses.export.wiring import Wire, Wiring
 from fockstack.pulses.schedule import Acquire, Play, Schedule
 
 _LONG_PULSE_NS = 2000
-_NEGLIGIBLE_NS = 0.02
+NEGLIGIBLE_NS = 0.02
 
 
 def lines_of(schedule: Schedule) -> tuple[dict[str, list[Play]], dict[str, list[Acquire]]]:
@@ -49,8 +48,6 @@ def fit(schedule: Schedule, target: Target, wiring: Wiring, shots: int, reset_ns
     tones = [fitter.tone(number, *item) for number, item in enumerate(reads.items())]
     lines: list[Drive | Tone] = [*drives, *tones]
     check_signals(target, lines, fitter.budget)
-    _warn_of_loose_pumps(schedule.device, wiring, plays)
-    _warn_of_blurred_steps(schedule, target, wiring, plays)
     stop_ns = max(origin_ns + schedule.duration_ns, *(line.stop_ns for line in lines))
     period_ns = _whole(stop_ns + reset_ns, target.period_step_ns)
     return Program(tuple(drives), tuple(tones), shots, origin_ns, period_ns, fitter.budget)
@@ -102,7 +99,7 @@ class _Fitter:
         starts = []
         for piece in exact:
             on_grid = grid.step_ns * round(piece.start_ns / grid.step_ns)
-            close = snap or abs(on_grid - piece.start_ns) < _NEGLIGIBLE_NS
+            close = snap or abs(on_grid - piece.start_ns) < NEGLIGIBLE_NS
             starts.append(on_grid if close else piece.start_ns + nudge_ns)
         pieces = [replace(p, start_ns=start) for p, start in zip(exact, starts, strict=True)]
         shift_ns = max(abs(p.start_ns - start) for p, start in zip(exact, starts, strict=True))
@@ -142,7 +139,7 @@ class _Fitter:
         return pieces, if_hz
 
     def tone(self, number: int, name: str, reads: list[Acquire]) -> Tone:
-        """Each tone is trimmed to the grid from both ends, so that it stays clear of any pulse."""
+        """Tones are trimmed to the grid, so that they stay clear of any pulse and of each other."""
         device, wire = self._schedule.device, self._wiring.readouts[name]
         grid, where = self._target.grid(wire, readout=True), f"the readout of {name}"
         if len(durations := sorted({read.duration_ns for read in reads})) > 1:
@@ -154,18 +151,19 @@ class _Fitter:
         starts = [math.ceil(time - ROUNDING) for time in times]
         stops = [math.floor(time + durations[0] / grid.step_ns + ROUNDING) for time in times]
         length = min(stop - start for start, stop in zip(starts, stops, strict=True))
+        for first, second in pairwise(starts):
+            if second - first < length:
+                raise CompileError(
+                    f"{where} has acquisitions {(second - first) * grid.step_ns:g} ns apart, but "
+                    f"each lasts {durations[0]:g} ns; start the second later"
+                )
+        length = min([length, *(b - a - grid.least_gap for a, b in pairwise(starts))])
         remedy = f"change ancillas.{name}.readout.duration_ns in the device"
         if length < grid.least:
             least = f"the least is {grid.least * grid.step_ns:g} ns"
             raise CompileError(f"{where} lasts {length * grid.step_ns:g} ns, but {least}; {remedy}")
         lengths_ns = length * grid.step_ns, grid.longest * grid.step_ns
         self.budget.require(where, "ns of integration", *lengths_ns, remedy)
-        for first, second in pairwise(starts):
-            if (gap := second - first - length) < grid.least_gap:
-                raise CompileError(
-                    f"{where} has acquisitions {gap * grid.step_ns:g} ns apart, but they need "
-                    f"{grid.least_gap * grid.step_ns:g} ns between them; start the second later"
-                )
         return Tone(
             name,
             label_of("r", number, name),
@@ -186,34 +184,3 @@ def _intermediate_hz(frequency_hz: int, wire: Wire) -> int:
 
 def _whole(time_ns: float, step_ns: float) -> float:
     return step_ns * math.ceil(time_ns / step_ns - ROUNDING)
-
-
-def _warn_of_blurred_steps(
-    schedule: Schedule, target: Target, wiring: Wiring, plays: Mapping[str, Sequence[Play]]
-) -> None:
-    """An optimised pulse counts on the edges of its steps to keep out of the third level."""
-    for name in (name for name in schedule.device.ancillas if name in plays):
-        grid = target.grid(wiring.channels[name], readout=False)
-        sample_ns = grid.step_ns / grid.samples
-        steps_ns = {schedule.waveforms[play.waveform].step_ns for play in plays[name]}
-        if sample_ns > 1 and any(
-            abs(math.remainder(s, sample_ns)) > _NEGLIGIBLE_NS for s in steps_ns
-        ):
-            warn(
-                f"the steps of {name} are resampled every {sample_ns:.3g} ns, which can move "
-                f"results by about 1 %; compile with --for {target.name} to avoid it"
-            )
-            return
-
-
-def _warn_of_loose_pumps(device: Device, wiring: Wiring, channels: Collection[str]) -> None:
-    for name, coupler in device.couplers.items():
-        if all(line in channels for line in (name, *coupler.modes)):
-            first, second = (wiring.channels[mode].lo_ghz for mode in coupler.modes)
-            wanted = math.copysign(1, carrier_hz(device, name)) * (first - second)
-            if abs(wiring.channels[name].lo_ghz - wanted) > 1e-9:
-                warn(
-                    f"channels.{name}.lo_ghz is {wiring.channels[name].lo_ghz:g}, but its modes' "
-                    f"oscillators differ by {wanted:g}, so the pump's phase against the modes can "
-                    "change between shots or runs; make the two equal"
-                )

@@ -132,9 +132,17 @@ def test_acquisitions_that_no_instrument_can_take_are_refused(tmp_path):
             exports.export(simple(readout=reads), "qua", tmp_path)
 
 
+@pytest.mark.parametrize("system", exports.TARGETS)
+def test_acquisitions_back_to_back_are_trimmed_to_fit(system, tmp_path):
+    reads = [Acquire(acquire="q0", start_ns=64 + 1032 * n, duration_ns=1024) for n in range(2)]
+    played = exports.play(simple(readout=reads), system, tmp_path)
+    (first, length), (second, _) = played.traces["readout q0"].windows
+    assert second - first == pytest.approx(1032, abs=3) and 990 < length <= 1024
+
+
 def test_a_device_with_too_many_lines_or_no_pump_is_refused():
     with pytest.raises(
-        CompileError, match="readout of q4 needs an input, .* none left after 4 inputs"
+        CompileError, match=r"readout of q4 needs an input, .* none left after 4 inputs"
     ):
         default_wiring("grid:3x2", "qick")
     level = replace_values(load_device("grid"), {"modes.*.frequency_ghz": 5.0})

@@ -17,6 +17,7 @@ _RESET_NS = 80
 """What LabOne Q adds to each shot to reset the oscillators."""
 _LONGEST_INTEGRATION_NS = 2048
 _LONGEST_FLIGHT_NS = 1016
+_SAMPLES = 98_304 - 64  # Held pulses share one short waveform.
 _TABLE_ENTRIES = 4096
 _INSTRUCTIONS = 32_768
 _RESULTS = 2**19
@@ -36,7 +37,7 @@ class LabOneQ(Target):
 
     def grid(self, wire: Wire, readout: bool) -> Grid:
         # Below 32 ns the compiler joins neighbours into new waveforms, which we could not count.
-        return Grid(_STEP_NS, 16, 4, 4, 2**12 if readout else 2**15, 98_304, (256, 32), 1)
+        return Grid(_STEP_NS, 16, 4, 4, 2**12 if readout else 2**15, _SAMPLES, (256, 32), 1)
 
     def compiler_step_ns(self, wanted_ns: float) -> float:
         """Shapes may start on any sample, but only whole steps of the sequencer can be held."""

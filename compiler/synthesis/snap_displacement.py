@@ -89,7 +89,9 @@ def _best_of_starts(
         found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
         least = min(sequence.infidelity for sequence in found)
         hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)
-        if least <= tolerance or hopeless:
+        # A state has few local optima, so one that keeps coming back is the best there is.
+        settled = width == 1 and sum(s.infidelity < 1.02 * least for s in found) >= 4
+        if least <= tolerance or hopeless or settled:
             break
     return min(found, key=lambda sequence: sequence.infidelity)
 

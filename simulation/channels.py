@@ -18,6 +18,17 @@ from fockstack.simulation.propagators import Drive, Slices, find_pattern, slices
 # An idle is solved exactly unless a few slices serve, which cost less on all but a few states.
 _MOST_IDLE_SLICES = 256
 _FEW_STATES = 12
+MOST_STATES = 1800
+"""Beyond this many states, trajectories cost less than the density matrix."""
+
+
+class TooManyStatesError(Exception):
+    """The density matrix would outgrow `MOST_STATES`."""
+
+
+def require_few(states: int) -> None:
+    if states > MOST_STATES:
+        raise TooManyStatesError
 
 
 def forward(
@@ -31,6 +42,7 @@ def forward(
     rests, rest = np.unique(states // space.size, return_inverse=True)
     local = states % space.size
     if not drive.tones and _is_solved(drive, closed := decay.reachable(space, local)):
+        require_few(len(closed) * len(rests))
         dense = np.zeros((len(closed), len(closed), len(rests), len(rests)), complex)
         place = np.searchsorted(closed, local)
         dense[place[:, None], place, rest[:, None], rest] = matrix
@@ -80,6 +92,7 @@ class _Basis:
     def __init__(self, drive: Drive, steps: Slices, wanted: Array) -> None:
         self._space, pattern = drive.space, steps.pattern
         self.rest, position = np.nonzero(np.repeat(wanted, pattern.sizes, axis=1))
+        require_few(len(position))
         self.local = pattern.order[position]
         self.place = np.full((len(wanted), self._space.size), -1)
         self.place[self.rest, self.local] = np.arange(len(position))

@@ -9,20 +9,14 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.progress import track
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.channels import backward, forward
+from fockstack.simulation.channels import TooManyStatesError, backward, forward, require_few
 from fockstack.simulation.propagators import canonical, cross_kerr_phases
 from fockstack.simulation.space import System
 from fockstack.simulation.timeline import Piece
 
-MOST_STATES = 1800
-"""Beyond this many occupied states, trajectories cost less than the density matrix."""
 FLOOR = 1e-7
 """States of joined cells that hold less than this are dropped."""
 _FLOOR_OF_ONE_CELL = 1e-14
-
-
-class TooManyStatesError(Exception):
-    """The density matrix has outgrown `MOST_STATES`."""
 
 
 class Group(NamedTuple):
@@ -77,8 +71,7 @@ def outcomes(
 def _join(first: Group, second: Group) -> Group:
     weights = np.outer(first.matrix.diagonal().real, second.matrix.diagonal().real)
     a, b = np.nonzero(weights > FLOOR)
-    if len(a) > MOST_STATES:
-        raise TooManyStatesError
+    require_few(len(a))
     states = np.concatenate([first.states[:, a], second.states[:, b]])
     matrix = first.matrix[np.ix_(a, a)] * second.matrix[np.ix_(b, b)]
     return Group(first.cells + second.cells, states, matrix)
@@ -87,7 +80,7 @@ def _join(first: Group, second: Group) -> Group:
 def _advance(schedule: Schedule, system: System, group: Group, piece: Piece) -> tuple[Group, float]:
     cells = tuple(cell for cell in group.cells if cell not in piece.cells) + piece.cells
     sizes = [system.sizes[cell] for cell in cells]
-    if len(group.matrix) > MOST_STATES or math.prod(sizes) >= 2**62:
+    if math.prod(sizes) >= 2**62:
         raise TooManyStatesError
     states = np.ravel_multi_index([group.states[group.cells.index(c)] for c in cells], sizes)
     if piece.link:
@@ -102,6 +95,7 @@ def _advance(schedule: Schedule, system: System, group: Group, piece: Piece) -> 
 
 def _pulled_back(schedule: Schedule, system: System, tail: Sequence[Piece], effect: Array) -> Array:
     """A cell's outcomes as observables from before its own last pieces."""
+    require_few(effect.shape[1])
     observables = effect[:, :, None] * np.eye(effect.shape[1], dtype=complex)
     for piece in reversed(tail):
         observables = backward(*canonical(schedule, system, piece), observables)

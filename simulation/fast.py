@@ -11,6 +11,7 @@ from fockstack.common.errors import InputError
 from fockstack.common.machine import single_threaded_blas
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation import decay, density
+from fockstack.simulation.channels import TooManyStatesError
 from fockstack.simulation.cutoff import levels_kept, tolerance_for, with_enough_levels
 from fockstack.simulation.displaced import has_diagonal_dephasing
 from fockstack.simulation.round_trips import with_round_trips
@@ -75,7 +76,7 @@ def _evolve(
         pieces, clocks = timeline(schedule, system)
         effects = decay.effects(system, kept, waits(schedule, system, clocks))
         if has_diagonal_dephasing(schedule, system, pieces):
-            with suppress(density.TooManyStatesError):
+            with suppress(TooManyStatesError):
                 found = density.outcomes(schedule, system, pieces, effects)
                 return "density matrix", Estimate(*found)
     ket = Trajectories(schedule, system)

@@ -4,43 +4,27 @@ import warnings
 from itertools import pairwise
 
 import networkx as nx
-import numpy as np
 import qutip as qt
 from measure import Row, Timing, once, timed
-from model import Model, held
+from model import Model
 
 from fockstack.compiler.compile import compile_problem
-from fockstack.devices.hamiltonian import MHZ
 from fockstack.simulation import fast, memo
 from fockstack.simulation.cutoff import levels_kept
 
 ACCURACY = 0.005
 CUTOFF = 5  # The fewest Fock levels that reach the accuracy.
-PEER_TOLERANCE = 1e-6
+PEER_TOLERANCE = 1e-5
 
 
 def by_qutip(schedule, cutoff, tolerance):
-    """One solver for each stretch of constant plays, which stops at every sample's edge."""
     model = Model(schedule, levels_kept(schedule, cutoff))
     cuts = sorted({t for play in schedule.body for t in (play.start_ns, schedule.stop_ns(play))})
     state = qt.basis(model.dims, [0] * len(model.dims)).proj()
     for start, stop in pairwise(cuts):
-        terms, times = [model.static], {start, stop}
-        for play in schedule.body:
-            if play.start_ns <= start < schedule.stop_ns(play):
-                edges, samples = model.samples(play)
-                carrier = qt.coefficient(_carrier, args={"detuning": MHZ * play.detuning_mhz})
-                drive, up = held(edges, samples) * carrier, model.raising(play.channel)
-                terms += [[up, drive], [up.dag(), drive.conj()]]
-                times.update(edges[(edges > start) & (edges < stop)])
-        options = {"method": "dop853", "atol": tolerance, "rtol": 10 * tolerance, "nsteps": 10**6}
-        options |= {"store_states": False, "store_final_state": True}
-        state = qt.mesolve(terms, state, sorted(times), model.jumps, options=options).final_state
+        plays = [play for play in schedule.body if play.start_ns <= start < schedule.stop_ns(play)]
+        state = model.solver(plays, start, stop, tolerance)(state)
     return state.diag().real.reshape(model.dims).sum(axis=(2, 3))
-
-
-def _carrier(t, detuning):
-    return np.exp(-1j * detuning * t)
 
 
 def run(quick):

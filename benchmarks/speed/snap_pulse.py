@@ -9,7 +9,6 @@ from model import Model
 
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.compile import compile_problem
-from fockstack.devices.hamiltonian import MHZ
 from fockstack.simulation import channels, memo
 from fockstack.simulation.propagators import canonical
 from fockstack.simulation.space import System
@@ -31,7 +30,7 @@ class Job:
         self.model = Model(self.schedule, self.levels)
         self.edges, self.samples = self.model.samples(self.play)
         self.up = self.model.raising(last.channel)
-        turning = MHZ * last.detuning_mhz * self.up * self.up.dag()
+        turning = self.model.turning(last)
         self.static = self.model.static - turning
         phases = np.exp(-1j * turning.diag() * self.edges[-1])
         self.back = np.outer(phases, phases.conj())
@@ -50,19 +49,8 @@ class Job:
         return run
 
     def qutip(self, tolerance):
-        """A constant Liouvillian for each step takes half the time of one held coefficient."""
-        static = qt.liouvillian(self.static, self.model.jumps)
-        real, imag = (qt.liouvillian(z * self.up + (z * self.up).dag()) for z in (1, 1j))
-        options = {"method": "dop853", "atol": tolerance, "rtol": 10 * tolerance, "nsteps": 10**6}
-
-        def run():
-            state = self.start
-            for sample, step in zip(self.samples, np.diff(self.edges), strict=True):
-                generator = static + sample.real * real + sample.imag * imag
-                state = qt.mesolve(generator, state, [0, step], options=options).final_state
-            return state.full() * self.back
-
-        return run
+        solve = self.model.solver([self.play], 0.0, self.edges[-1], tolerance)
+        return lambda: solve(self.start).full()
 
     def dynamiqs(self, tolerance):
         """Sparse diagonals, single precision and Dopri8 were the fastest at this accuracy."""

@@ -9,7 +9,7 @@ from simulated import SHORT_LIVED, distance, qudits, random_schedule
 
 from fockstack.common.errors import FockstackWarning, InputError
 from fockstack.devices.model import Device
-from fockstack.simulation import density, qutip_engine
+from fockstack.simulation import channels, qutip_engine
 from fockstack.simulation.fast import populations
 from fockstack.simulation.simulate import simulate
 
@@ -55,7 +55,7 @@ def test_two_modes_on_one_ancilla_agree_with_qutip():
 def test_trajectories_take_over_from_a_large_density_matrix(monkeypatch):
     played, kept = random_schedule(1), {"c0": 2, "c1": 2}
     exact = populations(played, kept, cutoff=4)
-    monkeypatch.setattr(density, "MOST_STATES", 20)
+    monkeypatch.setattr(channels, "MOST_STATES", 20)
     found = populations(played, kept, cutoff=4)
     assert (exact.method, found.method) == ("density matrix", "trajectories")
     assert 0 < abs(found.chances - exact.chances).max() < 4 * found.standard_error < 0.01

@@ -84,8 +84,10 @@ def _best_of_starts(
         x, error = minimise(
             residuals, x, goal=tolerance, stall=0.1, penalty=1e-3 * is_alpha / (count + 1)
         )
-        if error < max(100 * tolerance, 0.05):
+        if error < 100 * tolerance:
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
+        elif width == 1 and error < 0.05:  # Short of the tolerance, but cheap to make the best of.
+            x, error = minimise(residuals, x, goal=0, stall=1e-3)
         found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
         least = min(sequence.infidelity for sequence in found)
         hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)

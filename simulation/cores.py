@@ -12,7 +12,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.common.errors import TooLargeError
 from fockstack.common.machine import require_memory
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.blocks import Block, core_sizes, in_order
@@ -28,7 +27,6 @@ FLOOR = 1e-6
 _CHUNK_BYTES = 16_000_000
 _LARGEST_CHUNK = 1024
 _RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
-_MOST_AMPLITUDES = 2**32
 
 
 class Cores:
@@ -38,10 +36,7 @@ class Cores:
         blocks = in_order(system, gates)
         self._size = max(core_sizes(system, blocks))
         self.bytes = 2 * 8 * self._size  # Two copies, in single precision.
-        work = f"Sampling {len(schedule.variables)} qudits"
-        require_memory(self.bytes, work, REMEDY)
-        if self._size > _MOST_AMPLITUDES:
-            raise TooLargeError(f"{work} needs {self._size} amplitudes, above 2^32. {REMEDY}")
+        require_memory(self.bytes, f"Sampling {len(schedule.variables)} qudits", REMEDY)
         self._plan = plan = prepare(schedule, system, blocks)
         self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
         matrices = max(48 * math.prod(stage.shape[1::2]) ** 2 for stage in plan.stages)

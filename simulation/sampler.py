@@ -36,6 +36,7 @@ from fockstack.simulation.trajectories import Trajectories
 _WEAK_CROSS_KERR = 0.02
 _LITTLE_LEAKAGE = 0.005
 _MOST_QUDITS_WHOLE = 6
+_BYTES_FOR_THREADS = 3_000_000_000  # Large states wait for memory, so more threads gain little.
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class _Sampler:
         self._readout = Readout(schedule, cutoff, noise)
 
     def run(self, streams: Array, threads: int) -> Samples:
-        threads = max(min(threads, memory_limit() // self._body.bytes), 1)
+        room = min(memory_limit(), _BYTES_FOR_THREADS)
+        threads = max(min(threads, room // self._body.bytes), 1)
         count = threads * math.ceil(len(streams) / (threads * self._body.chunk))
         chunks = np.array_split(streams, min(count, len(streams)))
         parts = in_threads(self._shots, chunks, threads, "sampling")

@@ -1,7 +1,7 @@
 """Each job beside its peers, on the same input, cores and accuracy.
 
 Run `python benchmarks/speed` on a quiet machine, with the dependency group `benchmarks`. It exits
-with 1 if any answers disagree. Every job has a process and an empty kernel cache of its own.
+with 1 if any answers disagree. Every job has a process and empty caches of its own.
 """
 
 import argparse
@@ -55,7 +55,7 @@ def main():
         print(f"running {job}", file=sys.stderr, flush=True)
         with tempfile.TemporaryDirectory() as folder:
             if not given.quick:
-                os.environ["NUMBA_CACHE_DIR"] = folder
+                os.environ["NUMBA_CACHE_DIR"] = os.environ["FOCKSTACK_CACHE"] = folder
             found = in_new_process(run_job, job, given.quick)
         results += found
         for result in () if given.json else found:

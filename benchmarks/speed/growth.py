@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import networkx as nx
@@ -14,6 +15,7 @@ from measure import Figure, in_new_process, once
 from fockstack.compiler.compile import compile_problem
 from fockstack.simulation.sampler import sample
 
+warnings.filterwarnings("ignore", "this schedule is expected to give noise")
 ANGLES = {"gamma": 0.3, "beta": 0.2}
 EXAMPLE = Path(__file__).parents[2] / "examples" / "triangle.col"
 

@@ -122,9 +122,11 @@ def test_a_long_idle_between_pulses_agrees_with_qutip():
 class TestCutoff:
     @staticmethod
     def there_and_back():
-        """Ends near vacuum, so only the way there shows how many levels it needs."""
-        samples = amplitude_mhz(1, 16) * np.array([2.5, -2.5, 0.3])
-        return schedule(cells(), [pulse("c0", 0, samples)], variables=qudits("c0"))
+        """Ends near vacuum, so only the way there shows how many levels it needs. The play on the
+        ancilla keeps the two displacements out of a displaced frame.
+        """
+        pulses = [displace(2.5), pulse("q0", 32, 1e-3), displace(-2.2, start_ns=48)]
+        return schedule(cells(), pulses, variables=qudits("c0"))
 
     def test_is_raised_until_the_highest_level_stays_empty(self, engine):
         found = simulate(self.there_and_back(), noise=False, engine=engine)

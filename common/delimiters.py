@@ -11,7 +11,7 @@ from typing import NamedTuple
 from fockstack.common.errors import InputError, warn
 from fockstack.common.numerals import is_number
 
-_DELIMITERS = "\t;,|"  # A tie goes to the earlier: "a;1,5" has a decimal comma.
+_DELIMITERS = "\t;|,"  # A tie goes to the earlier: "a;1,5" has a decimal comma.
 _SAMPLED_ROWS = 200
 # Spreadsheets begin their error values with # too, and "%" alone may be a unit.
 _COMMENT = re.compile(r"(?m)^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?]|[,;\t])|%(?![,;\t]))(.*)")

@@ -18,6 +18,7 @@ SAME_TABLE = {
     "thousands points": "delay;signal\n0;1,5\n20;1.250\n40;-0,25\n",
     "thousands commas": 'delay,signal\n0,1.5\n20,"1,250"\n40,-0.25\n',
     "thousands spaces": "delay\tsignal\n0\t1,5\n20\t1\u00a0250\n40\t−0,25\n",
+    "bars": "delay|signal\n0,0|1,5\n20,0|1250,0\n40,0|-0,25\n",
     "aligned": "  delay   signal\n  0   1,5\n  20 \t1.25e3\n  40  -,25\n",
     "quoted": '"DELAY" , "Signal "\n"0", "1.5"\n"20", "1250"\n"40", "-.25"\n',
     "title": "T1 run,\nAverages,1000\n,\ndelay,signal\n0,1.5\n20,1250\n40,-0.25\n",

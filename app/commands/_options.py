@@ -30,8 +30,21 @@ MixerGates = Annotated[
     str,
     typer.Option("--mixer-gates", help="auto, snap, ecd, cnod, displacement or optimal-control."),
 ]
+Board = Annotated[
+    str | None,  # Not a Path, which could only be a file and never a stand-in.
+    typer.Option("--board", help="QICK: your board's JSON, or the stand-in tproc-v1 or tproc-v2."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers do the work.")
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def refuse_to_replace(output: Path, force: bool) -> None:
+    if output.is_file() and not force:
+        raise InputError(f"{output} exists, and may hold your edits; --force replaces it")
 
 
 def numbers(text: str | None, option: str) -> tuple[float, ...] | None:

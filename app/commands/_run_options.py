@@ -1,4 +1,4 @@
-"""The options that `solve` and `ndar start` share. None leaves a default to the library."""
+"""The options of `solve`, `sweep` and `ndar start`. None leaves a default to the library."""
 
 import functools
 import inspect

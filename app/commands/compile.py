@@ -1,6 +1,5 @@
 """`fockstack compile`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -44,9 +43,7 @@ def compile_command(
         str | None,
         typer.Option("--for", metavar="TARGET", help="Optimise on this export target's clock."),
     ] = None,
-    board: Annotated[
-        Path | None, typer.Option(help="With --for qick: the board description.")
-    ] = None,
+    board: options.Board = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:

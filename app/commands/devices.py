@@ -7,14 +7,13 @@ from typing import Annotated
 import typer
 
 from fockstack.commands._console import print_json, print_table, printable
-from fockstack.commands._options import Json
+from fockstack.commands._options import Force, Json, refuse_to_replace
 from fockstack.common.errors import InputError
 
 Source = Annotated[
     str | None, typer.Argument(metavar="[DEVICE]", help="A built-in device, or a device file.")
 ]
 Output = Annotated[Path | None, typer.Option("-o", "--output", help="Write the device file here.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -77,8 +76,7 @@ def _show(source: str, as_json: bool) -> None:
 def _write(source: str, output: Path, force: bool, as_json: bool) -> None:
     from fockstack.devices.loading import load_device, save_device
 
-    if output.is_file() and not force:
-        raise InputError(f"{output} exists, and may hold your edits; --force replaces it")
+    refuse_to_replace(output, force)
     save_device(load_device(source), output)
     if as_json:
         print_json({"files": [str(output)]})

@@ -6,23 +6,24 @@ from typing import Annotated
 import typer
 
 from fockstack.commands._console import print_json, print_table, printable
-from fockstack.commands._options import DeviceName, Json, ScheduleFile
-from fockstack.common.errors import InputError
+from fockstack.commands._options import (
+    Board,
+    DeviceName,
+    Force,
+    Json,
+    ScheduleFile,
+    refuse_to_replace,
+)
 
 To = Annotated[str, typer.Option("--to", help="qua, laboneq, qblox, qick or openpulse.")]
 Folder = Annotated[Path, typer.Option("-o", "--output", help="The folder to write.")]
 File = Annotated[Path, typer.Option("-o", "--output", help="The file to write.")]
 WiringFile = Annotated[Path | None, typer.Option("--wiring", help="A wiring file.")]
-Board = Annotated[
-    str | None,
-    typer.Option("--board", help="QICK: your board's JSON, or the stand-in tproc-v1 or tproc-v2."),
-]
 Shots = Annotated[int, typer.Option("--shots", help="Repetitions of the schedule.")]
 Reset = Annotated[
     float | None, typer.Option("--reset-us", help="The wait after a shot.  [default: 5·T1]")
 ]
 NoCheck = Annotated[bool, typer.Option("--no-check", help="Do without the vendor's package.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Exported = Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder of an export.")]
 Raw = Annotated[
     Path | None,
@@ -86,8 +87,7 @@ def wiring(
     """Write a wiring file for a device and a control system, to edit."""
     from fockstack.pulses.export.exporting import default_wiring
 
-    if output.is_file() and not force:
-        raise InputError(f"{output} exists, and may hold your edits; --force replaces it")
+    refuse_to_replace(output, force)
     default_wiring(device, to, board=board).save(output)
     if as_json:
         print_json({"files": [str(output)]})

@@ -1,4 +1,4 @@
-"""fockstack simulate"""
+"""`fockstack simulate`."""
 
 import json
 from pathlib import Path
@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fockstack.commands._console import print_json, print_table, printable
-from fockstack.commands._options import Json, ScheduleFile, Seed
-from fockstack.commands._workers import Scheduler
+from fockstack.commands._options import Json, ScheduleFile, Scheduler, Seed
 
 if TYPE_CHECKING:
     from fockstack.simulation.simulate import Simulation

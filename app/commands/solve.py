@@ -5,10 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from fockstack.commands._options import Colours, Json, ProblemFile
+from fockstack.commands._options import Colours, Json, ProblemFile, Scheduler
 from fockstack.commands._run_options import with_run_options
 from fockstack.commands._run_summary import show_run
-from fockstack.commands._workers import Scheduler
 
 
 def register(app: typer.Typer) -> None:

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fockstack.commands._console import print_json, print_table, printable
-from fockstack.commands._options import Colours, Json
+from fockstack.commands._options import Colours, Json, Scheduler
 from fockstack.commands._run_options import with_run_options
-from fockstack.commands._workers import Scheduler
 from fockstack.common.errors import InputError
 
 if TYPE_CHECKING:

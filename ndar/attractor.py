@@ -73,13 +73,12 @@ class Attractor(Model, Displayed):
     gibbs_vacuum: tuple[Number, ...]
     delays: tuple[Delay, ...]
     recommended_loss: Number
+    beats_no_loss: bool
 
     def _view(self) -> View:
         from fockstack.ndar.attractor_plot import attractor_view
 
         return attractor_view(self)
-
-    beats_no_loss: bool
 
 
 def find_attractor(

@@ -1,6 +1,6 @@
 """Every option of a run. The defaults were chosen with benchmarks/remapping.py."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,11 +8,13 @@ from pydantic import Field, model_validator
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
-from fockstack.common.models import Count, FieldError, Model, Number
+from fockstack.common.models import Count, FieldError, Model, Number, suggestion
 
 Loss = Annotated[Number, Field(ge=0, lt=1)]
 Chance = Annotated[Number, Field(ge=0, le=1)]
 STOPPING_RULES = frozenset({"iterations", "patience", "target_value"})
+_SAMPLERS = ("device", "ideal", "uniform")
+_GAUGES = ("none", "shift", "swap", "ladder", "cheapest")
 
 
 class Settings(Model):
@@ -23,7 +25,7 @@ class Settings(Model):
     """
 
     sampler: Literal["device", "ideal", "uniform", "lab", "qiskit"] = "device"
-    layers: Count | None = None
+    layers: Annotated[Count, Field(ge=1, le=limits.LAYERS.most)] | None = None
     gamma: tuple[Number, ...] | None = None
     beta: tuple[Number, ...] | None = None
     entangler: str = "auto"
@@ -95,8 +97,13 @@ class Settings(Model):
             raise InputError("a gauge rule or Qiskit sampler of your own is passed as an object")
         if callable(given.get("gauge")):
             given["gauge"] = "own"
+        else:
+            _check_choice(given, "gauge", _GAUGES)
         if hasattr(given.get("sampler"), "run"):
             given["sampler"] = "qiskit"
+        elif given.get("sampler") != "lab":
+            _check_choice(given, "sampler", _SAMPLERS)
+        _check_routes(given)
         return cls.from_data(given, "the options")
 
     @property
@@ -108,6 +115,21 @@ class Settings(Model):
     def trials(self) -> int:
         """Batches of shots that each round spends on its angles."""
         return 2 * self.tune_steps if self.tune_shots else 0
+
+
+def _check_choice(given: Mapping[str, Any], name: str, known: Sequence[str]) -> None:
+    if name in given and given[name] not in known:
+        choices = f"{', '.join(known)}{suggestion(str(given[name]), known)}"
+        raise InputError(f"{name} is {given[name]!r}, but must be one of {choices}")
+
+
+def _check_routes(given: Mapping[str, Any]) -> None:
+    """The compiler would too, but a sweep compiles late and the other samplers never do."""
+    if any(given.get(name, "auto") != "auto" for name in ("entangler", "mixer_gates")):
+        from fockstack.compiler.routes.selection import ENTANGLERS, MIXER_GATES  # Needs Numba.
+
+        _check_choice(given, "entangler", ("auto", *ENTANGLERS))
+        _check_choice(given, "mixer_gates", ("auto", *MIXER_GATES))
 
 
 def _plain(value: Any) -> Any:

@@ -162,6 +162,7 @@ def test_the_command_prints_a_mean_for_each_combination(cli, tmp_path):
         (("--vary", "seed=1,2"), "another option"),
         (("--vary", "minimise=perhaps"), "true or false"),
         (("--gauge", "shift,lader"), "gauge is 'lader'"),
+        (("--sampler", "device", "--entangler", "laser"), "entangler is 'laser'"),
         (("--device", "grid"), "only the device sampler"),
         (("--sampler", "device", "--vary", "modes.*.t1=5"), "names no value of the device"),
         (("--sampler", "device", "--vary", "modes.*.t1_us=5000,-1"), "t1_us is -1"),

@@ -71,11 +71,11 @@ class Problem:
 
     def values(self, assignments: ArrayLike) -> Array:
         """The value of each assignment, feasible or not; the last axis runs over the variables."""
-        return self.tables.values(assignments)
+        return self.tables.values(self._within_sizes(assignments))
 
     def violations(self, assignments: ArrayLike) -> Array:
         """How far each assignment is from feasible: zero if it is."""
-        given = np.asarray(assignments)
+        given = self._within_sizes(assignments)
         total = self._outside_allowed.values(given)
         return np.asarray(sum((c.violation(given) for c in self.constraints), total))
 
@@ -142,6 +142,27 @@ class Problem:
             for variable in constraint.variables:
                 found[variable].append(constraint)
         return found
+
+    def _within_sizes(self, assignments: ArrayLike) -> Array:
+        """A value beyond its table, such as the −1 of a leaked qudit, would read another entry."""
+        given, count = np.asarray(assignments), len(self.names)
+        if given.shape[-1:] != (count,) or given.dtype.kind not in "biuf":
+            found = f"the assignments are {given.dtype} of shape {given.shape}"
+            raise InputError(f"{found}, but each must be {count} whole numbers")
+        inside = (given >= 0) & (given < self._size_array)
+        if given.dtype.kind == "f":
+            inside &= given == given.round()
+        if not inside.all():
+            *_, i = place = tuple(np.argwhere(~inside)[0])
+            raise InputError(
+                f"an assignment gives {self.names[i]!r} the value {given[place]}, but it must be "
+                f"a whole number from 0 to {self.sizes[i] - 1}"
+            )
+        return given.astype(np.intp, copy=False)
+
+    @cached_property
+    def _size_array(self) -> Array:
+        return np.array(self.sizes)
 
     def _keep(self, **fields: object) -> None:
         for name, value in fields.items():

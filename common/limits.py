@@ -1,6 +1,7 @@
 """Stated limits, well above real use. Beyond one, work is refused before it starts."""
 
 from dataclasses import dataclass
+from numbers import Integral
 
 from fockstack.common.errors import InputError
 
@@ -17,6 +18,17 @@ class Limit:
                 f"{what} is {value}, but must be from {self.least} to {self.most}"
                 + (f" ({source})" if source else "")
             )
+
+    def check_whole(self, value: int, what: str) -> None:
+        """For a count that a caller in Python may give as anything."""
+        if not isinstance(value, Integral):
+            raise InputError(f"{what} is {value!r}, but must be a whole number")
+        self.check(value, what)
+
+
+def check_seed(seed: int) -> None:
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}, but must be a whole number, at least 0")
 
 
 FILE_BYTES = Limit(0, 1_000_000_000)

@@ -23,6 +23,7 @@ from fockstack.compiler.tables import Tables, Term
 MOST_STATES_OPTIMISED = 2**21
 MOST_STATES_AVERAGED = 2**23
 _MOST_SEARCH_ENTRIES = 1_000_000
+_LARGEST_ANGLE = 1e100  # Its product with a table must stay finite.
 _Given = tuple[float, ...] | None
 
 
@@ -72,7 +73,7 @@ def ideal_mean(problem: Problem, angles: Angles) -> float | None:
 def _count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
     """The number of layers, which `layers` and the angles that are given must agree on."""
     count = len(gamma or beta or (0,)) if layers is None else layers
-    limits.LAYERS.check(count, "layers")
+    limits.LAYERS.check_whole(count, "layers")
     for name, given in (("gamma", gamma), ("beta", beta)):
         if given is not None and len(given) != count:
             raise InputError(f"{name} has {len(given)} angles, but must have {count}, one a layer")
@@ -82,9 +83,13 @@ def _count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
 def _given(name: str, angles: Sequence[float] | float | None) -> _Given:
     if angles is None:
         return None
-    values = tuple(np.asarray(angles, dtype=float).ravel().tolist())
-    if not all(map(math.isfinite, values)):
-        raise InputError(f"{name} is {list(values)}, but every angle must be finite")
+    try:
+        values = tuple(np.asarray(angles, dtype=float).ravel().tolist())
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is {angles!r}, but must be numbers, one a layer") from None
+    if not all(abs(value) <= _LARGEST_ANGLE for value in values):
+        limit = f"every angle must be finite, and within ±{_LARGEST_ANGLE:g}"
+        raise InputError(f"{name} is {list(values)}, but {limit}")
     return values
 
 

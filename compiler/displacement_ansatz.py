@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fockstack.common.arrays import Array, frozen
-from fockstack.common.errors import warn
+from fockstack.common.errors import InputError, warn
 from fockstack.compiler.angles import choose_angles
 from fockstack.compiler.circuit import Circuit, Gate, Unitary
 from fockstack.compiler.gauges import Gauge
@@ -21,6 +21,7 @@ from fockstack.compiler.problem import Problem
 from fockstack.compiler.qaoa import Angles
 
 _Given = Sequence[float] | float | None
+_LARGEST_BETA = 10  # A hundred photons, far beyond any qudit's levels.
 
 
 def with_displacements(circuit: Circuit, betas: Sequence[float]) -> Circuit:
@@ -41,6 +42,9 @@ def own_angles(problem: Problem, layers: int | None, gamma: _Given, beta: _Given
     from scipy.optimize import minimize
 
     usual = choose_angles(problem, layers, gamma, beta)
+    if max(map(abs, usual.beta)) > _LARGEST_BETA:
+        limit = f"a displacement mixer's must be within ±{_LARGEST_BETA}"
+        raise InputError(f"beta is {list(usual.beta)}, but {limit}")
     if gamma is not None and beta is not None:
         return usual
     cost = problem.hamiltonian

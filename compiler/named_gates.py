@@ -47,9 +47,18 @@ def gate_matrix(name: str, levels: int, **parameters: Any) -> Array:
         raise InputError(
             f"the gate is {name!r}, but must be one of {', '.join(GATES)}{suggestion(name, GATES)}"
         )
-    _MOST_LEVELS.check(levels, "levels")
+    _MOST_LEVELS.check_whole(levels, "levels")
     try:
         inspect.signature(GATES[name]).bind(levels=levels, **parameters)
     except TypeError as error:
         raise InputError(f"the gate {name}: {error}") from None
+    for parameter, value in parameters.items():
+        _check_parameter(parameter, value)
     return np.array(GATES[name](levels=levels, **parameters), dtype=complex)
+
+
+def _check_parameter(name: str, value: Any) -> None:
+    array, listed = np.asarray(value), name == "phases"
+    if array.ndim != listed or array.dtype.kind not in "iufc" or not np.isfinite(array).all():
+        wanted = "a list of finite numbers" if listed else "a finite number"
+        raise InputError(f"{name} is {value!r}, but must be {wanted}")

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from pydantic import JsonValue
 
+from fockstack.common import limits
 from fockstack.common.errors import InputError
 from fockstack.common.files import PathLike
 from fockstack.common.machine import single_threaded_blas
@@ -61,6 +62,7 @@ class Compiler:
         seed: int = 0,
     ) -> None:
         check_loss(loss)
+        limits.check_seed(seed)
         if gauge_placement not in ("auto", *PLACEMENTS):
             raise InputError(
                 f"gauge placement is {gauge_placement!r}, but must be auto, tables or mixer"
@@ -94,6 +96,9 @@ class Compiler:
         stages["gauge"] = circuit
         for number, own in enumerate(self._passes, 1):
             circuit = stages[f"user-{number}"] = own(circuit)
+            if not isinstance(circuit, Circuit):
+                kind = type(circuit).__name__
+                raise InputError(f"pass {number} returned a {kind}, but must return a Circuit")
         circuit = stages["merge"] = merge_diagonals(circuit)
         for qudits in {len(gate.wires) for gate in circuit.gates}:
             self._survey.best_place(qudits)

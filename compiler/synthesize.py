@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError, warn
 from fockstack.common.files import PathLike
@@ -45,6 +46,7 @@ def synthesize(
     `target` is an array, a .npy file or a name such as `fourier`. `tolerance` is the infidelity
     allowed of the ideal gates. A warning names any phases that are left on a mode afterwards.
     """
+    limits.check_seed(seed)
     if not 1e-8 <= tolerance <= 0.1:
         raise InputError(f"tolerance is {tolerance}, but must be from 1e-08 to 0.1")
     if mixer_gates == "displacement":
@@ -52,6 +54,8 @@ def synthesize(
             "mixer gates is 'displacement', but that is an ansatz and makes no given gate"
         )
     chosen = (modes,) if isinstance(modes, str) else tuple(modes or ())
+    if len(chosen) > 2:
+        raise InputError(f"modes is {list(chosen)}, but a target acts on one mode or two")
     wanted = read_target(target, levels, len(chosen) or None)
     routes = Routes(load_device(device, len(wanted.sizes)), entangler, mixer_gates)
     _check_modes(chosen, routes.device)

@@ -34,7 +34,7 @@ def read_target(
 ) -> Target:
     """An array is on one qudit, unless `qudits` is 2 or it has `levels` squared rows."""
     if levels is not None:
-        limits.COLOURS.check(levels, "levels")
+        limits.COLOURS.check_whole(levels, "levels")
     if (
         isinstance(source, str)
         and not source.lower().endswith(".npy")

@@ -18,6 +18,7 @@ from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Varia
 
 
 def add_readout(circuit: NativeCircuit) -> NativeCircuit:
+    limits.SCHEDULE_NS.check(circuit.body_ns, "the schedule's length in ns")
     return replace(
         circuit, readout=fock_readout(circuit.device, _variables(circuit), circuit.body_ns)
     )
@@ -25,7 +26,6 @@ def add_readout(circuit: NativeCircuit) -> NativeCircuit:
 
 def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
     body = [p.delayed(b.start_ns) for b in circuit.blocks for p in b.realisation.fragment.pulses]
-    limits.SCHEDULE_NS.check(circuit.body_ns, "the schedule's length in ns")
     limits.SCHEDULE_INSTRUCTIONS.check(len(body), "the number of pulses")
     pulses = circuit.readout.pulses if circuit.readout else ()
     readout: list[Play | Acquire] = [pulse.play() for pulse in pulses]

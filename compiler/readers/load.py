@@ -5,7 +5,6 @@ import io
 import os
 import re
 import zlib
-from numbers import Integral
 
 import networkx as nx
 
@@ -74,9 +73,7 @@ def read_graph(path: PathLike) -> nx.Graph:
 def load_problem(source: PathLike | nx.Graph | Problem, k: int | None = None) -> Problem:
     """Max-k-colorable subgraph on a graph or graph file; a problem or problem file as it is."""
     if k is not None:
-        if not isinstance(k, Integral):
-            raise InputError(f"k is {k!r}, but must be a whole number")
-        limits.COLOURS.check(k, "k")
+        limits.COLOURS.check_whole(k, "k")
     if isinstance(source, str | os.PathLike):
         _, content = read_file(source)
     elif isinstance(source, nx.Graph):

@@ -61,7 +61,7 @@ def export_schedule(
     times the longest T1 in use. With `check`, the vendor's package must accept the program too.
     """
     target = _target(to, board)
-    limits.SHOTS.check(shots, "shots")
+    limits.SHOTS.check_whole(shots, "shots")
     if check and importlib.util.find_spec(target.package) is None:
         raise InputError(
             f"checking a {to} program needs the vendor's package: pip install 'fockstack[{to}]'. "

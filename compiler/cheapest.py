@@ -14,6 +14,7 @@ from fockstack.compiler.circuit import Phase, Prepare, Swap, Unitary
 from fockstack.compiler.classical import MOST_ENUMERATED, anneal, prove_optimum
 from fockstack.compiler.gauges import Gauge, choose_gauge
 from fockstack.compiler.passes.gauge import apply_gauge
+from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.problem import Problem
 from fockstack.compiler.qaoa import qaoa_circuit
@@ -45,9 +46,7 @@ def cheapest_gauge(
     gauge = tuple(row[n] for row, n in zip(orders, _least(problem, errors), strict=True))
     if gauge == shift:
         return shift
-    return max(
-        (shift, gauge), key=lambda found: -sum(compiler.compile(found).error_budget.values())
-    )
+    return min((shift, gauge), key=lambda found: sum(compiler.compile(found).error_budget.values()))
 
 
 def _orders(shift: tuple[int, ...], target: int, in_tables: bool) -> _Orders:
@@ -73,13 +72,7 @@ def _errors(compiler: "Compiler", orders: list[_Orders]) -> Iterator[Term]:
 
     def error(gate: Prepare | Phase | Unitary | Swap) -> float:
         assert not isinstance(gate, Swap)
-        data = (
-            gate.phases
-            if isinstance(gate, Phase)
-            else gate.state
-            if isinstance(gate, Prepare)
-            else gate.matrix
-        )
+        data = gate.phases if isinstance(gate, Phase) else one_qudit_target(gate)
         key = type(gate), data.shape, data.tobytes()
         if key not in known:
             try:

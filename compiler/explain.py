@@ -43,9 +43,8 @@ def explain(problem: Any, k: int | None = None, **options: Any) -> list[RouteRep
     guesses: dict[tuple[str, str], float | CompileError] = {}
     for option, name, qudits in rows:
         try:
-            guesses[option, name] = Survey(Routes(device, **{option: name}), levels).least_error(
-                qudits
-            )
+            survey = Survey(Routes(device, **{option: name}), levels)
+            guesses[option, name] = survey.least_error(qudits)
         except CompileError as refusal:
             guesses[option, name] = refusal
     reports = []

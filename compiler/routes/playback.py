@@ -53,10 +53,10 @@ class Playback:
         self._rest(duration_ns)
         self._fragments.append(Fragment((), duration_ns))
 
-    def snap(self, gates: Sequence[Snap], margin_ns: float = 0) -> float:
-        """Play SNAPs at the same time, one pulse for each ancilla, and return how long it takes.
+    def snap(self, gates: Sequence[Snap], margin_ns: float = 0) -> None:
+        """Play SNAPs at the same time, one pulse for each ancilla.
 
-        They also undo the always-on terms, for that time and `margin_ns` of the pulses around them.
+        They also undo the always-on terms, for their own time and `margin_ns` of the pulses around.
         """
         self._gates += gates
         by_ancilla: dict[str, list[Snap]] = {}
@@ -64,10 +64,8 @@ class Playback:
             by_ancilla.setdefault(self.setting.ancilla(gate.modes[0]), []).append(gate)
         found = {q: self._snap_pulse(q, own, margin_ns, 0) for q, own in by_ancilla.items()}
         slots = {q: pulse.fragment.duration_ns for q, (_, _, pulse) in found.items()}
-        while (ancilla := min(slots, key=slots.__getitem__)) and slots[ancilla] < max(
-            slots.values()
-        ):
-            slot_ns = max(slots.values())
+        while min(slots.values()) < (slot_ns := max(slots.values())):
+            ancilla = min(slots, key=slots.__getitem__)
             found[ancilla] = self._snap_pulse(ancilla, by_ancilla[ancilla], margin_ns, slot_ns)
             slots[ancilla] = max(slot_ns, found[ancilla][2].fragment.duration_ns)
         for ancilla, (modes, lines, pulse) in found.items():
@@ -77,7 +75,6 @@ class Playback:
             self._noise += self._ancilla_noise(ancilla, lines, pulse)
         self._fragments.append(together(pulse.fragment for _, _, pulse in found.values()))
         self._rest(self._fragments[-1].duration_ns)
-        return self._fragments[-1].duration_ns
 
     def finish(self) -> Realisation:
         frames, error = self.states.fit()

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from itertools import combinations
-from typing import TypeVar
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
@@ -47,7 +46,6 @@ ONLY_ON_REQUEST = {
     "optimal-control": "every distinct gate takes seconds to optimise",
 }
 
-T = TypeVar("T")
 _Names = tuple[str, ...]
 
 
@@ -136,7 +134,7 @@ def _rough(name: str, setting: Setting, modes: _Names) -> Rough:
     return ENTANGLERS[name].rough(setting, modes)
 
 
-def _allowed(option: str, chosen: str, routes: Mapping[str, T]) -> _Names:
+def _allowed(option: str, chosen: str, routes: Mapping[str, object]) -> _Names:
     if chosen == "auto":
         return tuple(name for name in routes if name not in ONLY_ON_REQUEST)
     if chosen not in routes:

@@ -80,9 +80,8 @@ class QuditStates:
                 frames[mode] += change
                 rest = rest * self._spread((mode,), np.exp(-1j * change))
         fidelity = abs(rest.sum() / np.vdot(self.ideal, self.ideal)) ** 2
-        return {mode: wrapped(f - f[0]) for mode, f in frames.items()}, max(
-            0.0, 1 - float(fidelity)
-        )
+        error = max(0.0, 1 - float(fidelity))
+        return {mode: wrapped(f - f[0]) for mode, f in frames.items()}, error
 
     def _qudit_levels(self) -> tuple[slice, ...]:
         return tuple(slice(size) for size in self.ideal.shape)

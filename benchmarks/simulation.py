@@ -1,6 +1,6 @@
 """The size of each approximation in the fast engine and the sampler, for docs/simulation.md.
 
-Run `python benchmarks/simulation.py`. It takes about ten minutes of CPU time, mostly QuTiP's.
+Run `python benchmarks/simulation.py`. It takes about five minutes of CPU time.
 """
 
 import networkx as nx

@@ -10,6 +10,7 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, warn
+from fockstack.common.files import PathLike
 from fockstack.common.machine import memory_limit, single_threaded_blas
 from fockstack.common.workers import threads as own_threads
 from fockstack.pulses.decoding import values_from_levels
@@ -42,7 +43,7 @@ _BYTES_FOR_THREADS = 3_000_000_000  # Large states wait for memory, so more thre
 @dataclass(frozen=True)
 class Samples(Displayed):
     """Shots × variables: the `levels` read out, the `values` they stand for, and the true `fock`
-    levels at the end of the body. The first two are `LEAKED` where no qudit level was found.
+    levels at the end of the body. The first two are −1 where no qudit level was found.
     """
 
     levels: Array
@@ -63,7 +64,7 @@ class Samples(Displayed):
 
 
 def sample(
-    schedule: Schedule,
+    schedule: Schedule | PathLike,
     shots: int | range,
     seed: int = 0,
     *,
@@ -78,6 +79,7 @@ def sample(
         raise InputError(f"shots is {shots}, but must count up by one from zero or above")
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be at least 0")
+    schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
     if not schedule.variables:
         raise InputError("the schedule has no variables, so there is nothing to sample")
     if workers := spreading.get():

@@ -12,6 +12,7 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, TooLargeError
+from fockstack.common.files import PathLike
 from fockstack.common.models import suggestion
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import Schedule
@@ -65,7 +66,7 @@ class Simulation(Displayed):
 
 
 def simulate(
-    schedule: Schedule,
+    schedule: Schedule | PathLike,
     *,
     noise: bool = True,
     engine: str = "auto",
@@ -79,6 +80,7 @@ def simulate(
     from shots; `auto` takes `fast` where it applies. Counts always come from the sampler. Without
     a `cutoff`, Fock levels are added until the highest stays empty.
     """
+    schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
     count = len(schedule.variables)
     if engine not in ENGINES:
         hint = suggestion(engine, ENGINES)

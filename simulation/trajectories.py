@@ -33,7 +33,6 @@ class Estimate(NamedTuple):
     truncation: float
     standard_error: float = 0.0
     """The largest of any one outcome."""
-    trajectories: int = 0
 
 
 class Trajectories:
@@ -92,9 +91,7 @@ class Trajectories:
         found, tops = map(np.array, zip(*(one for batch in batches for one in batch), strict=True))
         error = share * found.std(axis=0, ddof=1).max() / math.sqrt(count)
         truncation = self._survival * self.truncation + share * tops.mean()
-        return Estimate(
-            self._survival * calm + share * found.mean(axis=0), truncation, error, count
-        )
+        return Estimate(self._survival * calm + share * found.mean(axis=0), truncation, error)
 
     def _walk(
         self, run: tuple[int, int], threshold: float, stream: int

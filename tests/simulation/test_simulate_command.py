@@ -5,6 +5,7 @@ import pytest
 from pulse_level import EDGE, qaoa
 from reference import total_variation
 
+from fockstack import sample, simulate
 from fockstack.compiler.compile import compile_problem
 
 
@@ -36,6 +37,13 @@ def test_shots_add_counts_by_value_and_by_level(cli, folder, tmp_path):
         f"{result['probabilities']['2,0']:.5f}",
         str(result["counts"]["2,0"]),
     ]
+
+
+def test_the_api_takes_a_path_and_gives_what_the_command_does(cli, folder):
+    path = folder / "edge.json"
+    result = cli("simulate", path, "--engine", "sampler", "--shots", 50, "--json").json
+    assert simulate(path, engine="sampler", shots=50).counts == result["counts"]
+    assert (sample(path, 50).levels == 0).all(axis=1).sum() == result["level_counts"]["0,0"]
 
 
 def test_many_variables_go_to_the_sampler(cli, folder):

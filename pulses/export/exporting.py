@@ -62,6 +62,7 @@ def export_schedule(
     """
     target = _target(to, board)
     limits.SHOTS.check_whole(shots, "shots")
+    shots = int(shots)  # JSON takes no NumPy integer.
     if check and importlib.util.find_spec(target.package) is None:
         raise InputError(
             f"checking a {to} program needs the vendor's package: pip install 'fockstack[{to}]'. "

@@ -81,3 +81,10 @@ def test_synthesize_refuses(options, message):
 def test_gate_matrix_refuses(name, levels, parameters, message):
     with pytest.raises(InputError, match=message):
         fs.gate_matrix(name, levels, **parameters)
+
+
+def test_export_takes_any_whole_number_of_shots(tmp_path):
+    schedule = fs.compile_problem(fs.Problem(("a",), (1,))).schedule
+    assert fs.export_schedule(schedule, "qua", tmp_path, shots=np.int64(5), check=False).shots == 5
+    with pytest.raises(InputError, match=r"shots is 2\.5"):
+        fs.export_schedule(schedule, "qua", tmp_path, shots=2.5, check=False)

@@ -24,7 +24,7 @@ from fockstack.simulation.trajectories import REMEDY
 
 FLOOR = 1e-6
 """After an error, a basis state of a block's cells is dropped when it holds less than this."""
-_CHUNK_BYTES = 16_000_000
+_CHUNK_BYTES = 40_000_000
 _LARGEST_CHUNK = 1024
 _RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
 

@@ -9,7 +9,7 @@ from fockstack.simulation.core_kernels import Shape
 _ONE = np.array([[0, 1, 2]])
 _TRIPLES = np.array([[0, 1, 3], [2, 4, 6], [5, 7, 8]])
 """Levels 3·n₁ + n₂ of two qutrits, in groups that a gate which conserves n₁ + n₂ does not mix."""
-_BAND = 432  # Whole periods of the three innermost qutrits, and whole vector registers.
+_BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 

@@ -80,8 +80,11 @@ def run(quick):
         return abs(np.linalg.eigvalsh(matrix - exact)).sum() / 2
 
     def loosest(name, solver):
+        compile_seconds = 0.0
         for tolerance in TOLERANCES[-2:] if quick else TOLERANCES:
-            if (timing := timed(name, solver(tolerance), 1, error)).error <= ACCURACY:
+            timing = timed(name, solver(tolerance), 1, error)
+            timing.compile_seconds = compile_seconds = max(compile_seconds, timing.compile_seconds)
+            if timing.error <= ACCURACY:
                 break
         timing.seconds = timed(name, solver(tolerance), 1 if quick else 7).seconds
         return timing

@@ -83,7 +83,9 @@ def jax_solver(ansatz):
 
 
 def bqskit_solver(ansatz):
-    """Gates of our own with analytic gradients, the qudit's columns as the target, and Ceres."""
+    """Gates of our own with analytic gradients, and the qudit's columns as the target. Ceres at its
+    default tolerances outran looser and tighter ones, and L-BFGS.
+    """
     from bqskit.ir import Circuit, Gate
     from bqskit.ir.opt.cost.functions import HilbertSchmidtResidualsGenerator
     from bqskit.ir.opt.minimizers import CeresMinimizer
@@ -127,7 +129,7 @@ def bqskit_solver(ansatz):
         x = np.empty_like(start)
         x[is_alpha], x[~is_alpha] = np.split(start, [ansatz.snaps + 1])
         cost = HilbertSchmidtResidualsGenerator().gen_cost(circuit, StateSystem(system))
-        found = circuit.get_unitary(CeresMinimizer(ftol=1e-3).minimize(cost, x)).numpy
+        found = circuit.get_unitary(CeresMinimizer().minimize(cost, x)).numpy
         return 1 - abs(np.vdot(target, found[:d, :d])) ** 2 / d**2
 
     return solve

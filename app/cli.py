@@ -5,6 +5,7 @@ import io
 import pkgutil
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -12,6 +13,22 @@ from fockstack import commands
 from fockstack.commands._console import ProgressDisplay, show_warning
 from fockstack.common.errors import FockstackError, FockstackWarning
 from fockstack.common.progress import showing
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"fockstack {version('fockstack')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Typer needs a function to hold the options that come before a command."""
 
 
 def build() -> typer.Typer:
@@ -23,7 +40,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
             importlib.import_module(f"{commands.__name__}.{module.name}").register(app)

@@ -15,7 +15,8 @@ from qiskit.transpiler.passes import SabreLayout
 
 from fockstack.compiler.circuit import Circuit, Phase, Qudit, Swap
 from fockstack.compiler.passes.routing import route
-from fockstack.compiler.topology import Topology
+from fockstack.compiler.routes.selection import Routes
+from fockstack.compiler.routes.survey import Survey
 from fockstack.devices.loading import load_device
 
 SWAP_US, EDGE_US = 0.1, 1.7
@@ -63,12 +64,12 @@ def sabre(graph, topology):
 
 def main():
     os.environ["FOCKSTACK_CACHE"] = "off"
-    ours(nx.path_graph(2), Topology.of(load_device("grid", 2)))  # Loads the kernel.
+    ours(nx.path_graph(2), Survey(Routes(load_device("grid", 2)), 3).topology)  # Loads the kernel.
     print("| Graph | Edges | Least µs | Swaps | µs | CPU s | Sabre swaps | µs | CPU s |")
     print("|---" * 9 + "|")
     for name, graph in GRAPHS.items():
         graph = nx.convert_node_labels_to_integers(graph)
-        topology = Topology.of(load_device("grid", len(graph)))
+        topology = Survey(Routes(load_device("grid", len(graph))), 3).topology
         cells = [name, graph.number_of_edges(), f"{EDGE_US * max(d for _, d in graph.degree):.1f}"]
         for router in (ours, sabre):
             start = time.process_time()

@@ -78,7 +78,10 @@ def _fetch(path: Path, key: str, compute: Callable[[], object]) -> str:
 def _source_digest(module: str) -> str:
     path = getattr(sys.modules.get(module), "__file__", None)
     source = Path(path).read_text(encoding="utf-8") if path else ""
-    imported = re.findall(r"^from (fockstack[\w.]*) import", source, re.MULTILINE)
+    imported = []
+    for origin, names in re.findall(r"^from (fockstack[\w.]*) import (\([^)]*|.*)", source, re.M):
+        # A name may be a module itself; one that is not adds nothing.
+        imported += [origin, *(f"{origin}.{name}" for name in re.findall(r"\w+", names))]
     return _digest(source + "".join(map(_source_digest, imported)))
 
 

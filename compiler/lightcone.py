@@ -19,7 +19,7 @@ from scipy import sparse
 
 from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
-from fockstack.compiler.statevector import fourier, mixer_spectrum
+from fockstack.compiler.statevector import mixer_spectrum, shift_basis
 from fockstack.compiler.tables import Tables, Term
 
 _ENTRIES_AT_ONCE = 1_000_000
@@ -143,7 +143,7 @@ class _Batch:
 
 def _amplitudes(shape: tuple[int, int], tables: Array, states: Array) -> Array:
     """Σ ρ[j, k]·O[k, j] over the pairs, for each j and k of the mixers' eigenbasis."""
-    basis = np.kron(*map(fourier, shape))
+    basis = np.kron(*map(shift_basis, shape))
     observed = basis * tables[:, None, :] @ basis.conj().T
     return np.asarray((basis @ states @ basis.conj().T * observed.conj()).sum(axis=0).ravel())
 

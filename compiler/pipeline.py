@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 from pydantic import JsonValue
 
 from fockstack.common import limits
@@ -34,6 +35,21 @@ from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 
 _LOSS_WORTH_USING = 0.01
+
+
+def _checked(circuit: Circuit, given: Circuit, number: int) -> Circuit:
+    """The result of a user's pass, if the gates that it added can be made."""
+    if not isinstance(circuit, Circuit):
+        kind = type(circuit).__name__
+        raise InputError(f"pass {number} returned a {kind}, but must return a Circuit")
+    for gate in set(circuit.gates) - set(given.gates):
+        if isinstance(gate, Prepare | Unitary):
+            columns = one_qudit_target(gate)
+            if not np.allclose(columns.conj().T @ columns, np.eye(columns.shape[1]), atol=1e-6):
+                raise InputError(
+                    f"pass {number} added {gate.label!r}, which does not keep the norm"
+                )
+    return circuit
 
 
 class Compiler:
@@ -95,10 +111,7 @@ class Compiler:
             circuit = with_displacements(circuit, self.angles.beta)
         stages["gauge"] = circuit
         for number, own in enumerate(self._passes, 1):
-            circuit = stages[f"user-{number}"] = own(circuit)
-            if not isinstance(circuit, Circuit):
-                kind = type(circuit).__name__
-                raise InputError(f"pass {number} returned a {kind}, but must return a Circuit")
+            circuit = stages[f"user-{number}"] = _checked(own(circuit), circuit, number)
         circuit = stages["merge"] = merge_diagonals(circuit)
         for qudits in {len(gate.wires) for gate in circuit.gates}:
             self._survey.best_place(qudits)

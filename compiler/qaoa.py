@@ -10,7 +10,7 @@ from fockstack.common.errors import CompileError, InputError
 from fockstack.compiler.circuit import Circuit, Gate, Phase, Prepare, Qudit, Unitary
 from fockstack.compiler.feasible import FeasibleStates, needs_feasible_mixer
 from fockstack.compiler.problem import Problem
-from fockstack.compiler.statevector import Basis, StateVector, fourier, mixer_spectrum
+from fockstack.compiler.statevector import Basis, StateVector, mixer_spectrum, shift_basis
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Angles:
 
 def mixer(d: int, beta: float) -> Array:
     """exp(−iβ(X + X†)) on d levels, which is exp(−2iβX) at d = 2."""
-    basis = fourier(d)
+    basis = shift_basis(d)
     return frozen(basis.conj().T * np.exp(-1j * beta * mixer_spectrum(d)) @ basis, complex)
 
 

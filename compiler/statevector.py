@@ -15,13 +15,13 @@ _BYTES_PER_STATE = 112
 _LARGEST_BLOCK = 32
 
 
-def fourier(d: int) -> Array:
+def shift_basis(d: int) -> Array:
     """The basis in which the shift X is diagonal."""
     return np.fft.fft(np.eye(d), norm="ortho")
 
 
 def mixer_spectrum(d: int) -> Array:
-    """The eigenvalues of X + X†, in the order of `fourier`."""
+    """The eigenvalues of X + X†, in the order of `shift_basis`."""
     return 2 * np.cos(2 * np.pi * np.arange(d) / d)
 
 
@@ -90,7 +90,7 @@ class StateVector(Basis):
             if groups[-1] and math.prod(groups[-1]) * d > _LARGEST_BLOCK:
                 groups.append([])
             groups[-1].append(d)
-        self._bases = [functools.reduce(np.kron, map(fourier, group)) for group in groups]
+        self._bases = [functools.reduce(np.kron, map(shift_basis, group)) for group in groups]
         self._spectra = [_outer(np.add, map(mixer_spectrum, group)) for group in groups]
         self._spectrum = _outer(np.add, self._spectra)
 

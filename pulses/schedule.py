@@ -292,3 +292,7 @@ class Schedule(Model, Displayed):
         from fockstack.pulses.plots import schedule_view
 
         return schedule_view(self)
+
+
+def as_schedule(source: Schedule | PathLike) -> Schedule:
+    return source if isinstance(source, Schedule) else Schedule.load(source)

@@ -14,7 +14,7 @@ from fockstack.common.files import PathLike
 from fockstack.common.machine import memory_limit, single_threaded_blas
 from fockstack.common.workers import threads as own_threads
 from fockstack.pulses.decoding import values_from_levels
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Schedule, as_schedule
 from fockstack.simulation.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.cores import Cores, draw
 from fockstack.simulation.cutoff import (
@@ -79,7 +79,7 @@ def sample(
         raise InputError(f"shots is {shots}, but must count up by one from zero or above")
     if seed < 0:
         raise InputError(f"seed is {seed}, but must be at least 0")
-    schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
+    schedule = as_schedule(schedule)
     if not schedule.variables:
         raise InputError("the schedule has no variables, so there is nothing to sample")
     if workers := spreading.get():

@@ -9,7 +9,7 @@ from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import Value, list_values, replace_values
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Schedule, as_schedule
 from fockstack.simulation.retarget import retarget
 from fockstack.simulation.verify import Responses, check_gates
 from fockstack.simulation.verify_windows import Ledger
@@ -45,12 +45,15 @@ class Sensitivity(NamedTuple):
     tolerance: float | None
 
 
-def sensitivities(schedule: Schedule, device: PathLike | Device | None = None) -> list[Sensitivity]:
+def sensitivities(
+    schedule: Schedule | PathLike, device: PathLike | Device | None = None
+) -> list[Sensitivity]:
     """The values that the gates depend on, the most harmful first.
 
     The harm is the growth of the gates' summed noiseless infidelity, taken as quadratic in the
     error. With `device`, the errors are its differences from the schedule's own.
     """
+    schedule = as_schedule(schedule)
     other = None
     if device is not None:
         loaded = load_device(device, len(schedule.device.modes))

@@ -15,7 +15,7 @@ from fockstack.common.errors import InputError, TooLargeError
 from fockstack.common.files import PathLike
 from fockstack.common.models import suggestion
 from fockstack.pulses.decoding import LEAKED
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Schedule, as_schedule
 from fockstack.simulation import fast
 from fockstack.simulation.cutoff import (
     levels_kept,
@@ -80,7 +80,7 @@ def simulate(
     from shots; `auto` takes `fast` where it applies. Counts always come from the sampler. Without
     a `cutoff`, Fock levels are added until the highest stays empty.
     """
-    schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
+    schedule = as_schedule(schedule)
     count = len(schedule.variables)
     if engine not in ENGINES:
         hint = suggestion(engine, ENGINES)

@@ -10,7 +10,7 @@ from fockstack.common.files import PathLike
 from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
-from fockstack.pulses.schedule import GateRecord, Schedule
+from fockstack.pulses.schedule import GateRecord, Schedule, as_schedule
 from fockstack.simulation.retarget import retarget
 from fockstack.simulation.verify_budget import SOURCES, idle_error
 from fockstack.simulation.verify_readout import ReadoutWalk
@@ -27,7 +27,7 @@ _MARGIN_ON_DECLARED = 1.1
 
 
 def verify(
-    schedule: Schedule,
+    schedule: Schedule | PathLike,
     *,
     device: PathLike | Device | None = None,
     tolerance: float = 1e-3,
@@ -40,6 +40,7 @@ def verify(
     seconds for one master equation; a gate that needs more gets a cheaper measure, which is named.
     With `device`, the schedule is played on that one in place of its own.
     """
+    schedule = as_schedule(schedule)
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance is {tolerance:g}, but must lie between 0 and 1")
     if not 0 <= effort < math.inf:

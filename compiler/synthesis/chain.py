@@ -1,4 +1,4 @@
-"""One ansatz for every gate family.
+"""One ansatz for SNAPs with displacements and with beamsplitters.
 
 Each native gate is a fixed change of basis around a diagonal phase that is linear in its
 parameters, so a circuit is a chain of such stages and its Jacobian is analytic.

@@ -32,7 +32,7 @@ from fockstack.pulses.export.targets.qick import Qick
 from fockstack.pulses.export.targets.qick_board import STAND_INS
 from fockstack.pulses.export.targets.qua import Qua
 from fockstack.pulses.export.wiring import Wiring
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Schedule, as_schedule
 
 _RESET_LIFETIMES = 5
 _RESET_US = limits.Limit(1, 10_000_000)
@@ -68,7 +68,7 @@ def export_schedule(
             f"checking a {to} program needs the vendor's package: pip install 'fockstack[{to}]'. "
             "--no-check exports with our own checks alone"
         )
-    schedule = schedule if isinstance(schedule, Schedule) else Schedule.load(schedule)
+    schedule = as_schedule(schedule)
     if not schedule.body and not schedule.readout:
         raise InputError("the schedule has no pulse and no acquisition, so there is no program")
     reset_us = _reset_us(schedule) if reset_us is None else reset_us

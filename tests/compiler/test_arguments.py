@@ -1,8 +1,11 @@
 """Bad arguments from Python are refused by name, and never give a number."""
 
+import tomllib
+
 import networkx as nx
 import numpy as np
 import pytest
+from reference import ROOT
 
 import fockstack as fs
 from fockstack.common.errors import InputError
@@ -88,3 +91,8 @@ def test_export_takes_any_whole_number_of_shots(tmp_path):
     assert fs.export_schedule(schedule, "qua", tmp_path, shots=np.int64(5), check=False).shots == 5
     with pytest.raises(InputError, match=r"shots is 2\.5"):
         fs.export_schedule(schedule, "qua", tmp_path, shots=2.5, check=False)
+
+
+def test_the_version_is_the_projects(cli):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version").out == f"fockstack {declared}\n"

@@ -121,6 +121,8 @@ def test_a_users_pass_is_compiled_and_checked():
     compiled = compile_problem(EDGE, 2, passes=[with_gate(flip)], **ANGLES)
     found = simulate(compiled.schedule, noise=False).probabilities
     assert found["0,0"] == pytest.approx(qaoa(EDGE, 2, [0.9], [0.4])["1,0"], abs=0.005)
+    with pytest.raises(InputError, match="does not keep the norm"):
+        compile_problem(EDGE, 2, passes=[with_gate(Unitary(("0",), np.ones((2, 2))))], **ANGLES)
     with pytest.raises(CompileError, match=r"acts on \(3,\) levels, but finds \(2,\)"):
         compile_problem(EDGE, 2, passes=[with_gate(Unitary(("0",), np.eye(3)))], **ANGLES)
 

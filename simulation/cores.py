@@ -7,6 +7,7 @@ one core for as long as their histories agree.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,9 +25,10 @@ from fockstack.simulation.trajectories import REMEDY
 
 FLOOR = 1e-6
 """After an error, a basis state of a block's cells is dropped when it holds less than this."""
-_CHUNK_BYTES = 40_000_000
+_BATCH_BYTES = 150_000_000
 _LARGEST_CHUNK = 1024
 _RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
+_ROUNDING = 1e-9  # Entries of a gate below this share of its largest are zero but for rounding.
 
 
 class Cores:
@@ -35,29 +37,51 @@ class Cores:
     def __init__(self, schedule: Schedule, system: System, gates: Sequence[Block]) -> None:
         blocks = in_order(system, gates)
         self._size = max(core_sizes(system, blocks))
-        self.bytes = 2 * 8 * self._size  # Two copies, in single precision.
-        require_memory(self.bytes, f"Sampling {len(schedule.variables)} qudits", REMEDY)
+        one_shot = 2 * 8 * self._size  # Two copies, in single precision.
+        require_memory(one_shot, f"Sampling {len(schedule.variables)} qudits", REMEDY)
         self._plan = plan = prepare(schedule, system, blocks)
         self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
         matrices = max(48 * math.prod(stage.shape[1::2]) ** 2 for stage in plan.stages)
-        self.chunk = min(max(_CHUNK_BYTES // (self.bytes + matrices), 1), _LARGEST_CHUNK)
+        self._batch = min(max(_BATCH_BYTES // (one_shot + matrices), 1), _LARGEST_CHUNK)
+        self.bytes = self._batch * one_shot
+        # Enough shots to sort into batches, but few where each is slow, so that progress shows.
+        self.chunk = min(self._batch**3, _LARGEST_CHUNK)
+        self._thread = threading.local()
 
     def sample(self, streams: Array) -> tuple[dict[int, Array], Array]:
         """Each cell's state in each shot, and the shots' tallies."""
-        shots, states = _Shots(self._plan, self._size, streams), {}
-        for stage in self._plan.stages:
-            if stage.pulses:
-                shots.play(stage, stage.pulses)
-            else:
-                states[stage.cells[0]] = shots.measure(stage)
-        return states, shots.tally
+        if not hasattr(self._thread, "memory"):  # Fresh pages cost as much as several gates.
+            self._thread.memory = np.empty((2, self._batch * 2 * self._size), np.float32)
+        states = {cell: np.empty(len(streams), int) for cell in self.clocks}
+        tally = np.empty((len(streams), 3))
+        for batch in self._batches(streams):
+            own = streams[batch]
+            shots = _Shots(self._plan, self._thread.memory, own)
+            for stage in self._plan.stages:
+                if stage.pulses:
+                    shots.play(stage, stage.pulses)
+                else:
+                    states[stage.cells[0]][batch] = shots.measure(stage)
+            streams[batch], tally[batch] = own, shots.tally
+        return states, tally
+
+    def _batches(self, streams: Array) -> list[Array]:
+        """Shots that can first jump at about the same stage go together, and share all before."""
+        if len(streams) <= self._batch:
+            return [np.arange(len(streams))]
+        ahead, calm = streams.copy(), np.ones(len(streams), bool)
+        calm_stages = np.zeros(len(streams), int)
+        for stage in self._plan.stages:  # Until a jump, each stage draws one number.
+            calm &= uniforms(ahead) < (stage.pulses.certain if stage.pulses else 1)
+            calm_stages += calm
+        return np.array_split(np.argsort(calm_stages), math.ceil(len(streams) / self._batch))
 
 
 class _Shots:
-    def __init__(self, plan: Plan, size: int, streams: Array) -> None:
+    def __init__(self, plan: Plan, memory: Array, streams: Array) -> None:
         count = len(streams)
         self._program, self._streams = plan.program, streams
-        self._memory, self._spare = np.empty((2, count * 2 * size), np.float32)
+        self._memory, self._spare = memory
         self._cores, self._owner = np.array([[1, 0]], np.float32), np.zeros(count, int)
         self._corners = np.zeros((len(plan.clocks) + 1, count), int)  # The last is NO_CELL's.
         self.tally = np.zeros((count, 3))
@@ -106,7 +130,8 @@ class _Shots:
         self.tally[shots, ::2] += tally[:, ::2]
         self.tally[shots, 1] = np.maximum(self.tally[shots, 1], tally[:, 1])
         images /= np.linalg.norm(images, axis=(1, 2), keepdims=True)
-        return np.asarray(images @ np.linalg.inv(roots))
+        gates = images @ np.linalg.inv(roots)
+        return np.where(abs(gates) > _ROUNDING * abs(gates).max((1, 2), keepdims=True), gates, 0)
 
     def _densities(self, stage: Stage, shots: Array) -> Array:
         rows, which = np.unique(self._owner[shots], return_inverse=True)
@@ -134,7 +159,7 @@ class _Shots:
         length = 2 * math.prod(stage.new_shape)
         self._memory, self._spare = self._spare, self._memory
         self._cores = self._memory[: len(rows) * length].reshape(-1, length)
-        return self._cores
+        return np.asarray(self._cores)
 
 
 def draw(weights: Array, streams: Array) -> Array:

@@ -41,6 +41,7 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
     new_shape = (outer, a + grow, middle, b, inner)
     states, gates = gaussian(rng, 2, *shape), gaussian(rng, 3, a + grow, b, a, b)
     gates[1] *= rng.random(gates[1].shape) < 0.4
+    gates[2, 0] = 0
     rows = np.array([1, 0, 1])
     expected = as_cores(np.einsum("kcdab,koambi->kocmdi", gates, states[rows]))
     out = np.full_like(expected, np.nan)
@@ -50,7 +51,7 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
 
 
 @pytest.mark.parametrize(
-    ("outer", "inner"), [(1, 1), (500, 1), (70, 3), (33, 10), (9, 27), (2, 700)]
+    ("outer", "inner"), [(1, 1), (500, 1), (170, 3), (43, 10), (30, 15), (9, 27), (2, 700)]
 )
 def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
     rng = np.random.default_rng([outer, inner])
@@ -61,7 +62,17 @@ def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
 
 
 @pytest.mark.parametrize(
-    "shape", [(1, 3, 1, 3, 1), (900, 3, 3, 3, 1), (30, 3, 5, 3, 27), (2, 3, 1, 3, 2500)]
+    "shape",
+    [
+        (1, 3, 1, 3, 1),
+        (900, 3, 3, 3, 1),
+        (31, 3, 1, 3, 15),
+        (3, 3, 100, 3, 1),
+        (5, 3, 11, 3, 7),
+        (30, 3, 2, 3, 9),
+        (30, 3, 5, 3, 27),
+        (2, 3, 1, 3, 2500),
+    ],
 )
 def test_two_qutrit_gates_are_taken_only_if_they_conserve_photons(shape):
     rng, photons = np.random.default_rng(shape), np.add.outer(range(3), range(3))

@@ -13,7 +13,7 @@ from fockstack.compiler.compile import compile_problem
 from fockstack.devices.values import replace_values
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import GateRecord
-from fockstack.simulation import qutip_engine
+from fockstack.simulation import cores, qutip_engine
 from fockstack.simulation.fast import populations
 from fockstack.simulation.sampler import sample
 from fockstack.simulation.simulate import simulate
@@ -168,6 +168,15 @@ def test_shots_depend_on_their_number_and_the_seed_alone(edge, gates):
     assert (sample(played, 90, seed=7, threads=3).levels == whole.levels).all()
     assert (sample(played, range(31, 50), seed=7).levels == whole.levels[31:50]).all()
     assert (sample(played, 90, seed=8).levels != whole.levels).any()
+
+
+def test_sorting_shots_into_small_batches_changes_none(edge, monkeypatch):
+    played = with_lifetimes(edge, 0.2)
+    whole = sample(played, 200, seed=7, threads=1)
+    monkeypatch.setattr(cores, "_BATCH_BYTES", 20_000)  # Four shots.
+    batched = sample(played, 200, seed=7, threads=2)
+    assert (batched.levels == whole.levels).all()
+    assert batched.jumps == pytest.approx(whole.jumps)
 
 
 def chain_of_swaps(count, rounds):

@@ -9,7 +9,7 @@ from fockstack.simulation.core_kernels import Shape
 _ONE = np.array([[0, 1, 2]])
 _TRIPLES = np.array([[0, 1, 3], [2, 4, 6], [5, 7, 8]])
 """Levels 3·n₁ + n₂ of two qutrits, in groups that a gate which conserves n₁ + n₂ does not mix."""
-_BAND = 432  # Whole vector registers, and short enough that arithmetic overlaps with loading.
+_BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
 _SHORT_RUN = 15  # Runs up to this long make poor use of vector instructions.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 

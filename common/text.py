@@ -108,7 +108,12 @@ def parse_json(text: str, source: str) -> Any:
         return found
 
     try:
-        return json.loads(text, object_pairs_hook=unique, strict=False)
+        data = json.loads(text, object_pairs_hook=unique, strict=False)
+        if re.search(r"\\u[dD][89a-fA-F]", text):  # Half a surrogate pair could never be saved.
+            json.dumps(data, ensure_ascii=False).encode()
+        return data
+    except UnicodeEncodeError as error:
+        problem = f"the escape {error.object[error.start]!a} is only half of a character"
     except json.JSONDecodeError as error:
         problem = _json_problem(error)
     except InputError:

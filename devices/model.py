@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from fockstack.common import limits
 from fockstack.common.display import Displayed, View
 from fockstack.common.models import (
     FieldError,
@@ -20,7 +21,7 @@ from fockstack.common.models import (
 
 DEVICE_VERSION = 1
 Probability = Annotated[float, Field(strict=True, ge=0, lt=0.5)]
-Nanoseconds = Annotated[int, Field(strict=True, gt=0)]
+Nanoseconds = Annotated[int, Field(strict=True, gt=0, le=limits.OPERATION_NS.most)]
 
 
 class Element(Model):

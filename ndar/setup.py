@@ -78,6 +78,8 @@ class Setup:
             return replace(setup, device=compiler.device, angles=compiler.angles)
         elif settings.sampler == "ideal":
             setup = replace(setup, angles=choose_angles(problem, *given))
+        elif settings.dephasing or settings.fidelity < 1:
+            warn("dephasing and fidelity are not used: the uniform sampler has no circuit")
         if device is not None:
             warn("the device is not used: only qudits with the device sampler are compiled for it")
         return setup

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from fockstack.common import limits
 from fockstack.common.errors import CompileError
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.devices.model import Device
@@ -38,6 +39,8 @@ def _with_area(device: Device, channel: str, area: complex, least_ns: float) -> 
     at_full_scale = abs(area) / (MHZ * HEADROOM * full_scale * step_ns)
     ramp = int(_RAMP_NS // step_ns)
     steps = max(math.ceil(least_ns / step_ns), math.ceil(at_full_scale) + ramp, 2 * ramp, 1)
+    what = f"with full_scale_mhz = {full_scale:g}, the number of samples in a pulse on {channel}"
+    limits.PULSE_SAMPLES.check(steps, what, f"device {device.name}")
     shape = np.ones(steps)
     shape[:ramp] = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / max(ramp, 1)) ** 2
     shape = np.minimum(shape, shape[::-1])

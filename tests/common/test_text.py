@@ -49,13 +49,14 @@ def test_what_is_not_text_is_named(data, cause):
     [
         (" \n", "empty"),
         ('{"a": 1, "a": 2}', "'a' appears twice"),
+        (r'["\ud83d\ude00", "a\ud800"]', "ud800' is only half of a character"),
         ('{"a": [1,\n]}', "no comma after the last item"),
         ("// note\n{}", "line 1, column 1: JSON allows no comments"),
         ("{'a': 1}", "double quotes"),
         ("[" * 100_000, "nested too deeply|cut short"),
         ("1" * 5000, "number too long"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_json_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):

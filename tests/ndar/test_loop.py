@@ -3,7 +3,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fockstack.common.errors import InputError, TooLargeError
+from fockstack.common.errors import FockstackWarning, InputError, TooLargeError
 from fockstack.compiler.angles import choose_angles, ideal_mean
 from fockstack.compiler.problem import Problem
 from fockstack.compiler.qaoa import Angles
@@ -171,3 +171,8 @@ def test_what_cannot_be_simulated_is_refused_before_any_file(tmp_path):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         solve(nx.path_graph(2), 3, **options)
+
+
+def test_circuit_noise_without_a_circuit_is_pointed_out():
+    with pytest.warns(FockstackWarning, match="the uniform sampler has no circuit"):
+        Setup.of(COUNTER, sampler="uniform", dephasing=0.1)

@@ -4,7 +4,7 @@ import pytest
 import qutip as qt
 from scipy.linalg import expm
 
-from fockstack.common.errors import CompileError
+from fockstack.common.errors import CompileError, InputError
 from fockstack.devices.values import replace_values
 from fockstack.pulses.fragment import in_turn
 from fockstack.pulses.linear import beamsplitter_pulse, displacement_pulse
@@ -78,6 +78,17 @@ def test_large_areas_are_stretched_to_the_limit():
     waveform = beamsplitter_pulse(DEVICE, ("c0", "c1"), np.pi).pulses[0].waveform
     assert abs(waveform.samples).max() <= 5
     assert ANGULAR * waveform.samples.sum() * waveform.step_ns == pytest.approx(np.pi / 2)
+
+
+def test_a_pulse_too_long_to_hold_is_refused():
+    weak = replace_values(DEVICE, {"couplers.*.full_scale_mhz": 1e-15})
+    with pytest.raises(InputError, match=r"full_scale_mhz = 1e-15, .* from 0 to 10000000"):
+        beamsplitter_pulse(weak, ("c0", "c1"), np.pi)
+
+
+def test_a_readout_too_long_to_schedule_is_refused():
+    with pytest.raises(InputError, match=r"duration_ns is 200000000000, .* 100000000"):
+        replace_values(DEVICE, {"ancillas.q0.readout.duration_ns": 200_000_000_000})
 
 
 def test_a_missing_coupler_is_named():

@@ -61,6 +61,8 @@ class Setup:
         off_vacuum = any(check_attractor(problem, settings.attractor))
         if off_vacuum and settings.sampler == "device" and settings.loss_in == "delay":
             warn("a delay pulls the simulated device to vacuum; only software loss pulls elsewhere")
+        if settings.sampler == "uniform" and (settings.dephasing or settings.fidelity < 1):
+            warn("dephasing and fidelity are not used: the uniform sampler has no circuit")
         require_room(problem, settings.shots + settings.tune_shots)
         own_rule = options["gauge"] if settings.gauge == "own" else None
         own_sampler = options["sampler"] if settings.sampler == "qiskit" else None
@@ -78,8 +80,6 @@ class Setup:
             return replace(setup, device=compiler.device, angles=compiler.angles)
         elif settings.sampler == "ideal":
             setup = replace(setup, angles=choose_angles(problem, *given))
-        elif settings.dephasing or settings.fidelity < 1:
-            warn("dephasing and fidelity are not used: the uniform sampler has no circuit")
         if device is not None:
             warn("the device is not used: only qudits with the device sampler are compiled for it")
         return setup

@@ -173,6 +173,7 @@ def test_bad_options_are_refused(options, message):
         solve(nx.path_graph(2), 3, **options)
 
 
-def test_circuit_noise_without_a_circuit_is_pointed_out():
+@pytest.mark.parametrize("gauge", ["ladder", "cheapest"])
+def test_circuit_noise_without_a_circuit_is_pointed_out(gauge):
     with pytest.warns(FockstackWarning, match="the uniform sampler has no circuit"):
-        Setup.of(COUNTER, sampler="uniform", dephasing=0.1)
+        Setup.of(COUNTER, sampler="uniform", gauge=gauge, dephasing=0.1)

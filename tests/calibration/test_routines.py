@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import qutip as qt
+from players import require
 
 from fockstack.calibration.fits_cavity import return_chance
 from fockstack.calibration.lab import VirtualLab, chances_of_one, drifted
@@ -152,6 +153,7 @@ def test_written_experiments_can_be_played_and_their_table_fitted(cli, tmp_path)
 
 @pytest.mark.parametrize("target", ["qua", "laboneq", "qblox", "qick", "openpulse"])
 def test_every_experiment_exports(target, tmp_path):
+    require(target)
     device = load_device("grid:2x1")
     for routine in {routine.name: routine for routine in routines(device)}.values():
         schedule = routine.experiment(device).schedules[-1]

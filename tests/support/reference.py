@@ -1,9 +1,9 @@
-"""The shared reference folder beside the checkout. Tests that need it skip where it is absent."""
+"""Independent checks: plain QuTiP, and other people's data where it lies beside the checkout."""
 
-import importlib.util
 from pathlib import Path
 
 import pytest
+import replay as plain_qutip
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -17,10 +17,7 @@ def shared(relative):
 
 def replay(schedule, **options):
     """Play a schedule in plain QuTiP, with nothing of ours but its JSON."""
-    spec = importlib.util.spec_from_file_location("replay", shared("tools/replay.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module.replay(schedule.to_data(), **options)
+    return plain_qutip.replay(schedule.to_data(), **options)
 
 
 def total_variation(first, second):

@@ -17,42 +17,42 @@ if TYPE_CHECKING:
         InputError,
         TooLargeError,
     )
-    from fockstack.compiler.circuit import Circuit, Phase, Prepare, Swap, Unitary
-    from fockstack.compiler.clock_form import clock_form
     from fockstack.compiler.compilation import Compilation
-    from fockstack.compiler.compile import compile_problem
-    from fockstack.compiler.constraints import Forbid, Total
-    from fockstack.compiler.encodings.encoding import Encoding, encode
-    from fockstack.compiler.explain import explain
-    from fockstack.compiler.named_gates import gate_matrix
+    from fockstack.compiler.frontends.explain import explain
+    from fockstack.compiler.frontends.problem import compile_problem
+    from fockstack.compiler.frontends.synthesize import synthesize
+    from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Swap, Unitary
+    from fockstack.compiler.ir.named_gates import gate_matrix
     from fockstack.compiler.pipeline import Compiler
-    from fockstack.compiler.problem import Problem
-    from fockstack.compiler.readers.load import load_problem, read_graph
-    from fockstack.compiler.readers.problem_file import save_problem
-    from fockstack.compiler.synthesize import synthesize
     from fockstack.devices.loading import built_in_devices, load_device, save_device
     from fockstack.devices.model import Device, Provenance
     from fockstack.devices.values import list_values, replace_values
-    from fockstack.ndar.attractor import Attractor, find_attractor
-    from fockstack.ndar.encoding_comparison import EncodingComparison, compare_encodings
+    from fockstack.export.acquisitions import read_acquisitions, read_counts
+    from fockstack.export.exporting import default_wiring, device_for, export_schedule
+    from fockstack.export.folder import Export
+    from fockstack.export.wiring import Wiring
+    from fockstack.ndar.analysis.attractor import Attractor, find_attractor
+    from fockstack.ndar.analysis.encoding_comparison import EncodingComparison, compare_encodings
     from fockstack.ndar.run import Run
     from fockstack.ndar.solve import solve
     from fockstack.ndar.sweeps.run import sweep
     from fockstack.ndar.sweeps.table import Sweep
+    from fockstack.problems.clock_form import clock_form
+    from fockstack.problems.constraints import Forbid, Total
+    from fockstack.problems.problem import Problem
+    from fockstack.problems.readers.load import load_problem, read_graph
+    from fockstack.problems.readers.problem_file import save_problem
     from fockstack.pulses.counts import Counts
-    from fockstack.pulses.export.acquisitions import read_acquisitions, read_counts
-    from fockstack.pulses.export.exporting import default_wiring, device_for, export_schedule
-    from fockstack.pulses.export.folder import Export
-    from fockstack.pulses.export.wiring import Wiring
     from fockstack.pulses.schedule import Schedule
+    from fockstack.qaoa.encodings.encoding import Encoding, encode
     from fockstack.report.write import write_report
-    from fockstack.simulation.qutip_objects import qutip_system, to_qutip
-    from fockstack.simulation.sampler import Samples, sample
-    from fockstack.simulation.sensitivity import sensitivities
+    from fockstack.simulation.sampler.sample import Samples, sample
+    from fockstack.simulation.sampler.spread import spread_shots
     from fockstack.simulation.simulate import Simulation, simulate
-    from fockstack.simulation.spread import spread_shots
-    from fockstack.simulation.verify import verify
-    from fockstack.simulation.verify_report import Verification
+    from fockstack.verification.qutip_objects import qutip_system, to_qutip
+    from fockstack.verification.report import Verification
+    from fockstack.verification.sensitivity import sensitivities
+    from fockstack.verification.verify import verify
 
 __all__ = [
     "Attractor",
@@ -134,42 +134,42 @@ _HOMES = {
     "calibration.updating": "save_update",
     "calibration.writing": "write_experiments",
     "common.errors": "CompileError FockstackError FockstackWarning InputError TooLargeError",
-    "compiler.circuit": "Circuit Phase Prepare Swap Unitary",
-    "compiler.clock_form": "clock_form",
+    "compiler.ir.circuit": "Circuit Phase Prepare Swap Unitary",
+    "problems.clock_form": "clock_form",
     "compiler.compilation": "Compilation",
-    "compiler.compile": "compile_problem",
-    "compiler.constraints": "Forbid Total",
-    "compiler.encodings.encoding": "Encoding encode",
-    "compiler.explain": "explain",
-    "compiler.named_gates": "gate_matrix",
+    "compiler.frontends.problem": "compile_problem",
+    "problems.constraints": "Forbid Total",
+    "qaoa.encodings.encoding": "Encoding encode",
+    "compiler.frontends.explain": "explain",
+    "compiler.ir.named_gates": "gate_matrix",
     "compiler.pipeline": "Compiler",
-    "compiler.problem": "Problem",
-    "compiler.readers.load": "load_problem read_graph",
-    "compiler.readers.problem_file": "save_problem",
-    "compiler.synthesize": "synthesize",
+    "problems.problem": "Problem",
+    "problems.readers.load": "load_problem read_graph",
+    "problems.readers.problem_file": "save_problem",
+    "compiler.frontends.synthesize": "synthesize",
     "devices.loading": "built_in_devices load_device save_device",
     "devices.model": "Device Provenance",
     "devices.values": "list_values replace_values",
-    "ndar.attractor": "Attractor find_attractor",
-    "ndar.encoding_comparison": "EncodingComparison compare_encodings",
+    "ndar.analysis.attractor": "Attractor find_attractor",
+    "ndar.analysis.encoding_comparison": "EncodingComparison compare_encodings",
     "ndar.run": "Run",
     "ndar.solve": "solve",
     "ndar.sweeps.run": "sweep",
     "ndar.sweeps.table": "Sweep",
     "pulses.counts": "Counts",
-    "pulses.export.acquisitions": "read_acquisitions read_counts",
-    "pulses.export.exporting": "default_wiring device_for export_schedule",
-    "pulses.export.folder": "Export",
-    "pulses.export.wiring": "Wiring",
+    "export.acquisitions": "read_acquisitions read_counts",
+    "export.exporting": "default_wiring device_for export_schedule",
+    "export.folder": "Export",
+    "export.wiring": "Wiring",
     "pulses.schedule": "Schedule",
     "report.write": "write_report",
-    "simulation.qutip_objects": "qutip_system to_qutip",
-    "simulation.sampler": "Samples sample",
-    "simulation.sensitivity": "sensitivities",
+    "verification.qutip_objects": "qutip_system to_qutip",
+    "simulation.sampler.sample": "Samples sample",
+    "verification.sensitivity": "sensitivities",
     "simulation.simulate": "Simulation simulate",
-    "simulation.spread": "spread_shots",
-    "simulation.verify": "verify",
-    "simulation.verify_report": "Verification",
+    "simulation.sampler.spread": "spread_shots",
+    "verification.verify": "verify",
+    "verification.report": "Verification",
 }
 
 if not TYPE_CHECKING:  # Hidden, or type checkers would accept any misspelt name.

@@ -14,11 +14,11 @@ import numpy as np
 from fockstack.calibration.lab import VirtualLab, drifted
 from fockstack.calibration.run import calibrate
 from fockstack.compiler.pipeline import Compiler
-from fockstack.compiler.problem import max_k_colorable
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import list_values, replace_values
-from fockstack.simulation.verify import verify
+from fockstack.problems.problem import max_k_colorable
+from fockstack.verification.verify import verify
 
 
 def fidelity() -> None:

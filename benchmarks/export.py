@@ -12,9 +12,9 @@ import networkx as nx
 import numpy as np
 
 from fockstack.common.errors import CompileError
-from fockstack.compiler.compile import compile_problem
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.loading import load_device
-from fockstack.pulses.export.exporting import device_for
+from fockstack.export.exporting import device_for
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
 import exports

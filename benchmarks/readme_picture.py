@@ -5,10 +5,10 @@ from pathlib import Path
 from matplotlib.figure import FigureBase
 
 from fockstack import solve
-from fockstack.common.drawing import Drawing, side_by_side
-from fockstack.common.files import write_atomically
-from fockstack.ndar import plots
-from fockstack.pulses.plots import gate_timeline
+from fockstack.common.files.access import write_atomically
+from fockstack.plots import runs as plots
+from fockstack.plots.drawing import Drawing, side_by_side
+from fockstack.plots.schedules import gate_timeline
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -13,14 +13,14 @@ import numpy as np
 
 import fockstack
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.angles import ideal_mean
-from fockstack.compiler.cheapest import cheapest_gauge
-from fockstack.compiler.classical import anneal, prove_optimum
-from fockstack.compiler.gauges import RULES, choose_gauge
-from fockstack.ndar.controls import summarise
+from fockstack.compiler.frontends.cheapest import cheapest_gauge
+from fockstack.ndar.analysis.controls import summarise
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup, default_loss
+from fockstack.problems.classical import anneal, prove_optimum
+from fockstack.qaoa.angles import ideal_mean
+from fockstack.qaoa.gauges import RULES, choose_gauge
 
 PROBLEM = fockstack.load_problem(nx.gnp_random_graph(12, 0.6, seed=1), 3)
 OPTIMUM = float(PROBLEM.values(prove_optimum(PROBLEM)))

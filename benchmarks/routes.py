@@ -14,14 +14,14 @@ from scipy.stats import unitary_group
 
 import fockstack as fs
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.qaoa import ideal_probabilities
+from fockstack.common.parallel.threads import shot_streams
 from fockstack.pulses.linear import beamsplitter_pulse
-from fockstack.simulation.cutoff import levels_kept
-from fockstack.simulation.jump_kernels import walk
-from fockstack.simulation.program import cell_states
-from fockstack.simulation.space import System
-from fockstack.simulation.threads import shot_streams
-from fockstack.simulation.trajectories import Trajectories
+from fockstack.qaoa.ansatz import ideal_probabilities
+from fockstack.simulation.model.cutoff import levels_kept
+from fockstack.simulation.model.space import System
+from fockstack.simulation.sampler.jump_kernels import walk
+from fockstack.simulation.sampler.program import cell_states
+from fockstack.simulation.sampler.trajectories import Trajectories
 
 CROSS_KERR = Path(__file__).parents[1] / "examples/cross-kerr.toml"
 EDGES = [

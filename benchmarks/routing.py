@@ -13,10 +13,10 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout
 
-from fockstack.compiler.circuit import Circuit, Phase, Qudit, Swap
+from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.survey import Survey
+from fockstack.compiler.ir.circuit import Circuit, Phase, Qudit, Swap
 from fockstack.compiler.passes.routing import route
-from fockstack.compiler.routes.selection import Routes
-from fockstack.compiler.routes.survey import Survey
 from fockstack.devices.loading import load_device
 
 SWAP_US, EDGE_US = 0.1, 1.7

@@ -6,11 +6,13 @@ Run `python benchmarks/simulation.py`. It takes about five minutes of CPU time.
 import networkx as nx
 import numpy as np
 
-from fockstack.compiler.compile import compile_problem
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.values import replace_values
-from fockstack.simulation import density, fast, qutip_engine
-from fockstack.simulation.cutoff import levels_kept
-from fockstack.simulation.sampler import sample
+from fockstack.simulation.fast import density
+from fockstack.simulation.fast import engine as fast
+from fockstack.simulation.model.cutoff import levels_kept
+from fockstack.simulation.reference import engine as qutip_engine
+from fockstack.simulation.sampler.sample import sample
 
 SHOTS = 100_000
 A_TENTH = {"ancillas.*.t1_us": 17, "ancillas.*.t2_us": 5.7, "modes.*.t1_us": 270}

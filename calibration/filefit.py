@@ -7,15 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fockstack.calibration.datafiles import read_columns
-from fockstack.calibration.kinds import FILE_KINDS, KINDS, fit_measurement
+from fockstack.calibration.files.arrays import read_columns
+from fockstack.calibration.files.selection import Selection
+from fockstack.calibration.fits.kinds import FILE_KINDS, KINDS, fit_measurement
 from fockstack.calibration.measurement import Estimate, Fit, Measurement, Settings
-from fockstack.calibration.selection import Selection
 from fockstack.calibration.updating import FileUpdate, save_update, with_measured
 from fockstack.calibration.values import resolved
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import suggestion
 from fockstack.devices.loading import load_device

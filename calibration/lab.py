@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.progress import showing
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import list_values, replace_values
 from fockstack.pulses.schedule import Acquire, Schedule
-from fockstack.simulation.fast import populations
-from fockstack.simulation.retarget import retarget
+from fockstack.simulation.fast.engine import populations
+from fockstack.simulation.model.retarget import retarget
 
 Acquisition = Callable[[Sequence[Schedule], int], ArrayLike]
 """Plays each schedule a number of times, and returns for each the share of shots that read 1."""

@@ -72,7 +72,7 @@ class Fit(Displayed):
     curve: Callable[..., Array] | None = field(default=None, repr=False)
 
     def _view(self) -> View:
-        from fockstack.calibration.plots import fit_drawing
+        from fockstack.plots.fits import fit_drawing
 
         facts = {
             name: "{} ± {}".format(*found.rounded()) for name, found in self.parameters.items()

@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fockstack.calibration import experiments_ancilla as ancilla
-from fockstack.calibration import experiments_cavity as cavity
-from fockstack.calibration import experiments_pairs as pairs
-from fockstack.calibration.kinds import KINDS, fit_measurement
+from fockstack.calibration.experiments import ancilla, cavity, pairs
+from fockstack.calibration.experiments.sequences import Experiment
+from fockstack.calibration.fits.kinds import KINDS, fit_measurement
 from fockstack.calibration.lab import Acquisition, chances_of_one
 from fockstack.calibration.measurement import Estimate, Fit, Measurement
-from fockstack.calibration.sequences import Experiment
 from fockstack.calibration.updating import with_measured
 from fockstack.calibration.values import Target, on_file
 from fockstack.common.errors import InputError

@@ -13,7 +13,7 @@ from fockstack.calibration.updating import with_measured
 from fockstack.calibration.values import resolved
 from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import suggestion
 from fockstack.common.progress import track

@@ -11,7 +11,7 @@ import tomlkit
 
 from fockstack.calibration.measurement import Estimate
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, read_bytes, read_text, write_atomically
+from fockstack.common.files.access import PathLike, read_bytes, read_text, write_atomically
 from fockstack.devices.loading import device_toml, load_device
 from fockstack.devices.model import Device, Provenance
 from fockstack.devices.values import list_values, replace_values, written_data

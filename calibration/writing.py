@@ -8,9 +8,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from fockstack.calibration.kinds import KINDS
+from fockstack.calibration.fits.kinds import KINDS
 from fockstack.calibration.run import choose
-from fockstack.common.files import PathLike, write_atomically
+from fockstack.common.files.access import PathLike, write_atomically
 from fockstack.common.progress import track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device

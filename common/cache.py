@@ -16,7 +16,7 @@ import platformdirs
 
 from fockstack.common.arrays import frozen
 from fockstack.common.errors import InputError
-from fockstack.common.files import write_atomically
+from fockstack.common.files.access import write_atomically
 
 P = ParamSpec("P")
 T = TypeVar("T")

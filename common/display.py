@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fockstack.common.drawing import Drawing
+    from fockstack.plots.drawing import Drawing
 
 
 class View(NamedTuple):

@@ -9,12 +9,12 @@ from pydantic import JsonValue
 
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, warn
-from fockstack.compiler.blocks import NativeCircuit
-from fockstack.compiler.circuit import Circuit, Swap
+from fockstack.compiler.decompositions.noise import error_rate
 from fockstack.compiler.estimate import estimate
-from fockstack.compiler.listing import listing
+from fockstack.compiler.ir.blocks import NativeCircuit
+from fockstack.compiler.ir.circuit import Circuit, Swap
+from fockstack.compiler.ir.listing import listing
 from fockstack.compiler.passes.emit import emit
-from fockstack.compiler.routes.noise import error_rate
 from fockstack.pulses.schedule import Schedule
 
 _ALWAYS_COUNTED = ("snap", "displacement", "beamsplitter", "ecd", "cnod", "cross_kerr")
@@ -47,7 +47,7 @@ class Compilation(Displayed):
         return listing(self.stages[after])
 
     def _view(self) -> View:
-        from fockstack.compiler.plots import compilation_view
+        from fockstack.plots.compilations import compilation_view
 
         return compilation_view(self.schedule)
 

@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from fockstack.compiler.blocks import Block, NativeCircuit
+from fockstack.compiler.decompositions.noise import idle_rate
+from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.occupancy import Occupancy
-from fockstack.compiler.routes.noise import idle_rate
 
 
 class Budget(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from fockstack.compiler.blocks import Block, NativeCircuit
-from fockstack.compiler.circuit import Prepare, Swap
+from fockstack.compiler.ir.blocks import Block, NativeCircuit
+from fockstack.compiler.ir.circuit import Prepare, Swap
 from fockstack.devices.hamiltonian import KHZ
 
 

@@ -10,14 +10,19 @@ from pydantic import JsonValue
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.angles import choose_angles, ideal_mean
-from fockstack.compiler.blocks import NativeCircuit
-from fockstack.compiler.circuit import Circuit, Pass, Phase, Prepare, Unitary
 from fockstack.compiler.compilation import Compilation, conclude, warn_of_noise
-from fockstack.compiler.displacement_ansatz import mean_and_leakage, own_angles, with_displacements
-from fockstack.compiler.gauges import Gauge, check_gauge
+from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.survey import Survey
+from fockstack.compiler.frontends.displacement_ansatz import (
+    mean_and_leakage,
+    own_angles,
+    with_displacements,
+)
+from fockstack.compiler.ir.blocks import NativeCircuit
+from fockstack.compiler.ir.circuit import Circuit, Pass, Phase, Prepare, Unitary
 from fockstack.compiler.passes.emit import add_readout
 from fockstack.compiler.passes.frames import track_frames
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
@@ -25,14 +30,13 @@ from fockstack.compiler.passes.lowering import lower, lower_gate, one_qudit_targ
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.passes.routing import route
 from fockstack.compiler.passes.scheduling import add_damping, check_loss, schedule
-from fockstack.compiler.problem import Problem
-from fockstack.compiler.qaoa import qaoa_circuit
-from fockstack.compiler.routes.base import Setting
-from fockstack.compiler.routes.selection import Routes
-from fockstack.compiler.routes.survey import Survey
 from fockstack.devices.hamiltonian import rates
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
+from fockstack.problems.problem import Problem
+from fockstack.qaoa.angles import choose_angles, ideal_mean
+from fockstack.qaoa.ansatz import qaoa_circuit
+from fockstack.qaoa.gauges import Gauge, check_gauge
 
 _LOSS_WORTH_USING = 0.01
 
@@ -86,7 +90,7 @@ class Compiler:
         self.problem = problem
         self.device = load_device(device, len(problem.names))
         if for_target is not None:
-            from fockstack.pulses.export.exporting import device_for
+            from fockstack.export.exporting import device_for
 
             self.device = device_for(self.device, for_target, board=board)
         elif board is not None:

@@ -9,7 +9,7 @@ from typing import Any
 import tomlkit
 
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike, read_text, write_atomically
+from fockstack.common.files.access import PathLike, read_text, write_atomically
 from fockstack.common.models import check_version, suggestion
 from fockstack.devices.grid import grid, shape_for
 from fockstack.devices.model import DEVICE_VERSION, Device

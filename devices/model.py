@@ -163,7 +163,7 @@ class Device(Model, Displayed):
         return self._couplers.get(frozenset((first, second)))
 
     def _view(self) -> View:
-        from fockstack.devices.plots import device_view
+        from fockstack.plots.devices import device_view
 
         return device_view(self)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.problem import Problem
 from fockstack.ndar.levels import to_values
+from fockstack.problems.problem import Problem
 from fockstack.pulses.decoding import LEAKED
 
 _MOST_SWEEPS = 10

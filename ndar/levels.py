@@ -3,8 +3,8 @@
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.gauges import Gauge
 from fockstack.pulses.decoding import LEAKED
+from fockstack.qaoa.gauges import Gauge
 
 
 def to_values(gauge: Gauge, levels: Array) -> Array:

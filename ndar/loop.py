@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from fockstack.compiler.qaoa import Angles
-from fockstack.ndar.protocol import Request, Sampler, Shots
 from fockstack.ndar.rounds import Round, score
+from fockstack.ndar.samplers.protocol import Request, Sampler, Shots
 from fockstack.ndar.setup import Setup
 from fockstack.ndar.tuning import next_trial, tuned
+from fockstack.qaoa.ansatz import Angles
 
 _SAMPLING, _SCORING, _TUNING = range(3)
 _ROUNDING = 1e-12

@@ -4,17 +4,17 @@ import hashlib
 from typing import Literal, Self
 
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, read_json
+from fockstack.common.files.access import PathLike, read_json
 from fockstack.common.models import Count, Model, Number, check_version
-from fockstack.compiler.gauges import check_attractor, check_gauge
-from fockstack.compiler.qaoa import Angles
-from fockstack.compiler.readers.problem_file import ProblemFile
 from fockstack.devices.model import DEVICE_VERSION, Device
-from fockstack.ndar.controls import Comparison
-from fockstack.ndar.protocol import Request
+from fockstack.ndar.analysis.controls import Comparison
 from fockstack.ndar.rounds import Round
+from fockstack.ndar.samplers.protocol import Request
 from fockstack.ndar.settings import STOPPING_RULES, Settings
 from fockstack.ndar.setup import Setup
+from fockstack.problems.readers.problem_file import ProblemFile
+from fockstack.qaoa.ansatz import Angles
+from fockstack.qaoa.gauges import check_attractor, check_gauge
 
 RECORD_NAME = "run.json"
 _VERSION = 1

@@ -7,11 +7,11 @@ from pydantic import model_validator
 
 from fockstack.common.arrays import Array
 from fockstack.common.models import Count, Model, Number
-from fockstack.compiler.problem import Problem
 from fockstack.ndar.correction import fill_leaks, repair
-from fockstack.ndar.noise import damp
-from fockstack.ndar.protocol import Request, Shots
+from fockstack.ndar.samplers.noise import damp
+from fockstack.ndar.samplers.protocol import Request, Shots
 from fockstack.ndar.setup import Setup
+from fockstack.problems.problem import Problem
 from fockstack.pulses.decoding import LEAKED
 
 _MOST_BINS = 100

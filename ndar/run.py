@@ -8,23 +8,23 @@ from typing import Any, Self
 
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, read_bytes, write_atomically
+from fockstack.common.files.access import PathLike, read_bytes, write_atomically
 from fockstack.common.models import FrozenDict
 from fockstack.common.progress import track
-from fockstack.compiler.gauges import GaugeRule
-from fockstack.compiler.problem import Problem
 from fockstack.devices.model import Device
-from fockstack.ndar.controls import Comparison, compare
+from fockstack.ndar.analysis.controls import Comparison, compare
 from fockstack.ndar.levels import to_values
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.protocol import Sampler, Shots
 from fockstack.ndar.receipts import check_counts
 from fockstack.ndar.record import RECORD_NAME, Batch, Plan, Receipt, Record
 from fockstack.ndar.rounds import Round
+from fockstack.ndar.samplers.protocol import Sampler, Shots
 from fockstack.ndar.settings import Settings
 from fockstack.ndar.setup import Setup, require_room
+from fockstack.problems.problem import Problem
 from fockstack.pulses.counts import Counts
 from fockstack.pulses.schedule import Schedule
+from fockstack.qaoa.gauges import GaugeRule
 
 
 class Run(Displayed):
@@ -228,6 +228,6 @@ class Run(Displayed):
         return schedule.model_copy(update={"info": FrozenDict(info)})
 
     def _view(self) -> View:
-        from fockstack.ndar.plots import run_view
+        from fockstack.plots.runs import run_view
 
         return run_view(self)

@@ -126,7 +126,10 @@ def _check_choice(given: Mapping[str, Any], name: str, known: Sequence[str]) -> 
 def _check_routes(given: Mapping[str, Any]) -> None:
     """The compiler would too, but a sweep compiles late and the other samplers never do."""
     if any(given.get(name, "auto") != "auto" for name in ("entangler", "mixer_gates")):
-        from fockstack.compiler.routes.selection import ENTANGLERS, MIXER_GATES  # Needs Numba.
+        from fockstack.compiler.decompositions.selection import (  # Needs Numba.
+            ENTANGLERS,
+            MIXER_GATES,
+        )
 
         _check_choice(given, "entangler", ("auto", *ENTANGLERS))
         _check_choice(given, "mixer_gates", ("auto", *MIXER_GATES))

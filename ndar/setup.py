@@ -5,22 +5,22 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.machine import require_memory
-from fockstack.compiler.angles import choose_angles
-from fockstack.compiler.cheapest import cheapest_gauge
-from fockstack.compiler.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
-from fockstack.compiler.problem import Problem
-from fockstack.compiler.qaoa import Angles
-from fockstack.compiler.readers.load import load_problem
+from fockstack.compiler.frontends.cheapest import cheapest_gauge
 from fockstack.devices.model import Device
-from fockstack.ndar.protocol import Request
+from fockstack.ndar.samplers.protocol import Request
 from fockstack.ndar.settings import Settings
+from fockstack.problems.problem import Problem
+from fockstack.problems.readers.load import load_problem
 from fockstack.pulses.schedule import Schedule
+from fockstack.qaoa.angles import choose_angles
+from fockstack.qaoa.ansatz import Angles
+from fockstack.qaoa.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
 
 if TYPE_CHECKING:
     from fockstack.compiler.pipeline import Compiler
-    from fockstack.ndar.qubit_sampler import QubitSampler
+    from fockstack.ndar.samplers.qubits import QubitSampler
 
 _BYTES_PER_VALUE = 64
 _PHOTONS_LEFT, _LEAST_LOSS, _MOST_LOSS = 3.0, 0.8, 0.975
@@ -121,7 +121,7 @@ class Setup:
         return self._compiled[key]
 
     def qubit_sampler(self) -> "QubitSampler":
-        from fockstack.ndar.qubit_sampler import QubitSampler  # Qudits need not wait for Qiskit.
+        from fockstack.ndar.samplers.qubits import QubitSampler  # Qudits need not wait for Qiskit.
 
         settings = self.settings
         return QubitSampler(

@@ -4,10 +4,10 @@ from typing import Any
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.ndar.run import Run
-from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
 
 _SEEDS = limits.Limit(2, 10_000)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.qaoa import Angles
 from fockstack.ndar.rounds import Round
+from fockstack.qaoa.ansatz import Angles
 
 _RELATIVE_STEP = 0.2
 _CLEAR_STANDARD_ERRORS = 4.0

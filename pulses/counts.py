@@ -14,12 +14,12 @@ from pydantic import ConfigDict, Field
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.common.delimiters import Row
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike, read_text, write_atomically
+from fockstack.common.files.access import PathLike, read_text, write_atomically
+from fockstack.common.files.delimiters import Row
+from fockstack.common.files.tables import Sheet, parse_table
+from fockstack.common.files.text import parse_json
 from fockstack.common.models import Model, check_version, suggestion
-from fockstack.common.tables import Sheet, parse_table
-from fockstack.common.text import parse_json
 from fockstack.pulses.decoding import LEAKED
 
 _VERSION = 1

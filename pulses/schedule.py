@@ -14,7 +14,7 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array, frozen
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, read_json, write_atomically
+from fockstack.common.files.access import PathLike, read_json, write_atomically
 from fockstack.common.models import (
     Count,
     FieldError,
@@ -284,12 +284,12 @@ class Schedule(Model, Displayed):
         stop_ns: float | None = None,
     ) -> "Figure":
         """A new Matplotlib figure of the pulses, or of some channels between two times."""
-        from fockstack.pulses.plots import timeline
+        from fockstack.plots.schedules import timeline
 
         return timeline(self, channels, start_ns, stop_ns).plot()
 
     def _view(self) -> View:
-        from fockstack.pulses.plots import schedule_view
+        from fockstack.plots.schedules import schedule_view
 
         return schedule_view(self)
 

@@ -12,20 +12,20 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed, View
 from fockstack.common.errors import InputError, TooLargeError
-from fockstack.common.files import PathLike
+from fockstack.common.files.access import PathLike
 from fockstack.common.models import suggestion
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import Schedule, as_schedule
-from fockstack.simulation import fast
-from fockstack.simulation.cutoff import (
+from fockstack.simulation.fast import engine as fast
+from fockstack.simulation.model.cutoff import (
     levels_kept,
     noiseless_truncation,
     tolerance_for,
     with_enough_levels,
 )
-from fockstack.simulation.round_trips import with_round_trips
-from fockstack.simulation.sampler import Samples, sample
-from fockstack.simulation.space import System
+from fockstack.simulation.model.round_trips import with_round_trips
+from fockstack.simulation.model.space import System
+from fockstack.simulation.sampler.sample import Samples, sample
 
 ENGINES = ("auto", "fast", "qutip", "sampler")
 MOST_VARIABLES = 4
@@ -60,7 +60,7 @@ class Simulation(Displayed):
         return {key: value for key, value in asdict(self).items() if value is not None}
 
     def _view(self) -> View:
-        from fockstack.simulation.plots import simulation_view
+        from fockstack.plots.simulations import simulation_view
 
         return simulation_view(self)
 
@@ -120,7 +120,7 @@ def simulate(
 def _by_qutip(
     schedule: Schedule, kept: Mapping[str, int], noise: bool, cutoff: int
 ) -> fast.Populations:
-    from fockstack.simulation import qutip_engine  # QuTiP takes a second to import.
+    from fockstack.simulation.reference import engine as qutip_engine
 
     schedule, levels = with_round_trips(schedule), levels_kept(schedule, cutoff)
     whole = qutip_engine.populations(schedule, levels, noise)

@@ -9,7 +9,7 @@ from fockstack.commands._console import print_json, print_table, printable
 
 if TYPE_CHECKING:
     from fockstack.compiler.compilation import Compilation
-    from fockstack.compiler.explain import RouteReport
+    from fockstack.compiler.frontends.explain import RouteReport
 
 
 def show_compilation(

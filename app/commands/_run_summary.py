@@ -7,7 +7,7 @@ import typer
 from fockstack.commands._console import print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from fockstack.ndar.controls import Comparison
+    from fockstack.ndar.analysis.controls import Comparison
     from fockstack.ndar.run import Run
 
 _MOST_ROUNDS, _MOST_VARIABLES = 30, 200

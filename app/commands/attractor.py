@@ -8,7 +8,7 @@ from fockstack.commands import _options as options
 from fockstack.commands._console import print_json, print_table, printable
 
 if TYPE_CHECKING:
-    from fockstack.ndar.attractor import Attractor, Pull
+    from fockstack.ndar.analysis.attractor import Attractor, Pull
 
 
 def register(app: typer.Typer) -> None:
@@ -32,7 +32,7 @@ def attractor(
     as_json: options.Json = False,
 ) -> None:
     """Show where a device's noise pulls a compiled circuit, and which --loss to use."""
-    from fockstack.ndar.attractor import find_attractor
+    from fockstack.ndar.analysis.attractor import find_attractor
 
     found = find_attractor(
         problem,

@@ -78,7 +78,7 @@ def fit(
         positive_chi=positive_chi,
     )
     if plot:
-        from fockstack.calibration.plots import save_plot
+        from fockstack.plots.fits import save_plot
 
         save_plot(result, plot)
     written = None

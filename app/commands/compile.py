@@ -48,8 +48,8 @@ def compile_command(
     json: options.Json = False,
 ) -> None:
     """Compile QAOA for a problem to a pulse schedule."""
-    from fockstack.compiler.compile import compile_problem
-    from fockstack.compiler.explain import explain
+    from fockstack.compiler.frontends.explain import explain
+    from fockstack.compiler.frontends.problem import compile_problem
 
     chosen: dict[str, Any] = {
         "target": options.whole_numbers(target, "--target"),

@@ -9,7 +9,7 @@ from fockstack.commands._console import print_json, print_table
 from fockstack.commands._options import Colours, Json, Layers, ProblemFile, Seed
 
 if TYPE_CHECKING:
-    from fockstack.ndar.encoding_comparison import Column, EncodingComparison
+    from fockstack.ndar.analysis.encoding_comparison import Column, EncodingComparison
 
 _LABELS = {
     "carriers_per_variable": "qudits or qubits a variable",
@@ -52,7 +52,7 @@ def encodings(
     as_json: Json = False,
 ) -> None:
     """Compare qudits with five qubit encodings on a problem."""
-    from fockstack.ndar.encoding_comparison import compare_encodings
+    from fockstack.ndar.analysis.encoding_comparison import compare_encodings
 
     result = compare_encodings(
         problem,

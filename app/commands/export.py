@@ -48,8 +48,8 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a schedule as a program for a control system."""
-    from fockstack.pulses.export.exporting import export_schedule
-    from fockstack.pulses.export.folder import MANIFEST
+    from fockstack.export.exporting import export_schedule
+    from fockstack.export.folder import MANIFEST
 
     made = export_schedule(
         schedule,
@@ -85,7 +85,7 @@ def wiring(
     as_json: Json = False,
 ) -> None:
     """Write a wiring file for a device and a control system, to edit."""
-    from fockstack.pulses.export.exporting import default_wiring
+    from fockstack.export.exporting import default_wiring
 
     refuse_to_replace(output, force)
     default_wiring(device, to, board=board).save(output)
@@ -103,7 +103,7 @@ def counts(
     as_json: Json = False,
 ) -> None:
     """Turn the acquisitions of an exported program into counts of Fock levels."""
-    from fockstack.pulses.export.acquisitions import read_counts
+    from fockstack.export.acquisitions import read_counts
 
     found = read_counts(folder, acquisitions, wiring=wiring)
     found.save(output)

@@ -12,7 +12,7 @@ def register(app: typer.Typer) -> None:
     @app.command()
     def inspect(problem: ProblemFile, as_json: Json = False) -> None:
         """Show what was understood of a graph or problem file."""
-        from fockstack.compiler.readers.summary import summarise
+        from fockstack.problems.readers.summary import summarise
 
         summary = summarise(problem)
         if as_json:

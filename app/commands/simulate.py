@@ -39,10 +39,10 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Play a schedule's samples on a model of its device."""
-    from fockstack.common.files import write_atomically
+    from fockstack.common.files.access import write_atomically
     from fockstack.pulses.schedule import Schedule
+    from fockstack.simulation.sampler.spread import spread_shots
     from fockstack.simulation.simulate import simulate
-    from fockstack.simulation.spread import spread_shots
 
     schedule = Schedule.load(schedule_file)
     with spread_shots(scheduler):

@@ -47,7 +47,7 @@ def solve_command(
 ) -> None:
     """Solve a problem by QAOA with noise-directed adaptive remapping."""
     from fockstack.ndar.solve import solve
-    from fockstack.simulation.spread import spread_shots
+    from fockstack.simulation.sampler.spread import spread_shots
 
     options |= {"sampler": sampler, "fidelity": fidelity, "dephasing": dephasing}
     options |= {"encoding": encoding, "xy_mixer": xy_mixer, "gate_damping": gate_damping}

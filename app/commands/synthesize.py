@@ -37,7 +37,7 @@ def synthesize_command(
     json: options.Json = False,
 ) -> None:
     """Compile your own state or unitary to a pulse schedule."""
-    from fockstack.compiler.synthesize import synthesize
+    from fockstack.compiler.frontends.synthesize import synthesize
 
     compilation = synthesize(
         target,

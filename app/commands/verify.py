@@ -10,8 +10,8 @@ from fockstack.commands._console import print_json, print_table, printable
 from fockstack.commands._options import Json, ScheduleFile
 
 if TYPE_CHECKING:
-    from fockstack.simulation.sensitivity import Sensitivity
-    from fockstack.simulation.verify_report import GateCheck, Verification
+    from fockstack.verification.report import GateCheck, Verification
+    from fockstack.verification.sensitivity import Sensitivity
 
 _MOST_PROBLEMS_SHOWN = 12
 
@@ -39,8 +39,8 @@ def verify(
 ) -> None:
     """Check in QuTiP that a schedule's pulses do what its gates say. Exits with 1 if not."""
     from fockstack.pulses.schedule import Schedule
-    from fockstack.simulation.sensitivity import sensitivities
-    from fockstack.simulation.verify import verify
+    from fockstack.verification.sensitivity import sensitivities
+    from fockstack.verification.verify import verify
 
     schedule = Schedule.load(path)
     result = verify(schedule, device=device, tolerance=tolerance, effort=effort)

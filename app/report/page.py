@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import jinja2
 
-from fockstack.common.drawing import Drawing
 from fockstack.common.progress import track
 from fockstack.common.wording import printable
+from fockstack.plots.drawing import Drawing
 
 
 @dataclass(frozen=True)

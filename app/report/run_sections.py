@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from fockstack.common.drawing import WIDTH
 from fockstack.common.wording import counted, numeral, span
-from fockstack.ndar import plots
-from fockstack.ndar.controls import Comparison
-from fockstack.ndar.graph_plot import edge_weights, value_colours
+from fockstack.ndar.analysis.controls import Comparison
 from fockstack.ndar.run import Run
+from fockstack.plots import runs as plots
+from fockstack.plots.assignments import edge_weights, value_colours
+from fockstack.plots.drawing import WIDTH
 from fockstack.report.page import Facts, Grid, Groups, Part, Picture, Section
 
 _STOPS = {

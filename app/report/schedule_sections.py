@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from fockstack.common.wording import counted, duration
-from fockstack.compiler import plots
-from fockstack.compiler.circuit_plot import fits_whole, gate_chart, native_circuit, wires
-from fockstack.pulses.plots import gate_timeline, timeline
+from fockstack.plots import compilations as plots
+from fockstack.plots.circuits import fits_whole, gate_chart, native_circuit, wires
+from fockstack.plots.schedules import gate_timeline, timeline
 from fockstack.pulses.schedule import Schedule
 from fockstack.report.page import Facts, Grid, Part, Picture, Section
 
@@ -30,8 +30,8 @@ def schedule_sections(schedule: Schedule, colours: Mapping[str, str]) -> list[Se
 
 
 def verification_section(schedule: Schedule) -> Section:
-    from fockstack.simulation.verify import verify  # QuTiP takes a second to import.
-    from fockstack.simulation.verify_plots import gate_view, verification_view
+    from fockstack.plots.verifications import gate_view, verification_view
+    from fockstack.verification.verify import verify  # QuTiP takes a second to import.
 
     result = verify(schedule)
     title, facts, budget = verification_view(result)

@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 
 from fockstack.common.errors import InputError
-from fockstack.common.files import PathLike, write_atomically
-from fockstack.ndar import plots
-from fockstack.ndar.graph_plot import value_colours
+from fockstack.common.files.access import PathLike, write_atomically
 from fockstack.ndar.record import RECORD_NAME
 from fockstack.ndar.run import Run
+from fockstack.plots import runs as plots
+from fockstack.plots.assignments import value_colours
 from fockstack.pulses.schedule import Schedule
 from fockstack.report.device_section import device_section
 from fockstack.report.page import Page, Section

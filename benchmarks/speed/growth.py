@@ -12,8 +12,8 @@ from pathlib import Path
 import networkx as nx
 from measure import Figure, in_new_process, once
 
-from fockstack.compiler.compile import compile_problem
-from fockstack.simulation.sampler import sample
+from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.simulation.sampler.sample import sample
 
 warnings.filterwarnings("ignore", "this schedule is expected to give noise")
 ANGLES = {"gamma": 0.3, "beta": 0.2}

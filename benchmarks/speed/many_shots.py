@@ -16,14 +16,14 @@ import numpy as np
 from measure import Row, Timing, timed
 
 from fockstack.common.machine import cores, single_threaded_blas
-from fockstack.compiler.compile import compile_problem
-from fockstack.simulation import channels, memo
-from fockstack.simulation.blocks import gate_blocks
-from fockstack.simulation.cutoff import levels_kept
-from fockstack.simulation.propagators import canonical
-from fockstack.simulation.sampler import sample
-from fockstack.simulation.space import System
-from fockstack.simulation.timeline import episodes, with_idles
+from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.simulation.fast import channels, memo
+from fockstack.simulation.fast.propagators import canonical
+from fockstack.simulation.model.cutoff import levels_kept
+from fockstack.simulation.model.space import System
+from fockstack.simulation.model.timeline import episodes, with_idles
+from fockstack.simulation.sampler.blocks import gate_blocks
+from fockstack.simulation.sampler.sample import sample
 
 SHOTS = 1000
 PEER_SHOTS = 60

@@ -8,9 +8,10 @@ import qutip as qt
 from measure import Row, Timing, once, timed
 from model import Model
 
-from fockstack.compiler.compile import compile_problem
-from fockstack.simulation import fast, memo
-from fockstack.simulation.cutoff import levels_kept
+from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.simulation.fast import engine as fast
+from fockstack.simulation.fast import memo
+from fockstack.simulation.model.cutoff import levels_kept
 
 ACCURACY = 0.005
 CUTOFF = 5  # The fewest Fock levels that reach the accuracy.

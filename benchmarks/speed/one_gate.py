@@ -6,7 +6,7 @@ import numpy as np
 from measure import Row, Timing, timed
 from scipy.stats import unitary_group
 
-from fockstack.simulation.qutrit_kernels import apply_to_qutrits
+from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
 
 
 def run(quick):

@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 from measure import Row, Timing, in_new_process, once
 
-from fockstack.compiler.gauges import choose_gauge
 from fockstack.compiler.pipeline import Compiler
-from fockstack.compiler.readers.load import load_problem
+from fockstack.problems.readers.load import load_problem
+from fockstack.qaoa.gauges import choose_gauge
 
 
 def first_and_later(gauges):

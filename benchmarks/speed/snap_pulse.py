@@ -8,11 +8,11 @@ from measure import Row, timed
 from model import Model
 
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.compile import compile_problem
-from fockstack.simulation import channels, memo
-from fockstack.simulation.propagators import canonical
-from fockstack.simulation.space import System
-from fockstack.simulation.timeline import episodes
+from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.simulation.fast import channels, memo
+from fockstack.simulation.fast.propagators import canonical
+from fockstack.simulation.model.space import System
+from fockstack.simulation.model.timeline import episodes
 
 ACCURACY = 1e-4
 TOLERANCES = (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9)

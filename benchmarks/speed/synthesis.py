@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.stats import unitary_group
 
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.native import displacement, displacement_basis, snap
+from fockstack.compiler.ir.native import displacement, displacement_basis, snap
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
 
 ACCURACY = 1e-4

@@ -10,8 +10,8 @@ from pydantic import JsonValue
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.compiler.blocks import Block, NativeCircuit
-from fockstack.compiler.circuit import Phase, Prepare, Swap
+from fockstack.compiler.ir.blocks import Block, NativeCircuit
+from fockstack.compiler.ir.circuit import Phase, Prepare, Swap
 from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.pulses.readout import fock_readout
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable

@@ -14,12 +14,12 @@ import numpy as np
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.progress import track
-from fockstack.compiler.blocks import Block, NativeCircuit
-from fockstack.compiler.circuit import Prepare, Swap, Unitary
+from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.ir.blocks import Block, NativeCircuit
+from fockstack.compiler.ir.circuit import Prepare, Swap, Unitary
 from fockstack.compiler.occupancy import Occupancy
 from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.scheduling import schedule
-from fockstack.compiler.routes.selection import Routes
 from fockstack.devices.hamiltonian import energies
 
 _NEGLIGIBLE_INFIDELITY = 1e-6

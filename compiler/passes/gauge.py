@@ -6,8 +6,8 @@ import numpy as np
 
 from fockstack.common.arrays import frozen
 from fockstack.common.errors import InputError
-from fockstack.compiler.circuit import Circuit, Gate, Phase, Prepare, Swap
-from fockstack.compiler.gauges import Gauge
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap
+from fockstack.qaoa.gauges import Gauge
 
 PLACEMENTS = ("tables", "mixer")
 

@@ -7,10 +7,10 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
-from fockstack.compiler.blocks import Block, NativeCircuit
-from fockstack.compiler.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
-from fockstack.compiler.routes.base import Setting
-from fockstack.compiler.routes.selection import Routes
+from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.ir.blocks import Block, NativeCircuit
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
 
 
 def lower(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fockstack.common.arrays import Array, frozen, wrapped
-from fockstack.compiler.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
 
 _NEGLIGIBLE_RAD = 1e-12
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from fockstack.common.errors import CompileError
 from fockstack.common.machine import require_memory
-from fockstack.compiler.circuit import Circuit, Gate, Phase, Swap
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Swap
 from fockstack.compiler.layout.plan import plan
 from fockstack.compiler.layout.rounds import SWAP
 from fockstack.compiler.layout.tasks import ANYWHERE, Task
-from fockstack.compiler.topology import Topology
+from fockstack.compiler.layout.topology import Topology
 
 _BYTES_PER_PAIR_OF_MODES = 12
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from fockstack.common.errors import InputError
-from fockstack.compiler.blocks import NativeCircuit
-from fockstack.compiler.circuit import Prepare
+from fockstack.compiler.ir.blocks import NativeCircuit
+from fockstack.compiler.ir.circuit import Prepare
 
 
 def schedule(circuit: NativeCircuit) -> NativeCircuit:

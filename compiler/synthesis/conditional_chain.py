@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.native import displacement_basis
+from fockstack.compiler.ir.native import displacement_basis
 
 _CONDITIONAL, _PLAIN, _NONE = (0.5, -0.5), (1.0, 1.0), (0.0, 0.0)
 _GENERATORS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])

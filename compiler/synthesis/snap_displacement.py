@@ -9,7 +9,7 @@ from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
-from fockstack.compiler.native import displacement, displacement_basis
+from fockstack.compiler.ir.native import displacement, displacement_basis
 from fockstack.compiler.synthesis.chain import Chain, Stage, fewest, infidelity
 
 _GIVE_UP = ((4, 100), (24, 3))

@@ -15,13 +15,13 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
-from fockstack.compiler.problem import Problem
-from fockstack.compiler.readers.load import load_problem
-from fockstack.compiler.readers.problem_file import ProblemFile
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import replace_values
 from fockstack.ndar.settings import Settings
+from fockstack.problems.problem import Problem
+from fockstack.problems.readers.load import load_problem
+from fockstack.problems.readers.problem_file import ProblemFile
 
 POINTS = limits.Limit(1, 100_000)
 _OF_THE_PROBLEM = ("minimise", "enforce", "penalty")

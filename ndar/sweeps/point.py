@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import Literal, Self
 
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import read_json, write_atomically
+from fockstack.common.files.access import read_json, write_atomically
 from fockstack.common.models import Count, Model, Number, check_version
-from fockstack.ndar.controls import compare
+from fockstack.ndar.analysis.controls import compare
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
 from fockstack.ndar.sweeps.grid import Point
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files import PathLike, write_atomically
+from fockstack.common.files.access import PathLike, write_atomically
 from fockstack.common.machine import cores
+from fockstack.common.parallel.workers import Outcome, attempt, cluster_workers, local_workers
 from fockstack.common.progress import track
-from fockstack.common.workers import Outcome, attempt, cluster_workers, local_workers
 from fockstack.ndar.sweeps.grid import POINTS, Point, grid
 from fockstack.ndar.sweeps.point import Figures, Finished, run_point
 from fockstack.ndar.sweeps.table import Sweep
-from fockstack.simulation.spread import pieces, shots_on
+from fockstack.simulation.sampler.spread import pieces, shots_on
 
 TABLE_NAME, PLOT_NAME = "sweep.csv", "sweep.svg"
 _WORKERS = limits.Limit(1, 1024)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fockstack.common.display import Displayed, View
-from fockstack.ndar.controls import summarise
+from fockstack.ndar.analysis.controls import summarise
 
 Rows = Sequence[Mapping[str, Any]]
 _AVERAGED = ("best_value", "uniform_best", "first_mean", "last_mean")
@@ -54,7 +54,7 @@ class Sweep(Displayed):
         return buffer.getvalue()
 
     def _view(self) -> View:
-        from fockstack.ndar.sweeps.plot import sweep_view
+        from fockstack.plots.sweeps import sweep_view
 
         return sweep_view(self)
 

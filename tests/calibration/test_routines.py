@@ -9,19 +9,19 @@ import pytest
 import qutip as qt
 from players import require
 
-from fockstack.calibration.fits_cavity import return_chance
+from fockstack.calibration.fits.cavity import return_chance
 from fockstack.calibration.lab import VirtualLab, chances_of_one, drifted
 from fockstack.calibration.routines import NAMES, routines
 from fockstack.calibration.run import calibrate, choose
 from fockstack.common.errors import FockstackWarning, InputError
 from fockstack.compiler.pipeline import Compiler
-from fockstack.compiler.problem import max_k_colorable
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import list_values, replace_values
-from fockstack.pulses.export.exporting import export_schedule
+from fockstack.export.exporting import export_schedule
+from fockstack.problems.problem import max_k_colorable
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.verify import verify
+from fockstack.verification.verify import verify
 
 CELL = load_device("yale-snap")
 

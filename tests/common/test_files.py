@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from fockstack.common.errors import InputError
-from fockstack.common.files import write_atomically
+from fockstack.common.files.access import write_atomically
 
 
 def test_a_write_makes_its_folder_and_leaves_nothing_else(tmp_path):

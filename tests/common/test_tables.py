@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from saved import seeded
 
 from fockstack.common.errors import FockstackWarning, InputError
-from fockstack.common.tables import parse_table
+from fockstack.common.files.tables import parse_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::fockstack.common.errors.FockstackWarning")
 

@@ -4,7 +4,7 @@ import pytest
 from saved import SAVED_AS
 
 from fockstack.common.errors import FockstackWarning, InputError
-from fockstack.common.text import decode_text, parse_json
+from fockstack.common.files.text import decode_text, parse_json
 
 TEXT = "name = 'Zürich – 5 µs'\nt1 = 3\n"
 

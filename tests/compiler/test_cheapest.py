@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fockstack.compiler import cheapest
-from fockstack.compiler.cheapest import cheapest_gauge
-from fockstack.compiler.compile import compile_problem
-from fockstack.compiler.gauges import check_gauge, choose_gauge
+from fockstack.compiler.frontends import cheapest
+from fockstack.compiler.frontends.cheapest import cheapest_gauge
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
 from fockstack.compiler.passes.merge import merge_diagonals
-from fockstack.compiler.qaoa import Angles, qaoa_circuit
+from fockstack.qaoa.ansatz import Angles, qaoa_circuit
+from fockstack.qaoa.gauges import check_gauge, choose_gauge
 
 
 class ArbitraryPrices:

@@ -5,7 +5,7 @@ from pulse_level import mixer
 from scipy.stats import unitary_group
 
 from fockstack.common.errors import CompileError
-from fockstack.compiler.conditional_gates import cnod, ecd, rotation
+from fockstack.compiler.ir.conditional_gates import cnod, ecd, rotation
 from fockstack.compiler.synthesis.conditional import synthesize_ecd_phases, synthesize_ecds
 from fockstack.compiler.synthesis.conditional_chain import (
     ConditionalChain,

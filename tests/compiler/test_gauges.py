@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import InputError
-from fockstack.compiler.circuit import Phase
-from fockstack.compiler.gauges import choose_gauge
+from fockstack.compiler.ir.circuit import Phase
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
-from fockstack.compiler.problem import Problem, max_k_colorable
-from fockstack.compiler.qaoa import Angles, ideal_probabilities, qaoa_circuit
+from fockstack.problems.problem import Problem, max_k_colorable
+from fockstack.qaoa.ansatz import Angles, ideal_probabilities, qaoa_circuit
+from fockstack.qaoa.gauges import choose_gauge
 
 REMAPPING = ["shift", "swap", "ladder"]
 

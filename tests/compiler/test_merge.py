@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fockstack.compiler.circuit import Phase
+from fockstack.compiler.ir.circuit import Phase
 from fockstack.compiler.passes.merge import merge_diagonals
-from fockstack.compiler.problem import max_k_colorable
-from fockstack.compiler.qaoa import Angles, qaoa_circuit
+from fockstack.problems.problem import max_k_colorable
+from fockstack.qaoa.ansatz import Angles, qaoa_circuit
 
 
 def labels(circuit):

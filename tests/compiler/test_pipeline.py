@@ -22,7 +22,7 @@ from fockstack import (
     replace_values,
 )
 from fockstack.compiler.passes.scheduling import schedule
-from fockstack.compiler.qaoa import ideal_probabilities
+from fockstack.qaoa.ansatz import ideal_probabilities
 from fockstack.simulation.simulate import simulate
 
 ANGLES = {"gamma": 0.9, "beta": 0.4}

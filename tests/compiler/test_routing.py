@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import CompileError
-from fockstack.compiler.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
+from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.survey import Survey
+from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
 from fockstack.compiler.layout import plan
 from fockstack.compiler.layout.annealing import anneal, plain_cost
 from fockstack.compiler.layout.geometry import Geometry
 from fockstack.compiler.layout.placement import Placer
 from fockstack.compiler.layout.tasks import Task
+from fockstack.compiler.layout.topology import Topology
 from fockstack.compiler.passes.routing import route
-from fockstack.compiler.routes.selection import Routes
-from fockstack.compiler.routes.survey import Survey
-from fockstack.compiler.topology import Topology
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values
 

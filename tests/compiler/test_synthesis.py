@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.stats import unitary_group
 
 from fockstack.common.least_squares import minimise
-from fockstack.compiler import native
+from fockstack.compiler.ir import native
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction, synthesize_beamsplitters
 from fockstack.compiler.synthesis.chain import Chain, Stage, fewest
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps

@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 from fockstack.devices.loading import load_device
-from fockstack.pulses.export.exporting import device_for
-from fockstack.pulses.export.targets.qick_board import STAND_INS
+from fockstack.export.exporting import device_for
+from fockstack.export.targets.qick_board import STAND_INS
 from fockstack.pulses.schedule import Schedule
 
 

@@ -12,8 +12,8 @@ import pytest
 import reference
 
 from fockstack.common.errors import FockstackWarning, InputError
+from fockstack.export.acquisitions import read_acquisitions, read_counts
 from fockstack.pulses.counts import Counts
-from fockstack.pulses.export.acquisitions import read_acquisitions, read_counts
 from fockstack.pulses.schedule import Acquire, Variable
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED)

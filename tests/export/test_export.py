@@ -12,11 +12,11 @@ from fockstack.common.errors import CompileError, FockstackWarning, InputError
 from fockstack.devices.loading import built_in_devices, load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import replace_values
-from fockstack.pulses.export import exporting
-from fockstack.pulses.export.exporting import default_wiring, export_schedule
-from fockstack.pulses.export.ports import check_wiring
-from fockstack.pulses.export.targets.qua import Qua
-from fockstack.pulses.export.wiring import Wiring
+from fockstack.export import exporting
+from fockstack.export.exporting import default_wiring, export_schedule
+from fockstack.export.ports import check_wiring
+from fockstack.export.targets.qua import Qua
+from fockstack.export.wiring import Wiring
 from fockstack.pulses.schedule import Acquire
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED)

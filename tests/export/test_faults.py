@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import CompileError
-from fockstack.pulses.export.exporting import default_wiring
-from fockstack.pulses.export.targets.q1asm import first_underrun
-from fockstack.pulses.export.wiring import Wiring
+from fockstack.export.exporting import default_wiring
+from fockstack.export.targets.q1asm import first_underrun
+from fockstack.export.wiring import Wiring
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED)
 SHAPE = np.array([1, 3 + 2j, 5j, -2])

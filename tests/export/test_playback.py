@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import FockstackWarning
-from fockstack.compiler.compile import compile_problem
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values
-from fockstack.pulses.export.exporting import default_wiring, device_for
-from fockstack.pulses.export.wiring import Wiring
+from fockstack.export.exporting import default_wiring, device_for
+from fockstack.export.wiring import Wiring
 from fockstack.pulses.schedule import Acquire
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED)

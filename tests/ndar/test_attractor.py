@@ -4,14 +4,14 @@ import pytest
 from reference import ROOT
 
 from fockstack.common.errors import InputError
-from fockstack.compiler.compile import compile_problem
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values
-from fockstack.ndar.attractor import find_attractor
-from fockstack.ndar.loss_scan import Score, clearly_better, recommend, scan_losses
-from fockstack.ndar.noise import thermal_photons
+from fockstack.ndar.analysis.attractor import find_attractor
+from fockstack.ndar.analysis.loss_scan import Score, clearly_better, recommend, scan_losses
+from fockstack.ndar.samplers.noise import thermal_photons
 from fockstack.ndar.setup import Setup
-from fockstack.simulation.sampler import sample
+from fockstack.simulation.sampler.sample import sample
 
 EDGE = ROOT / "examples" / "edge.col"
 

@@ -9,15 +9,15 @@ from reference import shared
 from scipy.linalg import expm
 
 from fockstack.common.errors import CompileError, InputError
-from fockstack.compiler.angles import choose_angles, ideal_mean
-from fockstack.compiler.classical import anneal, prove_optimum
-from fockstack.compiler.constraints import Forbid, Total
-from fockstack.compiler.problem import Problem, max_k_colorable
-from fockstack.compiler.qaoa import Angles, ideal_probabilities
-from fockstack.compiler.readers.load import read_graph
-from fockstack.compiler.readers.problem_file import save_problem
 from fockstack.ndar.correction import repair
 from fockstack.ndar.solve import solve
+from fockstack.problems.classical import anneal, prove_optimum
+from fockstack.problems.constraints import Forbid, Total
+from fockstack.problems.problem import Problem, max_k_colorable
+from fockstack.problems.readers.load import read_graph
+from fockstack.problems.readers.problem_file import save_problem
+from fockstack.qaoa.angles import choose_angles, ideal_mean
+from fockstack.qaoa.ansatz import Angles, ideal_probabilities
 
 SIZES = 3, 3, 4, 2, 3
 EVERY = np.array(list(itertools.product(*map(range, SIZES))))

@@ -6,7 +6,7 @@ import pytest
 from reference import ROOT
 from scipy import stats
 
-from fockstack.ndar.controls import summarise
+from fockstack.ndar.analysis.controls import summarise
 from fockstack.ndar.settings import Settings
 from fockstack.ndar.solve import solve
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import FockstackWarning, InputError, TooLargeError
-from fockstack.compiler.angles import choose_angles, ideal_mean
-from fockstack.compiler.problem import Problem
-from fockstack.compiler.qaoa import Angles
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.protocol import Shots
-from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.samplers.protocol import Shots
+from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
 from fockstack.ndar.solve import solve
+from fockstack.problems.problem import Problem
 from fockstack.pulses.decoding import LEAKED
+from fockstack.qaoa.angles import choose_angles, ideal_mean
+from fockstack.qaoa.ansatz import Angles
 
 COUNTER = Problem(("x", "y"), (6, 2), {0: np.arange(6.0)})
 

@@ -4,11 +4,11 @@ import pytest
 import qutip
 from scipy.stats import binom
 
-from fockstack.compiler.qaoa import ideal_probabilities, mixer
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.noise import gibbs, ladder, thermal_photons
-from fockstack.ndar.samplers import make_sampler
+from fockstack.ndar.samplers.noise import gibbs, ladder, thermal_photons
+from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
+from fockstack.qaoa.ansatz import ideal_probabilities, mixer
 
 PATH = nx.path_graph(3)
 

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from fockstack.common.errors import CompileError
-from fockstack.compiler.conditional_gates import rotation
+from fockstack.compiler.ir.conditional_gates import rotation
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values

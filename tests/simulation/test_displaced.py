@@ -10,12 +10,13 @@ from simulated import qudits
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values
 from fockstack.pulses import excursion
-from fockstack.simulation import fast, qutip_engine
-from fockstack.simulation.qutip_engine import Evolution
-from fockstack.simulation.qutip_timeline import drives_of
-from fockstack.simulation.sampler import sample
+from fockstack.simulation.fast import engine as fast
+from fockstack.simulation.reference import engine as qutip_engine
+from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.timeline import drives_of
+from fockstack.simulation.sampler.sample import sample
 from fockstack.simulation.simulate import simulate
-from fockstack.simulation.verify_budget import Tally
+from fockstack.verification.budget import Tally
 
 KEPT = {"c0": 4, "q0": 2}
 LOSSY = {"t1_us": 8, "kerr_khz": -20, "thermal_population": 0.1}

@@ -5,11 +5,11 @@ import pytest
 from scipy.linalg import block_diag, expm
 from scipy.stats import kstest
 
-from fockstack.simulation.core_kernels import apply_gates, reduced_densities
-from fockstack.simulation.jump_kernels import uniforms
-from fockstack.simulation.propagator_kernels import step_propagators
-from fockstack.simulation.qutrit_kernels import apply_to_qutrits
-from fockstack.simulation.threads import shot_streams
+from fockstack.common.parallel.threads import shot_streams
+from fockstack.simulation.fast.propagator_kernels import step_propagators
+from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
+from fockstack.simulation.sampler.jump_kernels import uniforms
+from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
 
 SHAPES = [
     (1, 1, 1, 1, 1),

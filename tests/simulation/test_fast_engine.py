@@ -9,8 +9,9 @@ from simulated import SHORT_LIVED, distance, qudits, random_schedule
 
 from fockstack.common.errors import FockstackWarning, InputError
 from fockstack.devices.model import Device
-from fockstack.simulation import channels, qutip_engine
-from fockstack.simulation.fast import populations
+from fockstack.simulation.fast import channels
+from fockstack.simulation.fast.engine import populations
+from fockstack.simulation.reference import engine as qutip_engine
 from fockstack.simulation.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:the cutoff of")

@@ -9,7 +9,7 @@ from handmade import amplitude_mhz, cells, pulse, schedule
 from scipy.stats import poisson
 
 from fockstack.common.errors import InputError, TooLargeError
-from fockstack.simulation.qutip_engine import populations
+from fockstack.simulation.reference.engine import populations
 
 LOSSY = {
     "mode": {"t1_us": 3, "t2_us": 2, "thermal_population": 0.05, "kerr_khz": -300},

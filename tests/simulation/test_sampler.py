@@ -9,13 +9,14 @@ from reference import total_variation
 from simulated import distance, qudits, random_schedule, shares, with_lifetimes
 
 from fockstack.common.errors import InputError, TooLargeError
-from fockstack.compiler.compile import compile_problem
+from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.values import replace_values
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import GateRecord
-from fockstack.simulation import cores, qutip_engine
-from fockstack.simulation.fast import populations
-from fockstack.simulation.sampler import sample
+from fockstack.simulation.fast.engine import populations
+from fockstack.simulation.reference import engine as qutip_engine
+from fockstack.simulation.sampler import cores
+from fockstack.simulation.sampler.sample import sample
 from fockstack.simulation.simulate import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:the cutoff of")

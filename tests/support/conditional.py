@@ -4,12 +4,12 @@ import numpy as np
 import qutip as qt
 from handmade import pulse, schedule
 
-from fockstack.compiler.routes.base import Setting
-from fockstack.compiler.routes.conditional_plan import cavity_of, flip_of, transmon_of
+from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions.conditional_plan import cavity_of, flip_of, transmon_of
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.pulses.conditional import conditional_pulse
-from fockstack.simulation.qutip_engine import Evolution
-from fockstack.simulation.qutip_timeline import drives_of
+from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.timeline import drives_of
 
 
 def played(sequence, sizes, width, levels=36):

@@ -8,11 +8,11 @@ import numpy as np
 import players
 
 from fockstack.devices.loading import load_device
-from fockstack.pulses.export.exporting import export_schedule
-from fockstack.pulses.export.targets.qick_board import stand_in
-from fockstack.pulses.export.wiring import Wiring
+from fockstack.export.exporting import export_schedule
+from fockstack.export.targets.qick_board import stand_in
+from fockstack.export.wiring import Wiring
 from fockstack.pulses.schedule import Play, Schedule, Waveform
-from fockstack.simulation.qutip_engine import populations
+from fockstack.simulation.reference.engine import populations
 
 TARGETS = ("qua", "laboneq", "qblox", "qick-v1", "qick-v2", "openpulse")
 INTERPOLATED = ("qick-v1-slow", "qick-v2-slow")

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy.stats import unitary_group
 
-from fockstack.compiler.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
-from fockstack.compiler.problem import Problem
+from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
+from fockstack.problems.problem import Problem
 
 
 def final_state(circuit):

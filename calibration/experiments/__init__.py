@@ -1,0 +1,3 @@
+"""The schedules that calibration plays."""
+
+__all__: list[str] = []

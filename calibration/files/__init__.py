@@ -1,0 +1,3 @@
+"""Reading the files that labs save."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Models of measurements, and the tests of a fit."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Work on other threads, processes and machines."""
+
+__all__: list[str] = []

@@ -1,0 +1,145 @@
+"""Chooses a route for each gate, and realises each distinct gate once."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from itertools import combinations
+
+from fockstack.common.arrays import Array
+from fockstack.common.errors import CompileError, InputError
+from fockstack.common.models import suggestion
+from fockstack.compiler.decompositions import (
+    beamsplitter,
+    conditional,
+    cross_kerr,
+    csum,
+    displacement,
+    joint_snap,
+    optimal_control,
+    snap,
+)
+from fockstack.compiler.decompositions.base import (
+    PairRoute,
+    QuditRoute,
+    Realisation,
+    Rough,
+    Setting,
+    best_of,
+)
+from fockstack.devices.model import Device
+
+MIXER_GATES: dict[str, QuditRoute] = {
+    "snap": snap.ROUTE,
+    "ecd": conditional.ECD,
+    "cnod": conditional.CNOD,
+    "displacement": displacement.ROUTE,
+    "optimal-control": optimal_control.ROUTE,
+}
+ENTANGLERS: dict[str, PairRoute] = {
+    "beamsplitter": beamsplitter.ROUTE,
+    "cross-kerr": cross_kerr.ROUTE,
+    "joint-snap": joint_snap.ROUTE,
+    "csum": csum.ROUTE,
+    "ecd": conditional.ENTANGLER,
+}
+ONLY_ON_REQUEST = {
+    "displacement": "it is another ansatz",
+    "optimal-control": "every distinct gate takes seconds to optimise",
+}
+
+_Names = tuple[str, ...]
+
+
+class Routes:
+    """The routes allowed on a device. With `auto`, each gate takes the one with the least error."""
+
+    def __init__(self, device: Device, entangler: str = "auto", mixer_gates: str = "auto") -> None:
+        self.device = device
+        self._pair = _allowed("entangler", entangler, ENTANGLERS)
+        self._qudit = _allowed("mixer gates", mixer_gates, MIXER_GATES)
+        self._choices: dict[Hashable, tuple[str, Rough]] = {}
+        self._realised: dict[Hashable, tuple[_Names, Realisation]] = {}
+        self._cross_kerr = {frozenset(link.modes): link.rate_khz for link in device.cross_kerr}
+
+    def choose(self, setting: Setting, modes: _Names) -> tuple[str, Rough]:
+        """The best route for a gate on one or two modes; if none works, says why of each."""
+        key, _ = self._surroundings(setting, modes)
+        if key not in self._choices:
+            names = self._qudit if len(modes) == 1 else self._pair
+            try:
+                self._choices[key] = best_of({n: partial(_rough, n, setting, modes) for n in names})
+            except CompileError as error:
+                where = f"{' and '.join(modes)} of {self.device.name}"
+                raise CompileError(f"no gate can be made on {where} ({error})") from None
+        return self._choices[key]
+
+    def one_qudit(
+        self, name: str, setting: Setting, mode: str, target: Array, exact: bool
+    ) -> Realisation:
+        gate = name, exact, target.shape, target.tobytes()
+        return self._once(
+            gate, setting, (mode,), lambda: MIXER_GATES[name].lower(setting, mode, target, exact)
+        )
+
+    def two_qudits(self, name: str, setting: Setting, modes: _Names, phases: Array) -> Realisation:
+        gate = name, phases.tobytes()
+        return self._once(
+            gate, setting, modes, lambda: ENTANGLERS[name].lower(setting, modes, phases)
+        )
+
+    def swap(self, setting: Setting, modes: _Names) -> Realisation:
+        return self._once("swap", setting, modes, lambda: beamsplitter.swap(setting, modes))
+
+    def _once(
+        self, gate: Hashable, setting: Setting, modes: _Names, lower: Callable[[], Realisation]
+    ) -> Realisation:
+        surroundings, names = self._surroundings(setting, modes)
+        key = gate, surroundings
+        if key not in self._realised:
+            self._realised[key] = names, lower()
+        first_names, realisation = self._realised[key]
+        if first_names == names:
+            return realisation
+        return realisation.renamed(dict(zip(first_names, names, strict=True)))
+
+    def _surroundings(self, setting: Setting, wires: _Names) -> tuple[Hashable, _Names]:
+        """All that pulses on these modes depend on, without names or frequencies; and the names."""
+        device = self.device
+        modes, ancillas = (*wires, *setting.spectators(wires)), setting.ancillas(wires)
+        values: list[Hashable] = [len(wires), setting.tolerance, setting.seed]
+        for name in (*modes, *ancillas):
+            own = vars(device.element(name))
+            values.append(tuple(v for k, v in own.items() if k not in ("frequency_ghz", "readout")))
+        for mode in modes:
+            links = [
+                (
+                    link.ancilla in ancillas and ancillas.index(link.ancilla) + 1,
+                    link.chi_khz,
+                    link.chi2_khz,
+                )
+                for link in device.links(mode)
+            ]
+            values.append((setting.occupied.get(mode), *links))
+        couplers = []
+        for pair in combinations(modes, 2):
+            values.append(self._cross_kerr.get(frozenset(pair)))
+            if (coupler := device.coupler_between(*pair)) is not None:
+                couplers.append(coupler)
+                values.append((device.full_scale_mhz(coupler),))
+        return tuple(values), (*modes, *ancillas, *couplers)
+
+
+def _rough(name: str, setting: Setting, modes: _Names) -> Rough:
+    if len(modes) == 1:
+        return MIXER_GATES[name].rough(setting, modes[0])
+    return ENTANGLERS[name].rough(setting, modes)
+
+
+def _allowed(option: str, chosen: str, routes: Mapping[str, object]) -> _Names:
+    if chosen == "auto":
+        return tuple(name for name in routes if name not in ONLY_ON_REQUEST)
+    if chosen not in routes:
+        known = ", ".join(["auto", *routes])
+        raise InputError(
+            f"{option} is {chosen!r}, but must be one of {known}{suggestion(chosen, routes)}"
+        )
+    return (chosen,)

@@ -1,0 +1,3 @@
+"""From what a user asks for to a logical circuit."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""What the passes read and write: logical circuits, native gates and blocks of pulses."""
+
+__all__: list[str] = []

@@ -1,0 +1,98 @@
+"""An export's folder: its manifest, and writing it whole or not at all."""
+
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field
+
+from fockstack.common.errors import InputError
+from fockstack.common.files.access import PathLike, read_json
+from fockstack.common.models import Count, Model, Name, Number, Table, check_version
+from fockstack.export.program import Usage
+
+MANIFEST = "export.json"
+
+
+class Export(Model):
+    """What was exported. `files` has the SHA-256 of each, and `readouts` the ancilla of each label.
+
+    The schedule's time zero leaves a port `origin_ns` into the shot, less that port's cable delay.
+    `shift_ns` is the most that any pulse was moved, and `usage` lists every limit that was checked.
+    """
+
+    format: Literal["fockstack.export"] = "fockstack.export"
+    version: Literal[1] = 1
+    id: Name
+    target: Name
+    shots: Count
+    origin_ns: Number
+    period_ns: Number
+    shift_ns: Number
+    channels: Table[str]
+    readouts: Table[str]
+    usage: tuple[Usage, ...]
+    files: Table[str] = Field(default_factory=dict)
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Self:
+        path = Path(folder) / MANIFEST
+        data = read_json(path)
+        check_version(data, 1, str(path))
+        return cls.from_data(data, str(path))
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def publish(
+    folder: Path, files: Mapping[str, bytes], check: Callable[[Path], None], own: Path | None
+) -> None:
+    """Write and `check` the files aside, then move them in, over an earlier export's alone.
+
+    `own` is a file of the user's that the export was made from, which stays as it is.
+    """
+    try:
+        earlier = _earlier_files(folder)
+        kept = {name for name in files if own and (folder / name).resolve() == own.resolve()}
+        for name, content in files.items():
+            path = folder / name
+            if path.exists() and name not in earlier | kept and path.read_bytes() != content:
+                raise InputError(
+                    f"{path} is not as an export left it, and would be replaced; move it away or "
+                    "choose another folder" + ", or pass it with --wiring" * (name == "wiring.toml")
+                )
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        staged = existing / f".{uuid.uuid4().hex}.part"
+        staged.mkdir()
+        try:
+            for name, content in files.items():
+                (staged / name).write_bytes(content)
+            check(staged)
+            if existing != folder:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                staged.rename(folder)
+                return
+            for name in earlier - kept - set(files):
+                (folder / name).unlink()
+            for name in sorted(set(files) - kept, key=lambda name: name == MANIFEST):
+                os.replace(staged / name, folder / name)
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}") from None
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The files that an earlier export wrote there, and that nobody has changed since."""
+    with suppress(InputError):
+        listed = Export.load(folder).files
+        found = (path for path in folder.iterdir() if path.name in listed and path.is_file())
+        return {MANIFEST} | {p.name for p in found if digest(p.read_bytes()) == listed[p.name]}
+    return set()

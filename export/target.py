@@ -1,0 +1,125 @@
+"""What the shared fitting step needs to know of a control system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fockstack.common.arrays import Array
+from fockstack.export.program import Program
+from fockstack.export.wiring import Wire
+
+SMALLER = "use a smaller problem or fewer layers"
+
+
+@dataclass(frozen=True)
+class Output:
+    """The frequencies that a port can make: within `if_mhz` of its local oscillator.
+
+    A `direct` port also works with none. Behind an external IQ mixer, or always if `paired`, it
+    takes the next port too. Ports with the same `synthesiser` have one oscillator between them.
+    """
+
+    if_mhz: float
+    lo_ghz: tuple[float, float] | None = None
+    direct: bool = False
+    lo_step_mhz: float | None = None
+    iq_mixer: bool = False
+    paired: bool = False
+    synthesiser: int | None = None
+
+    def allows(self, lo_ghz: float) -> bool:
+        if not lo_ghz or not self.lo_ghz:
+            return self.direct and not lo_ghz
+        steps = 1e3 * lo_ghz / self.lo_step_mhz if self.lo_step_mhz else 0
+        return self.lo_ghz[0] <= lo_ghz <= self.lo_ghz[1] and abs(steps - round(steps)) < 1e-6
+
+    def ports(self, first: int, lo_ghz: float) -> tuple[int, ...]:
+        return (first, first + 1) if self.paired or (self.iq_mixer and lo_ghz) else (first,)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """A type of instrument. Without `readout_outputs`, readout tones use the ordinary outputs.
+
+    `lines` is how many channels and readouts it can run, and `most` how many such instruments
+    can work together. New addresses are made from `address`. If the outputs are `ranked`, the
+    first are the best for ancillas.
+    """
+
+    outputs: Mapping[int, Output]
+    inputs: range
+    lines: int
+    address: str
+    most: int
+    slots: range | None = None
+    readout_outputs: Mapping[int, Output] = field(default_factory=dict)
+    ranked: bool = False
+
+    def outputs_for(self, readout: bool) -> Mapping[int, Output]:
+        return self.readout_outputs if readout and self.readout_outputs else self.outputs
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How one output keeps time. Lengths count steps of `step_ns`, each of `samples` samples.
+
+    A segment has `least` to `longest` steps, and a pause none or at least `least_gap`. Constant
+    stretches are held rather than sampled from the first of `holds_ns` that lets the shapes fit in
+    `memory`. An output that `retunes` takes a frequency for each segment. One that `snaps` may
+    move a pulse by half a step, so that it shares its shape with others.
+    """
+
+    step_ns: float
+    samples: int
+    least: int
+    least_gap: int
+    longest: int
+    memory: float
+    holds_ns: tuple[float, ...]
+    frequency_step_hz: float
+    retunes: bool = False
+    snaps: bool = False
+
+
+class Target(ABC):
+    """A control system. If it `mixes`, lines that share a port may play at the same time."""
+
+    name: str
+    package: str
+    hardware: Mapping[str, Hardware]
+    mixes = True
+    lead_ns = 256.0
+    period_step_ns = 8.0
+
+    @abstractmethod
+    def grid(self, wire: Wire, readout: bool) -> Grid: ...
+
+    @abstractmethod
+    def compiler_step_ns(self, wanted_ns: float) -> float:
+        """The step nearest to the one wanted on which pulses need no resampling."""
+
+    @abstractmethod
+    def render(self, program: Program) -> dict[str, Any]:
+        """Check the limits of this system, and return its files by name: text, or data for JSON."""
+
+    @abstractmethod
+    def check(self, folder: Path) -> None:
+        """Put the files through the vendor's own software, offline."""
+
+    def alternatives(self) -> list["Target"]:
+        """Other ways to use the same system, for a schedule that does not fit this one."""
+        return []
+
+    def memory_of(self, shape: Array) -> int:
+        """In the unit of `Grid.memory`."""
+        return len(shape)
+
+    def driver(self) -> str:
+        return (Path(__file__).parent / "drivers" / f"{self.name}.py").read_text(encoding="utf-8")
+
+
+def listed(values: Array) -> list[float]:
+    """For a file, to well below any converter's resolution."""
+    return [float(value) for value in values.round(7) + 0.0]

@@ -1,0 +1,3 @@
+"""Controls, the attractor, and encodings compared."""
+
+__all__: list[str] = []

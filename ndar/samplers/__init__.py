@@ -1,0 +1,3 @@
+"""Where a round's shots come from."""
+
+__all__: list[str] = []

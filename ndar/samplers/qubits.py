@@ -1,0 +1,71 @@
+"""NDAR's shots from a qubit encoding."""
+
+from typing import Any
+
+import numpy as np
+
+from fockstack.common.errors import InputError
+from fockstack.common.machine import require_memory
+from fockstack.ndar.samplers.protocol import Request, Shots
+from fockstack.problems.problem import Problem
+from fockstack.qaoa.encodings.backends import Aer, Backend, Given, Ideal, Uniform
+from fockstack.qaoa.encodings.encoding import ONE_HOT_CANNOT_REMAP, encode
+
+_BYTES_PER_BIT = 24
+
+
+class QubitSampler:
+    """`sampler` is "device" (Aer), "ideal", "uniform" or a Qiskit sampler.
+
+    Amplitude damping just before a measurement only turns ones into zeros, so a request's `loss`
+    is applied to the measured bits. That is exact, and serves every sampler alike.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        encoding: str,
+        sampler: Any = "device",
+        *,
+        gate_damping: float = 0.0,
+        xy_mixer: str = "ring",
+    ) -> None:
+        if gate_damping and sampler != "device":
+            raise InputError(
+                f"gate_damping is {gate_damping:g}, but only the device sampler, Aer, applies it"
+            )
+        self.encoding = encode(problem, encoding=encoding, xy_mixer=xy_mixer)
+        self._backend: Backend
+        if sampler == "uniform" or not self.encoding.qubits:
+            self._backend = Uniform()
+        elif sampler == "ideal":
+            self._backend = Ideal(self.encoding)
+        elif sampler == "device":
+            self._backend = Aer(self.encoding, gate_damping)
+        elif callable(getattr(sampler, "run", None)):
+            self._backend = Given(self.encoding, sampler)
+        else:
+            raise InputError(
+                f"sampler is {sampler!r}, but a qubit encoding takes device, ideal, uniform "
+                "or a Qiskit sampler"
+            )
+
+    def gauge_rule(self, asked: Any) -> Any:
+        """The rule to run with, given the one that the user asked for, if any."""
+        if self.encoding.name == "one-hot":
+            if asked not in (None, "none"):
+                raise InputError(ONE_HOT_CANNOT_REMAP)
+            return "none"
+        if asked == "cheapest":
+            raise InputError("gauge is 'cheapest', but that rates pulses, which qubits do not have")
+        return asked or "ladder"
+
+    def sample(self, request: Request) -> Shots:
+        rng, encoding = np.random.default_rng(request.seed), self.encoding
+        work = f"A round of {request.shots} shots of {encoding.qubits} qubits"
+        require_memory(_BYTES_PER_BIT * request.shots * encoding.qubits, work, "Take fewer shots.")
+        if request.target is not None:
+            encoding = encoding.gauged(request.target, request.gauge)
+        bits = self._backend.run(encoding, request.angles, request.shots, rng)
+        bits = bits & (rng.random(bits.shape) >= request.loss)
+        return Shots(encoding.decode(bits), encoding.correct(bits, int(rng.integers(2**62))))

@@ -1,0 +1,3 @@
+"""Value tables, constraints and classical solvers."""
+
+__all__: list[str] = []

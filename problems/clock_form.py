@@ -1,0 +1,23 @@
+"""The cost as a sum of products of clock operators, Z|n⟩ = exp(2πi·n/d)|n⟩."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from fockstack.problems.problem import Problem
+
+Powers = tuple[tuple[str, int], ...]
+
+
+def clock_form(problem: Problem) -> dict[Powers, complex]:
+    """The coefficient of each product ∏ Z_name^power in the problem's value; () is the identity.
+
+    A colouring edge is (1 − 1/d) − Σ Z_u^m·Z_v^(d−m)/d over m from 1 to d − 1.
+    """
+    terms: dict[Powers, complex] = defaultdict(complex)
+    for variables, table in problem.tables.terms():
+        spectrum = np.fft.fftn(table, norm="forward")
+        for powers in np.argwhere(abs(spectrum) > 1e-13 * abs(table).max()).tolist():
+            key = tuple((problem.names[v], p) for v, p in zip(variables, powers, strict=True) if p)
+            terms[key] += complex(spectrum[tuple(powers)])
+    return dict(terms)

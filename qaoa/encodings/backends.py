@@ -1,0 +1,131 @@
+"""Ways to get bit strings from an encoding. Each gives shots × qubits, with qubit 0 first."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import StatevectorSampler
+
+from fockstack.common.arrays import Array
+from fockstack.common.errors import CompileError, InputError, TooLargeError
+from fockstack.common.machine import require_memory
+from fockstack.common.progress import track
+from fockstack.qaoa.ansatz import Angles
+from fockstack.qaoa.encodings.encoding import Encoding, codes_of, on_valid_strings
+from fockstack.qaoa.partial_mixers import PartialMixerState
+
+_AMPLITUDES_A_BATCH = 2**21
+
+
+class Backend(Protocol):
+    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
+        """Measure QAOA in the gauge of `gauged`."""
+
+
+def basic_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """In CX and one-qubit gates, with every pair of qubits joined."""
+    return transpile(circuit, basis_gates=["u", "cx"], optimization_level=2, seed_transpiler=0)
+
+
+class Uniform:
+    """Every valid string equally often: the initial state, with no layer after it."""
+
+    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
+        return np.hstack([rng.choice(code.words, shots) for code in codes_of(gauged)])
+
+
+class Ideal:
+    """The noiseless circuit, worked out on the valid strings alone."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        logical, mixers = on_valid_strings(encoding)
+        try:
+            self._state = PartialMixerState(logical.tables, mixers)
+        except TooLargeError as error:
+            raise TooLargeError(f"{_size(encoding)}. {error}") from None
+        self._last: tuple[Angles, Array] | None = None
+
+    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
+        if self._last is None or self._last[0] != angles:
+            self._last = angles, self._state.probabilities(angles.gamma, angles.beta).cumsum()
+        cumulative = self._last[1]
+        picks = np.searchsorted(cumulative, rng.random(shots) * cumulative[-1])
+        rows = zip(codes_of(gauged), self._state.levels(picks).T, strict=True)
+        return np.hstack([code.words[row] for code, row in rows])
+
+
+class Aer:
+    """The circuit in Aer, where each qubit of a CX then decays with probability `gate_damping`."""
+
+    def __init__(self, encoding: Encoding, gate_damping: float) -> None:
+        from qiskit_aer.noise import NoiseModel, amplitude_damping_error
+
+        _require_state(encoding, 16)
+        self._noise = None
+        if gate_damping:
+            damping = amplitude_damping_error(gate_damping)
+            self._noise = NoiseModel()
+            self._noise.add_all_qubit_quantum_error(damping.tensor(damping), "cx")
+
+    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
+        from qiskit_aer.primitives import SamplerV2
+
+        circuit = basic_gates(_measured(gauged, angles))
+        # With noise each shot is a run of its own, so batches let progress show.
+        step = max(2, _AMPLITUDES_A_BATCH >> gauged.qubits) if self._noise else shots
+        options = {"backend_options": {"noise_model": self._noise}}
+        batches = []
+        for start in track(range(0, shots, step), "sampling"):
+            sampler = SamplerV2(seed=int(rng.integers(2**62)), options=options)
+            batches.append(_sample(sampler, circuit, min(step, shots - start)))
+        return np.vstack(batches)
+
+
+class Given:
+    """A user's Qiskit sampler. If it names a backend, circuits are transpiled for that."""
+
+    def __init__(self, encoding: Encoding, sampler: Any) -> None:
+        if isinstance(sampler, StatevectorSampler):
+            _require_state(encoding, 64)
+        backend = getattr(sampler, "backend", None)
+        self._sampler, self._backend = sampler, backend() if callable(backend) else backend
+        most = getattr(self._backend, "num_qubits", None)
+        if most and encoding.qubits > most:
+            raise TooLargeError(f"{_size(encoding)}, but the sampler's backend has {most}")
+
+    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
+        circuit = _measured(gauged, angles)
+        if self._backend is None:
+            return _sample(self._sampler, basic_gates(circuit), shots)
+        fitted = transpile(circuit, self._backend, optimization_level=2, seed_transpiler=0)
+        return _sample(self._sampler, fitted, shots)
+
+
+def _measured(encoding: Encoding, angles: Angles) -> QuantumCircuit:
+    return encoding.circuit(gamma=angles.gamma, beta=angles.beta).measure_all(inplace=False)
+
+
+def _sample(sampler: Any, circuit: QuantumCircuit, shots: int) -> Array:
+    try:
+        result = sampler.run([circuit], shots=shots).result()
+    except QiskitError as error:
+        raise CompileError(f"the Qiskit sampler refused the circuit: {error.message}") from None
+    try:
+        return np.asarray(result[0].data.meas.to_bool_array("little"))
+    except (AttributeError, TypeError):
+        kind = type(sampler).__name__
+        raise InputError(f"sampler is a {kind}, but must follow Qiskit's SamplerV2") from None
+
+
+def _size(encoding: Encoding) -> str:
+    return f"The {encoding.name} encoding takes {encoding.qubits} qubits"
+
+
+def _require_state(encoding: Encoding, bytes_each: int) -> None:
+    require_memory(
+        bytes_each << encoding.qubits,
+        f"{_size(encoding)}, whose state",
+        "Use a smaller problem, the ideal sampler, which holds only the valid strings, or the "
+        "uniform one, which holds no state.",
+    )

@@ -1,0 +1,241 @@
+"""A whole problem on qubits: its operators, circuit, gauge and decoding."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self, TypeAlias
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.primitives import BitArray
+from qiskit.quantum_info import SparsePauliOp
+
+from fockstack.common.arrays import Array
+from fockstack.common.errors import CompileError, InputError
+from fockstack.common.files.access import PathLike
+from fockstack.common.machine import require_memory
+from fockstack.common.models import suggestion
+from fockstack.problems.problem import Problem
+from fockstack.problems.readers.load import load_problem
+from fockstack.pulses.decoding import LEAKED
+from fockstack.qaoa.angles import choose_angles
+from fockstack.qaoa.ansatz import Angles
+from fockstack.qaoa.encodings import codes
+from fockstack.qaoa.encodings.code import Code
+from fockstack.qaoa.encodings.cost import append_phase, cost_operator
+from fockstack.qaoa.feasible import needs_feasible_mixer
+from fockstack.qaoa.gauges import Gauge, choose_gauge
+from fockstack.qaoa.partial_mixers import Generators
+
+ENCODINGS = ("binary", "gray", "one-hot", "01-hot", "domain-wall")
+XY_MIXERS = ("ring", "complete")
+ONE_HOT_CANNOT_REMAP = (
+    "one-hot cannot be remapped: amplitude damping pulls every qubit to 0, and that attractor is "
+    "infeasible, since a valid one-hot string has exactly one 1 for each variable. Run it as plain "
+    "QAOA with the gauge none, or use 01-hot or domain-wall, where all zeros is valid"
+)
+_MOST_VALUES_CACHED = 6  # A 01-hot variable has d! codes.
+_Angles = Sequence[float] | float | None
+_Strings: TypeAlias = ArrayLike | Sequence[str] | BitArray
+
+
+def encode(
+    problem: PathLike | nx.Graph | Problem,
+    k: int | None = None,
+    *,
+    encoding: str = "binary",
+    xy_mixer: str = "ring",
+) -> "Encoding":
+    """Put a problem, a graph or a file on qubits. `xy_mixer` serves one-hot and 01-hot."""
+    for what, name, known in ("encoding", encoding, ENCODINGS), ("xy_mixer", xy_mixer, XY_MIXERS):
+        if name not in known:
+            choices = f"{', '.join(known)}{suggestion(str(name), known)}"
+            raise InputError(f"{what} is {name!r}, but must be one of {choices}")
+    problem = load_problem(problem, k)
+    if needs_feasible_mixer(problem):
+        raise CompileError(
+            "a qubit encoding's mixer acts on one variable, so it cannot keep to constraints "
+            "between variables; enforce them by penalty"
+        )
+    if encoding == "01-hot":
+        sizes = list(map(len, problem.domains))
+        require_memory(
+            sum((30 * d) << d for d in sizes),
+            f"01-hot, with a projector of 2^{max(sizes) - 1} terms for {max(sizes)} values,",
+            "Use domain-wall, which takes as many qubits.",
+        )
+    plain = tuple(_code(encoding, tuple(range(len(d))), xy_mixer) for d in problem.domains)
+    return Encoding(problem, encoding, xy_mixer, plain)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Encoding:
+    """A problem on qubits, in one gauge. Made by `encode`."""
+
+    problem: Problem
+    name: str
+    xy_mixer: str
+    _codes: tuple[Code, ...]
+
+    def __repr__(self) -> str:
+        return f"<{self.name} encoding of {len(self._codes)} variables on {self.qubits} qubits>"
+
+    @cached_property
+    def registers(self) -> tuple[range, ...]:
+        """The qubits of each variable."""
+        ends = np.cumsum([code.qubits for code in self._codes]).tolist()
+        return tuple(map(range, [0, *ends], ends))
+
+    @property
+    def qubits(self) -> int:
+        return self.registers[-1].stop
+
+    @cached_property
+    def cost(self) -> SparsePauliOp:
+        """On valid strings, the value to maximise: negated to minimise, and less any penalties."""
+        return cost_operator(self.problem.hamiltonian, self._codes)
+
+    @property
+    def partial_mixers(self) -> list[SparsePauliOp]:
+        """The mixer is the product of their exp(−iβBⱼ), with the first acting first."""
+        return [
+            part.apply_layout(list(register), self.qubits)
+            for code, register in self._parts()
+            for part in code.mixers
+        ]
+
+    @property
+    def initial_state(self) -> QuantumCircuit:
+        """Prepares the equal superposition of all valid strings."""
+        circuit = QuantumCircuit(self.qubits, name=self.name)
+        for code, register in self._parts():
+            circuit.compose(code.preparation, register, inplace=True)
+        return circuit
+
+    def angles(
+        self, layers: int | None = None, gamma: _Angles = None, beta: _Angles = None
+    ) -> Angles:
+        """The angles that are given, and the best of the others for this encoding's mixer."""
+        logical, mixers = on_valid_strings(self)
+        return choose_angles(logical, layers, gamma, beta, mixers)
+
+    def circuit(
+        self, layers: int | None = None, gamma: _Angles = None, beta: _Angles = None
+    ) -> QuantumCircuit:
+        """QAOA without measurements. Angles that are left out are optimised."""
+        circuit, angles = self.initial_state, self.angles(layers, gamma, beta)
+        for cost_angle, mixer_angle in zip(angles.gamma, angles.beta, strict=True):
+            append_phase(circuit, self.cost, cost_angle)
+            gates = {
+                code: [PauliEvolutionGate(part, mixer_angle).definition for part in code.mixers]
+                for code in set(self._codes)
+            }
+            for code, register in self._parts():
+                for gate in gates[code]:
+                    circuit.compose(gate, register, inplace=True)
+        return circuit
+
+    def gauged(self, target: Sequence[int], gauge: Gauge | None = None) -> Self:
+        """The same QAOA, relabelled so that all zeros stands for `target`.
+
+        Binary, Gray and domain-wall flip the ones of the target's string. 01-hot reorders each
+        variable's values as a qudit's `gauge` does: by default, the ladder.
+        """
+        if self.name == "one-hot":
+            raise InputError(ONE_HOT_CANNOT_REMAP)
+        problem = self.problem
+        checked = choose_gauge(problem, target, "ladder" if gauge is None else lambda *_: gauge)
+        orders = [
+            tuple(map(domain.index, values))
+            for domain, values in zip(problem.domains, checked, strict=True)
+        ]
+        return replace(self, _codes=tuple(_code(self.name, n, self.xy_mixer) for n in orders))
+
+    def bits(self, assignments: ArrayLike) -> Array:
+        """The string of each assignment; the last axis runs over variables, and then qubits."""
+        given, names = np.asarray(assignments), self.problem.names
+        if given.shape[-1:] != (len(names),):
+            raise InputError(
+                f"the assignments have shape {given.shape}, but need {len(names)} values"
+            )
+        found = []
+        for i, (code, domain) in enumerate(zip(self._codes, self.problem.domains, strict=True)):
+            if (wrong := np.setdiff1d(given[..., i], domain)).size:
+                raise InputError(f"{names[i]!r} is {wrong[0]}, but must be one of {list(domain)}")
+            found.append(code.words[np.searchsorted(domain, given[..., i])])
+        return np.concatenate(found, axis=-1).astype(np.uint8)
+
+    def decode(self, strings: _Strings) -> Array:
+        """Strings × variables, with −1 for an invalid register.
+
+        Takes rows of bits with qubit 0 first, or Qiskit's bit strings or `BitArray`.
+        """
+        values, valid = self._nearest(strings, 0)
+        return np.where(valid, values, LEAKED)
+
+    def correct(self, strings: _Strings, seed: int = 0) -> Array:
+        """As `decode`, but an invalid register is read as a nearest valid one, drawn at random."""
+        return self._nearest(strings, seed)[0]
+
+    def _nearest(self, strings: _Strings, seed: int) -> tuple[Array, Array]:
+        rng, bits = np.random.default_rng(seed), _as_bits(strings, self.qubits)
+        levels, valid = zip(
+            *(code.nearest(bits[:, register], rng) for code, register in self._parts()), strict=True
+        )
+        values = list(map(np.take, self.problem.domains, levels))
+        return np.column_stack(values), np.column_stack(valid)
+
+    def _parts(self) -> Iterator[tuple[Code, range]]:
+        return zip(self._codes, self.registers, strict=True)
+
+
+def codes_of(encoding: Encoding) -> tuple[Code, ...]:
+    return encoding._codes
+
+
+def on_valid_strings(encoding: Encoding) -> tuple[Problem, Generators]:
+    """The same QAOA on qudits with a level for each valid string, which no gauge changes."""
+    problem = encoding.problem
+    plain = [_code(encoding.name, tuple(range(len(d))), encoding.xy_mixer) for d in problem.domains]
+    cost = problem.hamiltonian.restricted([code.levels.tolist() for code in plain])
+    by_size = {len(code.words): code for code in plain}
+    mixers = tuple(by_size[size].generators() for size in sorted(by_size))
+    return Problem(problem.names, cost.sizes, cost.unary, cost.binary), mixers
+
+
+def _code(name: str, order: tuple[int, ...], xy_mixer: str) -> Code:
+    """The code in which all zeros stands for level `order[0]`, one-hot aside."""
+    if name != "01-hot":
+        return _flipped(name, len(order), order[0], xy_mixer)
+    build = _reordered if len(order) <= _MOST_VALUES_CACHED else codes.zero_one_hot
+    return build(order, xy_mixer)
+
+
+_reordered = cache(codes.zero_one_hot)
+
+
+@cache
+def _flipped(name: str, d: int, level: int, xy_mixer: str) -> Code:
+    if name == "one-hot":
+        return codes.one_hot(d, xy_mixer)
+    code = codes.domain_wall(d) if name == "domain-wall" else codes.binary(d, name == "gray")
+    return code.flipped(level)
+
+
+def _as_bits(strings: _Strings, qubits: int) -> Array:
+    if isinstance(strings, BitArray):
+        strings = strings.to_bool_array("little")
+    try:
+        bits: Array = np.asarray(strings)
+        if bits.dtype.kind == "U":
+            bits = np.array([list(map(int, text[::-1])) for text in bits.ravel()])
+    except ValueError:
+        raise InputError(f"the strings must each be {qubits} zeros and ones") from None
+    if bits.shape[-1:] != (qubits,) or not np.isin(bits, (0, 1)).all():
+        found = f"the strings have shape {bits.shape} and hold {np.unique(bits)[:5].tolist()}"
+        raise InputError(f"{found}, but must each be {qubits} zeros and ones")
+    return bits.reshape(math.prod(bits.shape[:-1]), qubits).astype(bool)

@@ -1,0 +1,3 @@
+"""The fast engine: exact propagators on density matrices."""
+
+__all__: list[str] = []

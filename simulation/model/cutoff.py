@@ -1,0 +1,91 @@
+"""How many Fock levels to keep: raised until the highest stays empty, or reported if it was set."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Protocol, TypeVar
+
+from fockstack.common.errors import InputError, TooLargeError, warn
+from fockstack.pulses.schedule import Acquire, Play, Schedule
+from fockstack.simulation.model.space import ANCILLA_LEVELS, System, active_elements, driven
+from fockstack.simulation.sampler.trajectories import Trajectories
+
+FIRST_CUTOFF = 14
+LARGEST_CUTOFF = 400
+# The population that a mode's highest level may reach at any time. What errors send there has
+# left the qudit anyway, so it may be more.
+TOLERANCE = 1e-4
+TOLERANCE_AFTER_ERRORS = 5e-3
+
+
+class Truncated(Protocol):
+    @property
+    def truncation(self) -> float:
+        """The peak population of a highest level."""
+
+    @property
+    def tolerance(self) -> float: ...
+
+
+T = TypeVar("T", bound=Truncated)
+
+
+def levels_kept(
+    schedule: Schedule, cutoff: int, readout: Iterable[Play | Acquire] = ()
+) -> dict[str, int]:
+    """The levels of each element that the body, or the given readout, uses."""
+    device = schedule.device
+    modes, ancillas = active_elements(schedule)
+    raised, read = driven(device, schedule.body), set()
+    for item in readout:
+        if isinstance(item, Play):
+            raised.update(device.driven_by(item.channel))
+        else:
+            read.add(item.acquire)
+    used = {*modes, *ancillas, *raised, *read}
+    levels = {name: cutoff for name in device.modes if name in used}
+    for variable in schedule.variables:
+        if variable.mode not in raised and not device.modes[variable.mode].thermal_population:
+            levels[variable.mode] = len(variable.values) + 1
+    return levels | {name: ANCILLA_LEVELS for name in device.ancillas if name in used}
+
+
+def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable[[int], T]) -> T:
+    """`attempt(cutoff)`, or without a cutoff the first attempt whose highest level stays empty."""
+    needed = [len(variable.values) for variable in schedule.variables]
+    needed += [size for gate in schedule.gates for size in gate.levels_out]
+    least = max(needed, default=1) + 1
+    if cutoff is not None:
+        if not least <= cutoff <= LARGEST_CUTOFF:
+            limits = f"between {least} and {LARGEST_CUTOFF}"
+            raise InputError(f"cutoff is {cutoff}, but for this schedule it must be {limits}")
+        result = attempt(cutoff)
+        report_truncation(result.truncation, cutoff, result.tolerance)
+        return result
+    cutoff = max(FIRST_CUTOFF, 2 * least)
+    while (result := attempt(cutoff)).truncation > result.tolerance:
+        if cutoff >= LARGEST_CUTOFF:
+            raise TooLargeError(
+                f"The pulses fill more than {cutoff} Fock levels, which is the most that can be "
+                f"simulated: the highest holds {result.truncation:.1e}. Use weaker displacements."
+            )
+        cutoff = min(math.ceil(1.3 * cutoff), LARGEST_CUTOFF)
+    return result
+
+
+def tolerance_for(schedule: Schedule, system: System, truncation: float) -> float:
+    """The wider tolerance, if it is only noise that fills the highest level."""
+    if system.noise and truncation > TOLERANCE >= noiseless_truncation(schedule, system):
+        return TOLERANCE_AFTER_ERRORS
+    return TOLERANCE
+
+
+def noiseless_truncation(schedule: Schedule, system: System) -> float:
+    return Trajectories(schedule, System(system.device, system.levels, noise=False)).truncation
+
+
+def report_truncation(truncation: float, cutoff: int, tolerance: float) -> None:
+    if truncation > tolerance:
+        warn(
+            f"the cutoff of {cutoff} Fock levels is too low: the highest level's population "
+            f"reaches {truncation:.1e}, above {tolerance:g}, so the result may be wrong"
+        )

@@ -1,0 +1,164 @@
+"""The Schrödinger or Lindblad equation of a few elements, built from QuTiP's operators."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip as qt
+from scipy.sparse.csgraph import connected_components
+
+from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.model import Device
+from fockstack.simulation.reference.displaced import (
+    Frame,
+    Polynomial,
+    displaced_dissipator,
+    displaced_hamiltonian,
+    monomial,
+)
+from fockstack.simulation.reference.timeline import Elements, Stretch
+
+Sparse = Any
+
+
+class Term(NamedTuple):
+    """In step k, d(state)/dt holds `amplitudes[k]` · exp(i·`frequency`·t) · `matrix` · state.
+
+    In a displaced frame, `amplitudes[k]` may be a polynomial in the time from the step's middle.
+    """
+
+    matrix: Sparse
+    frequency: float
+    amplitudes: Array
+
+
+class Equation:
+    """The generator of kets, or with `noise` of density matrices, as sparse matrices.
+
+    A state is a tensor with one axis an element. An axis of a ket counts the element's levels, and
+    one of a density matrix their pairs, as row · levels + column. Entry i of the vector that the
+    matrices act on is entry `positions[i]` of the flattened tensor. With `photons`, only states
+    with at most that many in all the modes together take part.
+    """
+
+    def __init__(
+        self, device: Device, levels: Mapping[str, int], noise: bool, photons: int | None = None
+    ) -> None:
+        self.device, self.levels, self.noise = device, levels, noise
+        totals = photon_numbers(device, levels)
+        self._basis = np.flatnonzero(totals <= (totals.max() if photons is None else photons))
+        shape = tuple(levels.values())
+        self._numbers = dict(zip(levels, np.unravel_index(self._basis, shape), strict=True))
+        self.positions = tensor_positions(shape, self._basis) if noise else self._basis
+        # QuTiP has no superoperators on a single state, where nothing can happen anyway.
+        self._open = noise and len(self._basis) > 1
+        self._lower = {name: self._lowering(name) for name in levels}
+        hamiltonian = qt.qdiags(energies(device, levels).ravel()[self._basis], 0, dtype="csr")
+        self._static = self._generator(hamiltonian)
+        for jump in self._jumps() if self._open else ():
+            self._static = self._static + _matrix(qt.lindblad_dissipator(jump))
+        self._drives: dict[Elements, tuple[Sparse, Sparse]] = {}
+        self._sectors: dict[frozenset[Elements], Array] = {}
+        self._displaced: dict[str, Polynomial] = {}
+
+    def terms(self, stretch: Stretch) -> list[Term]:
+        found = [Term(self._static, 0.0, np.ones(len(stretch.edges) - 1))]
+        for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
+            up, down = self._drive(drive.elements)
+            found.append(Term(up, -drive.detuning, amplitudes))
+            found.append(Term(down, drive.detuning, amplitudes.conj()))
+        return found
+
+    def frame_terms(self, stretch: Stretch, frame: Frame) -> list[Term]:
+        """What a displaced frame adds: it takes up most of the drive, and shifts the mode's a."""
+        up, down = self._drive((frame.mode,))
+        taken = -1j * np.diff(frame.path) / np.diff(stretch.edges)
+        found = [Term(up, 0.0, taken), Term(down, 0.0, taken.conj())]
+        for powers, matrix in self._shifted(frame.mode).items():
+            found.append(Term(matrix, 0.0, monomial(frame, stretch.edges, powers)))
+        return found
+
+    def sectors(self, channels: frozenset[Elements]) -> Array:
+        """A label for each entry; entries with different labels do not mix under these drives."""
+        if channels not in self._sectors:
+            links = sum((abs(self._drive(name)[0]) for name in channels), abs(self._static))
+            self._sectors[channels] = connected_components(links, directed=False)[1]
+        return self._sectors[channels]
+
+    def frequencies(self, name: str, level_energies: Array) -> Array:
+        """How fast each entry turns if the levels of one element have these energies."""
+        values = level_energies[self._numbers[name]]
+        return np.asarray((values - values[:, None]).ravel() if self.noise else values)
+
+    def _shifted(self, mode: str) -> Polynomial:
+        """The static generator's terms in α, for a + α in place of this mode's a."""
+        if mode not in self._displaced:
+            axis, lower = list(self.levels).index(mode), self._lower[mode]
+            ladder, shape = energies(self.device, {**self.levels, mode: 3}), self.levels.values()
+            steps = (np.diff(ladder, order, axis).take([0], axis) for order in (1, 2))
+            detuning, kerr = (
+                qt.qdiags(np.broadcast_to(step, tuple(shape)).ravel()[self._basis], 0, dtype="csr")
+                for step in steps
+            )
+            hamiltonian = displaced_hamiltonian(lower, detuning, kerr)
+            total = {powers: self._generator(term) for powers, term in hamiltonian.items()}
+            if self._open:
+                for powers, term in displaced_dissipator(lower, rates(self.device, mode)).items():
+                    total[powers] = total[powers] + _matrix(term)
+            self._displaced[mode] = {p: m for p, m in total.items() if any(p) and m.count_nonzero()}
+        return self._displaced[mode]
+
+    def _lowering(self, name: str) -> Any:
+        factors = [
+            (qt.destroy(size) if size > 1 else qt.qzero(1)) if other == name else qt.qeye(size)
+            for other, size in self.levels.items()
+        ]
+        whole = _matrix(qt.tensor([factor.to("csr") for factor in factors]))
+        return qt.Qobj(whole[self._basis][:, self._basis])
+
+    def _jumps(self) -> list[Any]:
+        jumps = []
+        for name, lower in self._lower.items():
+            operators = (lower, lower.dag(), lower.dag() * lower)
+            for rate, operator in zip(rates(self.device, name), operators, strict=True):
+                if rate > 0:
+                    jumps.append(math.sqrt(rate) * operator)
+        return jumps
+
+    def _generator(self, operator: Any) -> Sparse:
+        if self._open:
+            operator = qt.spre(operator) - qt.spost(operator)
+        return -1j * _matrix(operator)
+
+    def _drive(self, channel: Elements) -> tuple[Sparse, Sparse]:
+        if channel not in self._drives:
+            raising = self._lower[channel[0]].dag()
+            if len(channel) == 2:
+                raising = qt.Qobj(raising.data @ self._lower[channel[1]].data)
+            self._drives[channel] = self._generator(raising), self._generator(raising.dag())
+        return self._drives[channel]
+
+
+def photon_numbers(device: Device, levels: Mapping[str, int]) -> Array:
+    """The photons in all the modes together, for each basis state."""
+    numbers = np.indices(tuple(levels.values())).reshape(len(levels), -1)
+    return np.asarray(numbers[[name in device.modes for name in levels]].sum(axis=0))
+
+
+def tensor_offsets(shape: tuple[int, ...], states: Array) -> tuple[Array, Array]:
+    """|i⟩⟨j| lies at `rows[i] + columns[j]` in the flattened tensor of a density matrix."""
+    digits, squares = np.unravel_index(states, shape), [size**2 for size in shape]
+    rows = np.ravel_multi_index([n * size for n, size in zip(digits, shape, strict=True)], squares)
+    return np.asarray(rows), np.asarray(np.ravel_multi_index(digits, squares))
+
+
+def tensor_positions(shape: tuple[int, ...], states: Array) -> Array:
+    """Where the entries of a column-stacked matrix on these basis states lie in the tensor."""
+    rows, columns = tensor_offsets(shape, states)
+    return np.asarray((rows + columns[:, None]).ravel())
+
+
+def _matrix(operator: Any) -> Sparse:
+    return operator.to("csr").data_as("csr_matrix")

@@ -1,0 +1,3 @@
+"""The sampler: shots as quantum trajectories."""
+
+__all__: list[str] = []

@@ -1,0 +1,141 @@
+"""States, operators and whole schedules as QuTiP objects, for work of your own."""
+
+import bisect
+import cmath
+import math
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import qutip as qt
+
+from fockstack.common.arrays import Array
+from fockstack.common.errors import InputError
+from fockstack.common.machine import require_memory
+from fockstack.common.models import suggestion
+from fockstack.compiler.ir.circuit import Phase, Prepare, Unitary
+from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.model import Device
+from fockstack.problems.problem import Problem
+from fockstack.pulses.schedule import GateRecord, Schedule
+from fockstack.simulation.reference.timeline import Drive, drives_of
+from fockstack.verification.report import GateCheck
+
+_BYTES_PER_ENTRY = 48
+
+
+class QutipSystem(NamedTuple):
+    """The arguments of `qutip.mesolve`, in its order, with times in ns and rates in rad/ns.
+
+    `times_ns` runs from zero to the end of the last pulse, with the edge of every held sample.
+    """
+
+    hamiltonian: Any
+    vacuum: Any
+    times_ns: Array
+    collapse_operators: list[Any]
+
+
+def to_qutip(source: Problem | Prepare | Phase | Unitary | GateRecord | GateCheck) -> Any:
+    """A `qutip.Qobj` with a tensor factor for each variable or mode.
+
+    A problem gives its value as a diagonal operator, a preparation its ket, and any other gate its
+    ideal operator. A verified gate gives a tuple with the density matrix of each of its modes.
+    """
+    match source:
+        case Problem():
+            _require_room(source.sizes, 1, "The problem's operator", "Use its tables instead.")
+            return _diagonal(source.tables.dense(), source.sizes)
+        case Prepare():
+            return qt.Qobj(source.state)
+        case Phase():
+            return _diagonal(np.exp(1j * source.phases), source.phases.shape)
+        case Unitary():
+            return qt.Qobj(source.matrix)
+        case GateRecord():
+            return qt.Qobj(source.ideal(), dims=[[*source.levels_out], [*source.levels_in]])
+        case GateCheck():
+            return tuple(qt.Qobj(state) for state in source.states)
+    kinds = "a Problem, Prepare, Phase or Unitary, or a gate of a schedule or of a verification"
+    raise InputError(f"to_qutip was given a {type(source).__name__}, but takes {kinds}")
+
+
+def qutip_system(source: Device | Schedule, levels: Mapping[str, int]) -> QutipSystem:
+    """The master equation of a device, or of a schedule's body, on the elements in `levels`.
+
+    Their order is that of the tensor factors. The other elements stay in their ground state, and
+    their pulses are left out.
+    """
+    device = source.device if isinstance(source, Schedule) else source
+    _check_levels(device, levels)
+    shape = tuple(map(int, levels.values()))
+    _require_room(shape, 6 * len(shape), "This system", "Keep fewer elements or levels.")
+    lower = {
+        name: qt.expand_operator(qt.destroy(shape[axis], dtype="csr"), list(shape), axis)
+        for axis, name in enumerate(levels)
+    }
+    jumps = [
+        math.sqrt(rate) * operator
+        for name, a in lower.items()
+        for rate, operator in zip(rates(device, name), (a, a.dag(), a.dag() * a), strict=True)
+        if rate
+    ]
+    hamiltonian = _diagonal(energies(device, levels), shape)
+    drives = _drives(source, levels) if isinstance(source, Schedule) else []
+    for elements in dict.fromkeys(drive.elements for drive in drives):
+        raised = math.prod((lower[name] for name in elements[1:]), start=lower[elements[0]].dag())
+        term = qt.QobjEvo([raised, _envelope([d for d in drives if d.elements == elements])])
+        hamiltonian = hamiltonian + term + term.dag()
+    return QutipSystem(hamiltonian, qt.basis(list(shape), [0] * len(shape)), _edges(drives), jumps)
+
+
+def _check_levels(device: Device, levels: Mapping[str, int]) -> None:
+    known = [*device.modes, *device.ancillas]
+    if not levels:
+        raise InputError(f"levels is empty, but must name an element, such as {known[0]!r}")
+    for name, size in levels.items():
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"levels names {name!r}, but {device.name} has no such element{hint}")
+        if not isinstance(size, Integral) or size < 2:
+            raise InputError(f"levels gives {name} {size!r}, but must give it 2, 3, 4, ...")
+
+
+def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[Drive]:
+    drives = [d for d in drives_of(schedule, schedule.body) if levels.keys() & set(d.elements)]
+    for drive in drives:
+        for name in set(drive.elements) - levels.keys():
+            joined = " and ".join(drive.elements)
+            raise InputError(f"levels lacks {name}, but a coupler's pulse joins {joined}")
+    return drives
+
+
+def _edges(drives: Sequence[Drive]) -> Array:
+    steps = [d.start_ns + d.step_ns * np.arange(len(d.samples) + 1) for d in drives]
+    return np.unique(np.concatenate([[0.0], *steps]))
+
+
+def _envelope(drives: Sequence[Drive]) -> Callable[[float], complex]:
+    """ε(t) of one channel, on which plays add."""
+    edges = _edges(drives).tolist()
+    tones: list[list[tuple[complex, float]]] = [[] for _ in range(len(edges) + 1)]
+    for drive in drives:
+        first, stop = (bisect.bisect(edges, time) for time in (drive.start_ns, drive.stop_ns))
+        for step in range(first, stop):
+            held = int(((edges[step - 1] + edges[step]) / 2 - drive.start_ns) // drive.step_ns)
+            tones[step].append((drive.samples[held] * cmath.exp(1j * drive.phase), drive.detuning))
+
+    def envelope(t: float) -> complex:
+        sounding = tones[bisect.bisect(edges, t)]
+        return complex(sum(size * cmath.exp(-1j * detuning * t) for size, detuning in sounding))
+
+    return envelope
+
+
+def _diagonal(entries: Array, shape: Sequence[int]) -> Any:
+    return qt.qdiags(entries.ravel(), 0, dims=[list(shape), list(shape)], dtype="csr")
+
+
+def _require_room(shape: Sequence[int], operators: int, work: str, remedy: str) -> None:
+    require_memory(_BYTES_PER_ENTRY * operators * math.prod(shape), work, remedy)

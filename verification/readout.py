@@ -1,0 +1,102 @@
+"""The readout's pulses without noise: each π pulse must flip its ancilla on one Fock level only."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+
+from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import rates
+from fockstack.pulses.schedule import Acquire, Play, Schedule
+from fockstack.verification.report import ReadoutCheck
+from fockstack.verification.trial import Trial
+from fockstack.verification.windows import SLACK_NS
+
+_CROWDED_ERROR = 0.05
+"""Allowed where other qudits shift the lines of a π pulse, and for a bare swap."""
+
+
+class ReadoutWalk:
+    """Goes through the readout in time, following each variable through any swaps."""
+
+    def __init__(self, schedule: Schedule, tolerance: float) -> None:
+        self.checks: list[ReadoutCheck] = []
+        self.problems: list[str] = []
+        self._schedule, self._tolerance = schedule, tolerance
+        self._holder = [variable.mode for variable in schedule.variables]
+        self._levels = {variable.mode: len(variable.values) for variable in schedule.variables}
+        self._outcomes: dict[Hashable, Array] = {}
+        waiting: dict[str, list[Play]] = defaultdict(list)
+        busy_until: dict[str, float] = defaultdict(float)
+        for item in sorted(schedule.readout, key=lambda item: item.start_ns):
+            channel = item.acquire if isinstance(item, Acquire) else item.channel
+            plays = waiting[channel]
+            if item.start_ns < busy_until[channel] - SLACK_NS or (
+                isinstance(item, Acquire)
+                and any(schedule.stop_ns(play) > item.start_ns + SLACK_NS for play in plays)
+            ):
+                self._fail(channel, item.start_ns, "has a pulse during an acquisition")
+            if isinstance(item, Acquire):
+                busy_until[channel] = schedule.stop_ns(item)
+                self._check_flip(item, waiting.pop(channel))
+            elif channel in schedule.device.couplers:
+                self._check_swap(item)
+            else:
+                plays.append(item)
+        for play in (play for plays in waiting.values() for play in plays):
+            self._fail(play.channel, play.start_ns, "has a pulse that no acquisition follows")
+
+    def _check_flip(self, item: Acquire, plays: list[Play]) -> None:
+        if item.variable is None or item.level is None:
+            return
+        mode, ancilla = self._holder[item.variable], item.acquire
+        levels = {mode: max(self._levels[mode], item.level + 1)}
+        for link in self._schedule.device.links(ancilla):
+            if link.mode in self._levels:
+                levels.setdefault(link.mode, self._levels[link.mode])
+        start_ns = plays[0].start_ns if plays else item.start_ns
+        trial = Trial.of(self._schedule, plays, levels, (ancilla,), start_ns, item.start_ns)
+        # No photon moves, so one superposition shows what happens on every Fock state.
+        chances = self._chances(trial, levels, np.ones((math.prod(levels.values()), 1)))
+        ground = chances[..., 0, 0].reshape(levels[mode], -1).mean(axis=1)
+        errors = np.where(np.arange(levels[mode]) == item.level, ground, 1 - ground)
+        # A slow pulse need not be much better than the ancilla's decay during it allows.
+        allowance = trial.duration_ns * rates(self._schedule.device, ancilla).loss / 4
+        allowance += _CROWDED_ERROR * (len(levels) > 1)
+        self._record(ancilla, start_ns, item.level, errors.max(), allowance)
+
+    def _check_swap(self, play: Play) -> None:
+        pair = self._schedule.device.driven_by(play.channel)
+        levels = {mode: self._levels.pop(mode, 1) for mode in pair}
+        first, second = levels.values()
+        stop_ns = self._schedule.stop_ns(play)
+        trial = Trial.of(self._schedule, [play], levels, (), play.start_ns, stop_ns)
+        cutoffs = dict.fromkeys(pair, first + second - 1)
+        chances = self._chances(trial, cutoffs, np.eye(first * second))
+        n, m = np.indices((first, second)).reshape(2, -1)
+        error = 1 - chances[m, n, n * second + m].min()
+        self._record(play.channel, play.start_ns, None, error, _CROWDED_ERROR)
+        other = dict(zip(pair, pair[::-1], strict=True))
+        self._holder = [other.get(mode, mode) for mode in self._holder]
+        self._levels |= {other[mode]: size for mode, size in levels.items()}
+
+    def _chances(self, trial: Trial, cutoffs: Mapping[str, int], inputs: Array) -> Array:
+        if (key := trial.key) not in self._outcomes:
+            run = trial.evolution(cutoffs, noise=False)
+            run.require_feasible("Read fewer modes through one ancilla.", inputs.shape[1])
+            self._outcomes[key] = abs(run.apply(trial.embedded(inputs, cutoffs))) ** 2
+        return self._outcomes[key]
+
+    def _record(
+        self, channel: str, start_ns: float, level: int | None, error: float, allowance: float
+    ) -> None:
+        error, limit = max(float(error), 0.0), self._tolerance + allowance
+        self.checks.append(ReadoutCheck(channel, start_ns, level, error <= limit, error, limit))
+        if not self.checks[-1].passed:
+            what = "a swap" if level is None else f"a π pulse for level {level}"
+            fault = f"has {what} with error {error:.2g}, but the limit is {limit:.2g}"
+            self._fail(channel, start_ns, fault)
+
+    def _fail(self, channel: str, start_ns: float, fault: str) -> None:
+        self.problems.append(f"the readout on {channel} at {start_ns:.12g} ns {fault}")

@@ -1,0 +1,107 @@
+"""Which of a device's values a schedule most needs to have right."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fockstack.common.files.access import PathLike
+from fockstack.common.progress import showing, track
+from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+from fockstack.devices.values import Value, list_values, replace_values
+from fockstack.pulses.schedule import Schedule, as_schedule
+from fockstack.simulation.model.retarget import retarget
+from fockstack.verification.verify import Responses, check_gates
+from fockstack.verification.windows import Ledger
+
+NOTICEABLE = 1e-3
+# What a routine tune-up might leave, as (a share of the value, at least this much).
+_TYPICAL_ERRORS = {
+    "modes.frequency_ghz": (0, 2e-6),
+    "modes.kerr_khz": (0.1, 0.001),
+    "modes.full_scale_mhz": (0.01, 0),
+    "ancillas.frequency_ghz": (0, 1e-5),
+    "ancillas.anharmonicity_mhz": (0, 1),
+    "ancillas.full_scale_mhz": (0.005, 0),
+    "dispersive.chi_khz": (0.002, 0.01),
+    "dispersive.chi2_khz": (0.1, 0.001),
+    "couplers.full_scale_mhz": (0.01, 0),
+    "cross_kerr.rate_khz": (0.1, 0.001),
+}
+
+
+class Sensitivity(NamedTuple):
+    """An `error` in the value at `path` adds `infidelity`, and one of `tolerance` adds 0.001.
+
+    `basis` says what the error is: a "difference" between two devices, the value's stated
+    "uncertainty", or an "assumed" one. `tolerance` is None if the value does not matter.
+    """
+
+    path: str
+    value: float
+    error: float
+    basis: str
+    infidelity: float
+    tolerance: float | None
+
+
+def sensitivities(
+    schedule: Schedule | PathLike, device: PathLike | Device | None = None
+) -> list[Sensitivity]:
+    """The values that the gates depend on, the most harmful first.
+
+    The harm is the growth of the gates' summed noiseless infidelity, taken as quadratic in the
+    error. With `device`, the errors are its differences from the schedule's own.
+    """
+    schedule = as_schedule(schedule)
+    other = None
+    if device is not None:
+        loaded = load_device(device, len(schedule.device.modes))
+        other = {value.path: value.value for value in list_values(loaded)}
+    responses: Responses = {}
+    found = []
+    for value in track(list_values(schedule.device), "sensitivities"):
+        kind = f"{value.path.partition('.')[0]}.{value.path.rpartition('.')[2]}"
+        if kind not in _TYPICAL_ERRORS or value.path.endswith(".readout.frequency_ghz"):
+            continue
+        share, least = _TYPICAL_ERRORS[kind]
+        step = max(share * abs(value.value), least)
+        with showing(None):
+            curvature = _curvature(schedule, value, step, responses)
+        if curvature is not None:
+            error, basis = _error(value, step, other)
+            tolerance = math.sqrt(NOTICEABLE / curvature) if curvature * step**2 > 1e-12 else None
+            added = -math.expm1(-curvature * error**2)
+            row = Sensitivity(value.path, value.value, error, basis, added, tolerance)
+            found.append((curvature * error**2, row))
+    return [row for _, row in sorted(found, reverse=True)]
+
+
+def _error(value: Value, typical: float, other: Mapping[str, float] | None) -> tuple[float, str]:
+    if other is not None:
+        return other.get(value.path, 0.0) - value.value, "difference"
+    if value.provenance.uncertainty is not None:
+        return value.provenance.uncertainty, "uncertainty"
+    return typical, "assumed"
+
+
+def _curvature(schedule: Schedule, value: Value, step: float, responses: Responses) -> float | None:
+    """Half the second derivative of the infidelity, or None if no gate meets the value."""
+    owner = f".{value.path.partition('.')[2].rpartition('.')[0]}."
+    ends = schedule.device.driven_by(owner[1:-1])
+    touched = [
+        index
+        for index, gate in enumerate(schedule.gates)
+        if any(f".{name}." in owner for name in (*gate.modes, *gate.ancillas))
+        or set(ends) <= set(gate.modes)
+    ]
+    if not touched:
+        return None
+    totals = []
+    for change in (-step, 0, step):
+        device = replace_values(schedule.device, {value.path: value.value + change})
+        played = retarget(schedule, device)
+        windows = Ledger(played).windows
+        checks = check_gates(played, [windows[index] for index in touched], 1, 0, responses)
+        totals.append(sum(check.coherent_infidelity for check in checks))
+    return max(totals[0] - 2 * totals[1] + totals[2], 0.0) / (2 * step**2)

@@ -1,0 +1,145 @@
+"""Plays on a few elements, in a form that shows when two gates are the same experiment."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import networkx as nx
+import numpy as np
+
+from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.model import Device
+from fockstack.pulses.excursion import frame_path, goes_far
+from fockstack.pulses.schedule import Play, Schedule
+from fockstack.simulation.model.space import ANCILLA_LEVELS
+from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.timeline import Drive, Elements, drives_of
+
+_CONDITIONAL_REACH = 0.8
+"""About how far a sequence of conditional displacements strays from its frame."""
+
+
+def corner(levels: Iterable[int], ancillas: int = 0) -> tuple[Any, ...]:
+    """An index for the lowest `levels` of the first axes, and |g⟩ of the next `ancillas`."""
+    return (*map(slice, levels), *[0] * ancillas)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Drives from time zero to `duration_ns`, on modes that start in their lowest `levels_in`.
+
+    Turning an element by exp(i·θ·n) only shifts the phases of its drives. The `turns` θ are taken
+    out here, so that plays which differ in nothing else are simulated once.
+    """
+
+    device: Device
+    levels_in: Mapping[str, int]
+    ancillas: Elements
+    drives: tuple[Drive, ...]
+    duration_ns: float
+    turns: Mapping[str, float]
+
+    @classmethod
+    def of(
+        cls,
+        schedule: Schedule,
+        plays: Sequence[Play],
+        levels_in: Mapping[str, int],
+        ancillas: Elements,
+        start_ns: float,
+        stop_ns: float,
+    ) -> Self:
+        elements = [*levels_in, *ancillas]
+        drives = drives_of(schedule, plays, start_ns)
+        drives.sort(key=lambda d: (d.start_ns, [elements.index(name) for name in d.elements]))
+        signs = np.zeros((len(drives), len(elements)))
+        for row, drive in zip(signs, drives, strict=True):
+            row[[elements.index(name) for name in drive.elements]] = (1, -1)[: len(drive.elements)]
+        # The first drive that fixes an element's phase, or a difference of two, is given phase 0.
+        tied, first = nx.utils.UnionFind(), []
+        for index, drive in enumerate(drives):
+            one, other = (*drive.elements, None)[:2]
+            if tied[one] != tied[other]:
+                tied.union(one, other)
+                first.append(index)
+        phases = np.array([drive.phase for drive in drives])
+        turns = np.linalg.lstsq(signs[first], phases[first])[0]
+        rest = phases - signs @ turns
+        turned = tuple(replace(d, phase=phase) for d, phase in zip(drives, rest, strict=True))
+        by_name = dict(zip(elements, turns.tolist(), strict=True))
+        return cls(schedule.device, levels_in, ancillas, turned, stop_ns - start_ns, by_name)
+
+    @property
+    def modes(self) -> Elements:
+        return tuple(self.levels_in)
+
+    @property
+    def key(self) -> Hashable:
+        """Everything that the outcome depends on, and no name."""
+        elements = (*self.modes, *self.ancillas)
+        drives = tuple(
+            (
+                tuple(map(elements.index, drive.elements)),
+                drive.samples.tobytes(),
+                round(drive.start_ns, 6),
+                drive.step_ns,
+                round(drive.detuning, 12),
+                complex(np.round(np.exp(1j * drive.phase), 6)),
+            )
+            for drive in self.drives
+        )
+        pairs = [(a, b) for index, a in enumerate(elements) for b in elements[index:]]
+        # Three levels of every pair of elements show each term of the Hamiltonian.
+        terms = tuple(energies(self.device, {a: 3, b: 3}).tobytes() for a, b in pairs)
+        jumps = tuple(rates(self.device, name) for name in elements)
+        return tuple(self.levels_in.values()), round(self.duration_ns, 6), drives, terms, jumps
+
+    def evolution(self, cutoffs: Mapping[str, int], noise: bool) -> Evolution:
+        levels = {mode: cutoffs[mode] for mode in self.modes}
+        levels |= dict.fromkeys(self.ancillas, ANCILLA_LEVELS)
+        return Evolution(self.device, levels, self.drives, self.duration_ns, noise)
+
+    def embedded(self, columns: Array, cutoffs: Mapping[str, int]) -> Array:
+        """Kets on `levels_in` as a batch of kets on the cutoffs, with the ancillas in |g⟩."""
+        shape = [cutoffs[mode] for mode in self.modes] + [ANCILLA_LEVELS] * len(self.ancillas)
+        kets = np.zeros((*shape, columns.shape[1]), complex)
+        inside = corner(self.levels_in.values(), len(self.ancillas))
+        kets[inside] = columns.reshape(*self.levels_in.values(), -1)
+        return kets
+
+    def first_cutoffs(self, levels_out: Sequence[int]) -> tuple[dict[str, int], set[str]]:
+        """Fock levels for each mode, and the modes for which that is only a guess.
+
+        Couplers and ancilla drives keep the number of photons, so only a displacement needs one.
+        """
+        graph = nx.Graph()
+        graph.add_nodes_from(self.modes)
+        graph.add_edges_from(drive.elements for drive in self.drives if len(drive.elements) == 2)
+        cutoffs: dict[str, int] = {}
+        guessed: set[str] = set()
+        for group in nx.connected_components(graph):
+            photons = sum(self.levels_in[mode] - 1 for mode in group)
+            heated = any(self.device.modes[mode].thermal_population for mode in group)
+            if reach := math.hypot(*map(self._reach, group)):
+                photons = math.ceil((math.sqrt(photons) + reach + 2.5) ** 2)
+                guessed |= group
+            cutoffs |= dict.fromkeys(group, photons + 1 + heated)
+        needed = zip(self.modes, levels_out, strict=True)
+        return {mode: max(cutoffs[mode], levels) for mode, levels in needed}, guessed
+
+    def is_displaced(self, mode: str) -> bool:
+        """Whether some play on a mode is solved in a displaced frame."""
+        return any(drive.elements == (mode,) and _is_displaced(drive) for drive in self.drives)
+
+    def _reach(self, mode: str) -> float:
+        """The largest |α| that one play on a mode gives to vacuum, in the frame it is solved in."""
+        own = [drive for drive in self.drives if drive.elements == (mode,)]
+        paths = [(abs(np.cumsum(d.samples)) * d.step_ns, _is_displaced(d)) for d in own]
+        reaches = (max(path[-1], _CONDITIONAL_REACH) if far else path.max() for path, far in paths)
+        return float(max(reaches, default=0.0))
+
+
+def _is_displaced(drive: Drive) -> bool:
+    return goes_far(frame_path(drive.samples, np.full(len(drive.samples), drive.step_ns)))

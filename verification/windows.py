@@ -1,0 +1,142 @@
+"""Match a schedule's plays to its gate records, and follow each mode's frame from gate to gate."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from fockstack.common.arrays import Array
+from fockstack.devices.hamiltonian import energies
+from fockstack.devices.model import Device
+from fockstack.pulses.schedule import GateRecord, Play, Schedule
+from fockstack.verification.neighbours import Neighbours
+
+SLACK_NS = 1e-6
+
+
+@dataclass(eq=False)
+class Window:
+    """A gate with its plays. `waits_ns[m]` is how long mode m then rests before its next gate."""
+
+    gate: GateRecord
+    frames_in: list[Array]
+    plays: list[Play] = field(default_factory=list)
+    waits_ns: dict[str, float] = field(default_factory=dict)
+    followed: bool = False
+
+    def target(self) -> Array:
+        """What the plays should do: undo the old frames, apply the gate, put on the new frames."""
+        before, after = phase_factors(self.frames_in), phase_factors(self.gate.frames)
+        return np.asarray(after[:, None] * self.gate.ideal() * before.conj())
+
+
+def phase_factors(frames: Iterable[Array | tuple[float, ...]]) -> Array:
+    """The diagonal of exp(i·frame) on the product of some modes."""
+    return reduce(np.kron, (np.exp(1j * np.asarray(frame)) for frame in frames), np.ones(1))
+
+
+def describe(gate: GateRecord) -> str:
+    return f"{gate.label} on {', '.join(gate.modes)} at {gate.start_ns:.12g} ns"
+
+
+class Ledger:
+    """The windows of a schedule, and the problems that show without simulating anything."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.device: Device = schedule.device
+        self.windows: list[Window] = []
+        self.problems: list[str] = []
+        self.stop_ns = max((gate.stop_ns for gate in schedule.gates), default=0.0)
+        self.neighbours = Neighbours(self.device, schedule.gates, self.stop_ns)
+        self._history: dict[str, list[Window]] = defaultdict(list)
+        for gate in schedule.gates:
+            self._open(gate)
+        for name, history in self._history.items():
+            if name in self.device.modes:
+                history[-1].waits_ns[name] = self.stop_ns - history[-1].gate.stop_ns
+        self._place_plays(schedule)
+        for window in self.windows:
+            self._check_spectators(window)
+        for variable in schedule.variables if schedule.gates else ():
+            if (levels := self._levels(variable.mode, self.stop_ns)) > len(variable.values):
+                self.problems.append(
+                    f"variable {variable.name} has {len(variable.values)} values, but the gates "
+                    f"leave {levels} levels of {variable.mode} in use"
+                )
+
+    def frame(self, mode: str, following: GateRecord | None = None) -> Array:
+        """The phase of each level in use as a gate meets it, or else after the last gate of all."""
+        time_ns = following.start_ns if following else self.stop_ns
+        window = self._latest(mode, time_ns)
+        if window is None:
+            return np.zeros(1)
+        gate = window.gate
+        frame = np.array(gate.frames[gate.modes.index(mode)])
+        kerr = energies(self.device, {mode: len(frame)})
+        drift = self.neighbours.drift(mode, gate, following) * np.arange(len(frame))
+        return np.asarray(frame - kerr * (time_ns - gate.stop_ns) + drift)
+
+    def _levels(self, mode: str, time_ns: float) -> int:
+        window = self._latest(mode, time_ns)
+        return window.gate.levels_out[window.gate.modes.index(mode)] if window else 1
+
+    def _latest(self, name: str, time_ns: float) -> Window | None:
+        history = self._history.get(name, [])
+        index = bisect_right(history, time_ns + SLACK_NS, key=lambda window: window.gate.start_ns)
+        return history[index - 1] if index else None
+
+    def _open(self, gate: GateRecord) -> None:
+        frames = []
+        for mode, levels in zip(gate.modes, gate.levels_in, strict=True):
+            frame = self.frame(mode, gate)
+            if len(frame) > levels:
+                self.problems.append(
+                    f"{describe(gate)} takes {levels} levels of {mode}, but {len(frame)} are in use"
+                )
+            frames.append(np.pad(frame, (0, levels))[:levels])
+        window = Window(gate, frames)
+        for name in dict.fromkeys((*gate.modes, *gate.ancillas)):
+            if history := self._history[name]:
+                wait = gate.start_ns - history[-1].gate.stop_ns
+                if wait < -SLACK_NS:
+                    earlier = describe(history[-1].gate)
+                    self.problems.append(f"{describe(gate)} starts before {earlier} has ended")
+                if name in gate.modes:
+                    history[-1].waits_ns[name], history[-1].followed = max(wait, 0.0), True
+            history.append(window)
+        self.windows.append(window)
+
+    def _place_plays(self, schedule: Schedule) -> None:
+        if schedule.body and not schedule.gates:
+            self.problems.append("the schedule has no gate records to check its plays against")
+            return
+        for index, play in enumerate(schedule.body):
+            middle = (play.start_ns + schedule.stop_ns(play)) / 2
+            window, *others = (self._latest(e, middle) for e in self.device.driven_by(play.channel))
+            if (
+                window is not None
+                and all(other is window for other in others)
+                and window.gate.start_ns <= play.start_ns + SLACK_NS
+                and schedule.stop_ns(play) <= window.gate.stop_ns + SLACK_NS
+            ):
+                window.plays.append(play)
+            else:
+                where = f"body.{index}, on {play.channel} at {play.start_ns:.12g} ns"
+                self.problems.append(f"{where}, is not inside any gate")
+
+    def _check_spectators(self, window: Window) -> None:
+        gate = window.gate
+        for ancilla in sorted({play.channel for play in window.plays} & set(gate.ancillas)):
+            for link in self.device.links(ancilla):
+                if link.mode not in gate.modes and link.chi_khz and self._in_use(link.mode, gate):
+                    self.problems.append(
+                        f"{describe(gate)} drives {ancilla}, but leaves out {link.mode}, "
+                        "which is in use and shifts that ancilla"
+                    )
+
+    def _in_use(self, mode: str, during: GateRecord) -> bool:
+        times = (during.start_ns, during.stop_ns - 2 * SLACK_NS)
+        return any(self._levels(mode, time) > 1 for time in times)

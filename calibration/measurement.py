@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from fockstack.common.arrays import Array
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 
 Status = Literal["ok", "flat", "aliased", "too short", "poor fit"]
 
@@ -70,14 +70,6 @@ class Fit(Displayed):
     r_squared: float | None = None
     reduced_chi_square: float | None = None
     curve: Callable[..., Array] | None = field(default=None, repr=False)
-
-    def _view(self) -> View:
-        from fockstack.plots.fits import fit_drawing
-
-        facts = {
-            name: "{} ± {}".format(*found.rounded()) for name, found in self.parameters.items()
-        }
-        return View(f"{self.kind} fit", facts or {self.status: self.reason}, fit_drawing(self))
 
     def to_data(self) -> dict[str, Any]:
         return {

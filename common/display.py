@@ -1,14 +1,22 @@
 """`.plot()` and the notebook display. Matplotlib is imported only once either is used."""
 
-from abc import ABC, abstractmethod
+import importlib
 from collections.abc import Mapping
 from html import escape
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fockstack.plots.drawing import Drawing
+
+class Picture(Protocol):
+    """A figure that is yet to be drawn."""
+
+    def plot(self) -> "Figure": ...
+
+    def svg(self) -> bytes: ...
+
+    def uri(self) -> str: ...
 
 
 class View(NamedTuple):
@@ -16,17 +24,21 @@ class View(NamedTuple):
 
     title: str
     facts: Mapping[str, str]
-    drawing: "Drawing"
+    drawing: Picture
 
 
-class Displayed(ABC):
+class Displayed:
+    """A result with a picture, which `plots/views.py` lists under the name of its class."""
+
     def __init_subclass__(cls) -> None:
         """IPython would prefer the `__repr__` of a dataclass or a model to an inherited method."""
         super().__init_subclass__()
         cls._repr_pretty_ = Displayed._repr_pretty_  # type: ignore[method-assign]
 
-    @abstractmethod
-    def _view(self) -> View: ...
+    def _view(self, *choices: Any) -> View:
+        """The one way from a result up to the layer that draws it."""
+        view: View = importlib.import_module("fockstack.plots.views").view_of(self, *choices)
+        return view
 
     def plot(self) -> "Figure":
         """A new Matplotlib figure of this object."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from pydantic import JsonValue
 
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, warn
 from fockstack.compiler.decompositions.noise import error_rate
 from fockstack.compiler.estimate import estimate
@@ -45,11 +45,6 @@ class Compilation(Displayed):
         if after not in self.stages:
             raise InputError(f"the pass is {after!r}, but must be one of {', '.join(self.stages)}")
         return listing(self.stages[after])
-
-    def _view(self) -> View:
-        from fockstack.plots.compilations import compilation_view
-
-        return compilation_view(self.schedule)
 
 
 def conclude(

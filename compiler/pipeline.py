@@ -21,6 +21,7 @@ from fockstack.compiler.frontends.displacement_ansatz import (
     own_angles,
     with_displacements,
 )
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Pass, Phase, Prepare, Unitary
 from fockstack.compiler.passes.emit import add_readout
@@ -35,7 +36,6 @@ from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.problems.problem import Problem
 from fockstack.qaoa.angles import choose_angles, ideal_mean
-from fockstack.qaoa.ansatz import qaoa_circuit
 from fockstack.qaoa.gauges import Gauge, check_gauge
 
 _LOSS_WORTH_USING = 0.01

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fockstack.common import limits
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.models import (
     FieldError,
     Model,
@@ -161,11 +161,6 @@ class Device(Model, Displayed):
 
     def coupler_between(self, first: str, second: str) -> str | None:
         return self._couplers.get(frozenset((first, second)))
-
-    def _view(self) -> View:
-        from fockstack.plots.devices import device_view
-
-        return device_view(self)
 
     @cached_property
     def _links(self) -> dict[str, tuple[Dispersive, ...]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes, write_atomically
 from fockstack.common.models import FrozenDict
@@ -226,8 +226,3 @@ class Run(Displayed):
         schedule = self._setup.schedule(batch.request())
         info = {**schedule.info, **batch.model_dump(include={"tag", "round", "shots"})}
         return schedule.model_copy(update={"info": FrozenDict(info)})
-
-    def _view(self) -> View:
-        from fockstack.plots.runs import run_view
-
-        return run_view(self)

@@ -1,18 +1,14 @@
 """How a delay pulls the levels to vacuum, and what NDAR gains from it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import FigureBase
 
 from fockstack.common.display import View
+from fockstack.ndar.analysis.attractor import Attractor
 from fockstack.plots.drawing import BLUE, INK, WIDTH, Drawing
 
-if TYPE_CHECKING:
-    from fockstack.ndar.analysis.attractor import Attractor
 
-
-def attractor_view(found: "Attractor") -> View:
+def attractor_view(found: Attractor) -> View:
     losses = [delay.loss for delay in found.delays]
     vacuum = np.transpose([delay.vacuum_by_temperature for delay in found.delays])
     scores = np.array([(delay.score, delay.score_stderr) for delay in found.delays], float).T

@@ -8,6 +8,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
 from fockstack.common.display import View
+from fockstack.compiler.compilation import Compilation
 from fockstack.plots.circuits import native_circuit, native_name, role, wires
 from fockstack.plots.devices import ANCILLA, element_places
 from fockstack.plots.drawing import (
@@ -26,7 +27,8 @@ from fockstack.plots.schedules import timing
 from fockstack.pulses.schedule import Schedule
 
 
-def compilation_view(schedule: Schedule) -> View:
+def compilation_view(compilation: Compilation) -> View:
+    schedule = compilation.schedule
     title = f"Compiled for {schedule.device.name}"
     return View(title, compiled_facts(schedule), native_circuit(schedule))
 

@@ -2,24 +2,27 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import FigureBase
 
 from fockstack.calibration.fits.kinds import KINDS
+from fockstack.calibration.measurement import Fit
+from fockstack.common.display import View
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, write_atomically
 from fockstack.plots.drawing import BLUE, GREY, ORANGE, WIDTH, Drawing, literal
-
-if TYPE_CHECKING:
-    from fockstack.calibration.measurement import Fit
 
 FORMATS = ("png", "svg", "pdf")
 _LABELS = {"time": "time (µs)", "frequency": "frequency (MHz)"}
 
 
-def fit_drawing(fit: "Fit") -> Drawing:
+def fit_view(fit: Fit) -> View:
+    facts = {name: "{} ± {}".format(*found.rounded()) for name, found in fit.parameters.items()}
+    return View(f"{fit.kind} fit", facts or {fit.status: fit.reason}, fit_drawing(fit))
+
+
+def fit_drawing(fit: Fit) -> Drawing:
     data = fit.measurement
     other = literal(f"amplitude ({data.unit})" if data.unit else "amplitude")
     labels = [_LABELS.get(axis, other) for axis in KINDS[fit.kind].axes]
@@ -38,7 +41,7 @@ def plot_format(path: PathLike) -> str:
     return suffix
 
 
-def save_plot(fit: "Fit", path: PathLike) -> None:
+def save_plot(fit: Fit, path: PathLike) -> None:
     import matplotlib.pyplot as plt
 
     figure, buffer = fit.plot(), io.BytesIO()
@@ -49,7 +52,7 @@ def save_plot(fit: "Fit", path: PathLike) -> None:
     write_atomically(path, buffer.getvalue())
 
 
-def _draw_curve(figure: FigureBase, fit: "Fit", labels: list[str]) -> None:
+def _draw_curve(figure: FigureBase, fit: Fit, labels: list[str]) -> None:
     (x,), y = fit.measurement.axes, fit.measurement.signal
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     top.errorbar(x, y, fit.measurement.errors, fmt=".", color=BLUE, elinewidth=0.8)
@@ -62,7 +65,7 @@ def _draw_curve(figure: FigureBase, fit: "Fit", labels: list[str]) -> None:
         bottom.plot(x, y - fit.curve(x), ".", color=BLUE)
 
 
-def _draw_maps(figure: FigureBase, fit: "Fit", labels: list[str]) -> None:
+def _draw_maps(figure: FigureBase, fit: Fit, labels: list[str]) -> None:
     points, signal = fit.measurement.axes, fit.measurement.signal
     if not len(signal):
         return

@@ -1,7 +1,5 @@
 """A run in figures: its answer, its rounds beside the controls, and the values of its shots."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -12,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from fockstack.common.arrays import Array
 from fockstack.common.display import View
 from fockstack.common.wording import counted, numeral
+from fockstack.ndar.run import Run
 from fockstack.plots.assignments import coloured_graph, edge_weights
 from fockstack.plots.drawing import (
     BLUE,
@@ -29,9 +28,6 @@ from fockstack.plots.drawing import (
     side_by_side,
 )
 
-if TYPE_CHECKING:
-    from fockstack.ndar.run import Run
-
 METHODS = {
     "ndar": ("NDAR, other seeds", SKY),
     "qaoa": ("plain QAOA", PINK),
@@ -42,12 +38,12 @@ _MOST_MARKED_ROUNDS = 40
 _MOST_HISTOGRAMS, _MOST_BINS = 20, 70
 
 
-def run_view(run: "Run") -> View:
+def run_view(run: Run) -> View:
     facts = {"Rounds": str(len(run.history)), "Shots": shots_from(run)}
     return View(headline(run), facts, side_by_side(answer(run, 4.4), rounds(run, WIDTH - 4.4)))
 
 
-def headline(run: "Run") -> str:
+def headline(run: Run) -> str:
     """The answer in one line."""
     if (best := run.best_value) is None:
         return "No valid shot" if run.history else "No counts yet"
@@ -59,7 +55,7 @@ def headline(run: "Run") -> str:
     return f"{colours} a weight of {numeral(best)} out of {numeral(sum(weights.values()))}"
 
 
-def shots_from(run: "Run") -> str:
+def shots_from(run: Run) -> str:
     """Where the shots came from. Only a lab's counts and a user's own sampler may be real."""
     settings = run.settings
     if settings.sampler == "device" and run.device:
@@ -73,12 +69,12 @@ def shots_from(run: "Run") -> str:
     }[settings.sampler]
 
 
-def answer(run: "Run", width: float) -> Drawing:
+def answer(run: Run, width: float) -> Drawing:
     found = run.assignment
     return coloured_graph(run.problem, (found and list(found.values())) or None, width)
 
 
-def rounds(run: "Run", width: float) -> Drawing:
+def rounds(run: Run, width: float) -> Drawing:
     """The best so far, beside its mean over the seeds of each control."""
     if run.best_value is None:
         return message(headline(run))
@@ -112,7 +108,7 @@ def rounds(run: "Run", width: float) -> Drawing:
     return Drawing(width, 3.9, draw)
 
 
-def distributions(run: "Run", width: float) -> Drawing:
+def distributions(run: Run, width: float) -> Drawing:
     """A histogram for each round, or for evenly spaced ones, all on one scale."""
     every = [found for found in run.history if found.distribution]
     if not every:
@@ -161,7 +157,7 @@ def _bin_edges(values: Array) -> Array:
     return np.asarray(distinct[0] - step / 2 + size * np.arange((extent + step / 2) // size + 2))
 
 
-def _value_axis(axes: Axes, run: "Run") -> None:
+def _value_axis(axes: Axes, run: Run) -> None:
     weights = edge_weights(run.problem)
     if weights is None:
         axes.set_ylabel(f"value ({'lower' if run.problem.minimise else 'higher'} is better)")

@@ -1,7 +1,7 @@
 """A schedule as a timeline, with a row for each channel."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,8 +45,9 @@ class _Panel(NamedTuple):
     origin_ns: float = 0.0
 
 
-def schedule_view(schedule: Schedule) -> View:
-    return View(f"Schedule for {schedule.device.name}", timing(schedule), timeline(schedule))
+def schedule_view(schedule: Schedule, *window: Any) -> View:
+    drawing = timeline(schedule, *window)
+    return View(f"Schedule for {schedule.device.name}", timing(schedule), drawing)
 
 
 def timing(schedule: Schedule) -> dict[str, str]:

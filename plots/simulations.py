@@ -1,7 +1,6 @@
 """Simulated outcomes in figures."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import FigureBase
@@ -10,15 +9,13 @@ from matplotlib.ticker import MaxNLocator
 from fockstack.common.display import View
 from fockstack.plots.drawing import BLUE, GREY, ORANGE, WIDTH, Drawing, key, legend_below, literal
 from fockstack.pulses.decoding import LEAKED
-
-if TYPE_CHECKING:
-    from fockstack.simulation.sampler.sample import Samples
-    from fockstack.simulation.simulate import Simulation
+from fockstack.simulation.sampler.sample import Samples
+from fockstack.simulation.simulate import Simulation
 
 _MOST_OUTCOMES = 27
 
 
-def simulation_view(result: "Simulation") -> View:
+def simulation_view(result: Simulation) -> View:
     facts = {
         "Engine": f"{result.engine} ({result.method})",
         "Fock cutoff": f"{result.cutoff} levels; {result.population_at_cutoff:.0e} in the top one",
@@ -61,7 +58,7 @@ def _outcomes(series: Mapping[str, Mapping[str, float]]) -> Drawing:
     return Drawing(WIDTH, 3.2 + 0.07 * longest * upright, draw)
 
 
-def samples_view(samples: "Samples") -> View:
+def samples_view(samples: Samples) -> View:
     shots, variables = samples.levels.shape
     leaked = samples.levels == LEAKED
     facts = {

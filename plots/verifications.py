@@ -1,7 +1,5 @@
 """What `verify` found, in figures: errors by source, and the states that a gate leaves."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import qutip as qt
 from matplotlib.figure import FigureBase
@@ -11,15 +9,13 @@ from fockstack.common.arrays import Array
 from fockstack.common.display import View
 from fockstack.common.wording import counted
 from fockstack.plots.drawing import BLUE, WIDTH, Drawing, bars, literal, message
-
-if TYPE_CHECKING:
-    from fockstack.verification.report import GateCheck, Verification
+from fockstack.verification.report import GateCheck, Verification
 
 _MOST_MODES, _MOST_PROBLEMS = 2, 5
 _FAINTEST = 1e-5
 
 
-def verification_view(result: "Verification") -> View:
+def verification_view(result: Verification) -> View:
     facts = {}
     if gates := result.gates:
         worst = min(gates, key=lambda gate: gate.fidelity)
@@ -45,7 +41,7 @@ def verification_view(result: "Verification") -> View:
     return View(f"Verification {'passed' if result.passed else 'failed'}", facts, drawing)
 
 
-def gate_view(gate: "GateCheck") -> View:
+def gate_view(gate: GateCheck) -> View:
     facts = {
         "Infidelity without noise": f"{gate.coherent_infidelity:.1e} (limit {gate.limit:.1e})",
         "Fidelity": f"{gate.fidelity:.4f} ({gate.fidelity_of})",
@@ -60,7 +56,7 @@ def wigner(state: Array, reach: float, points: int = 101) -> Array:
     return np.asarray(qt.wigner(qt.Qobj(state), axis, axis, g=2))
 
 
-def _states(gate: "GateCheck") -> Drawing:
+def _states(gate: GateCheck) -> Drawing:
     """The gate's own modes come first, and any further ones are spectators."""
     states = dict(zip(gate.modes[:_MOST_MODES], gate.states, strict=False))
     noisy = "without noise" if gate.fidelity_of == "first-order process" else "with noise"

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize, sparse
 
-from fockstack.common.arrays import Array
+from fockstack.common.arrays import Array, levels_of
 from fockstack.problems.constraints import Total
 from fockstack.problems.problem import Problem
-from fockstack.qaoa.statevector import levels_of
 
 MOST_ENUMERATED = 2**22
 _MOST_PROGRAM_ROWS = 20_000

@@ -12,7 +12,7 @@ from pydantic import Discriminator, Field, JsonValue, Tag, model_validator
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array, frozen
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_json, write_atomically
 from fockstack.common.models import (
@@ -284,14 +284,7 @@ class Schedule(Model, Displayed):
         stop_ns: float | None = None,
     ) -> "Figure":
         """A new Matplotlib figure of the pulses, or of some channels between two times."""
-        from fockstack.plots.schedules import timeline
-
-        return timeline(self, channels, start_ns, stop_ns).plot()
-
-    def _view(self) -> View:
-        from fockstack.plots.schedules import schedule_view
-
-        return schedule_view(self)
+        return self._view(channels, start_ns, stop_ns).drawing.plot()
 
 
 def as_schedule(source: Schedule | PathLike) -> Schedule:

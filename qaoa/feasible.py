@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
-from fockstack.common.arrays import Array
+from fockstack.common.arrays import Array, levels_of, strides
 from fockstack.common.errors import InputError
 from fockstack.common.machine import require_memory
 from fockstack.problems.constraints import Total
 from fockstack.problems.problem import Problem
-from fockstack.qaoa.statevector import Basis, levels_of, strides
+from fockstack.qaoa.statevector import Basis
 
 _STATES_AT_ONCE = 2**16
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fockstack.common.arrays import Array
+from fockstack.common.arrays import Array, levels_of
 from fockstack.common.machine import require_memory
 from fockstack.problems.tables import Tables
 
@@ -109,15 +109,6 @@ class StateVector(Basis):
         return _outer(
             np.multiply, (_outer(np.multiply, f) for f in (factors[:half], factors[half:]))
         )
-
-
-def levels_of(indices: Array, sizes: Sequence[int]) -> Array:
-    """Places in a flat state to rows of levels."""
-    return np.asarray(indices[:, None] // strides(sizes) % np.array(sizes))
-
-
-def strides(sizes: Sequence[int]) -> Array:
-    return np.array([math.prod(sizes[i + 1 :]) for i in range(len(sizes))])
 
 
 def _outer(operation: np.ufunc, parts: Iterable[Array]) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, TooLargeError
 from fockstack.common.files.access import PathLike
 from fockstack.common.models import suggestion
@@ -58,11 +58,6 @@ class Simulation(Displayed):
 
     def to_data(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}
-
-    def _view(self) -> View:
-        from fockstack.plots.simulations import simulation_view
-
-        return simulation_view(self)
 
 
 def simulate(

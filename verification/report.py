@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from fockstack.common.arrays import Array
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,6 @@ class GateCheck(Displayed):
 
     def to_data(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
-
-    def _view(self) -> View:
-        from fockstack.plots.verifications import gate_view
-
-        return gate_view(self)
 
 
 @dataclass(frozen=True)
@@ -96,8 +91,3 @@ class Verification(Displayed):
             "gates": [gate.to_data() for gate in self.gates],
             "readout": [asdict(check) for check in self.readout],
         }
-
-    def _view(self) -> View:
-        from fockstack.plots.verifications import verification_view
-
-        return verification_view(self)

@@ -4,24 +4,21 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap, Unitary
 from fockstack.compiler.passes.gauge import apply_gauge
 from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.merge import merge_diagonals
+from fockstack.compiler.pipeline import Compiler
 from fockstack.problems.classical import MOST_ENUMERATED, anneal, prove_optimum
 from fockstack.problems.problem import Problem
 from fockstack.problems.tables import Tables, Term
-from fockstack.qaoa.ansatz import qaoa_circuit
 from fockstack.qaoa.gauges import Gauge, choose_gauge
-
-if TYPE_CHECKING:
-    from fockstack.compiler.pipeline import Compiler
 
 _Orders = list[tuple[int, ...]]
 _MOST_ORDERS = 24
@@ -30,7 +27,7 @@ _ANNEALING_SWEEPS = 200
 
 
 def cheapest_gauge(
-    compiler: "Compiler", target: Sequence[int] | None, attractor: Sequence[int] | None = None
+    compiler: Compiler, target: Sequence[int] | None, attractor: Sequence[int] | None = None
 ) -> Gauge:
     """Choosing each variable's order is itself a problem of tables, which hold gates' errors.
 
@@ -64,7 +61,7 @@ def _orders(shift: tuple[int, ...], target: int, in_tables: bool) -> _Orders:
     return [tuple(np.roll([target, *order], at).tolist()) for order in found]
 
 
-def _errors(compiler: "Compiler", orders: list[_Orders]) -> Iterator[Term]:
+def _errors(compiler: Compiler, orders: list[_Orders]) -> Iterator[Term]:
     """Each gate's error for each choice of order on its wires."""
     problem, known = compiler.problem, {}
     index = {name: i for i, name in enumerate(problem.names)}

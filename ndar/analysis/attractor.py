@@ -8,7 +8,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
@@ -74,11 +74,6 @@ class Attractor(Model, Displayed):
     delays: tuple[Delay, ...]
     recommended_loss: Number
     beats_no_loss: bool
-
-    def _view(self) -> View:
-        from fockstack.plots.attractors import attractor_view
-
-        return attractor_view(self)
 
 
 def find_attractor(

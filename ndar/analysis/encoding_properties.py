@@ -6,9 +6,10 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from fockstack.common.models import Count, Model
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.problems.problem import Problem
 from fockstack.pulses.decoding import LEAKED
-from fockstack.qaoa.ansatz import Angles, qaoa_circuit
+from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.encodings.backends import basic_gates
 from fockstack.qaoa.encodings.encoding import Encoding, codes_of
 

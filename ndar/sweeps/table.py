@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.ndar.analysis.controls import summarise
 
 Rows = Sequence[Mapping[str, Any]]
@@ -52,11 +52,6 @@ class Sweep(Displayed):
         writer.writerow(map(_cell, self.rows[0]))
         writer.writerows(map(_cell, row.values()) for row in self.rows)
         return buffer.getvalue()
-
-    def _view(self) -> View:
-        from fockstack.plots.sweeps import sweep_view
-
-        return sweep_view(self)
 
 
 def grouped(rows: Rows, names: Sequence[str]) -> dict[tuple[Any, ...], list[Mapping[str, Any]]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.common.display import Displayed, View
+from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import memory_limit, single_threaded_blas
@@ -56,11 +56,6 @@ class Samples(Displayed):
     """The mean of the shots' peak populations of a highest Fock level."""
     projections: float
     """The mean number of gates in a shot after which a cell was projected outside its qudit."""
-
-    def _view(self) -> View:
-        from fockstack.plots.simulations import samples_view
-
-        return samples_view(self)
 
 
 def sample(

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from fockstack.common.errors import warn
 from fockstack.common.parallel.workers import Workers, cluster_workers
 from fockstack.common.progress import track
 
-if TYPE_CHECKING:
-    from fockstack.simulation.sampler.sample import Samples
-
+Shots = TypeVar("Shots", bound=Any)
 _LEAST_SHOTS, _MOST_PIECES = 50, 256
 spreading: ContextVar[Workers | None] = ContextVar("spreading", default=None)
 
@@ -49,7 +47,7 @@ def pieces(shots: range) -> list[range]:
     return [shots[start : start + step] for start in range(0, len(shots), step)]
 
 
-def spread(workers: Workers, draw: Callable[[range], "Samples"], shots: range) -> "Samples":
+def spread(workers: Workers, draw: Callable[[range], Shots], shots: range) -> Shots:
     ranges, found, said = pieces(shots), {}, {}
     outcomes = workers.run(partial(draw, piece) for piece in ranges)
     for index, outcome in track(outcomes, "sampling", len(ranges)):
@@ -68,4 +66,5 @@ def spread(workers: Workers, draw: Callable[[range], "Samples"], shots: range) -
             merged[name] = np.concatenate(column)
         elif isinstance(first, float):
             merged[name] = float(np.average(column, weights=weights))
-    return replace(parts[0], **merged)
+    whole: Shots = replace(parts[0], **merged)
+    return whole

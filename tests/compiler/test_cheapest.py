@@ -10,9 +10,10 @@ import pytest
 from fockstack.compiler.frontends import cheapest
 from fockstack.compiler.frontends.cheapest import cheapest_gauge
 from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
 from fockstack.compiler.passes.merge import merge_diagonals
-from fockstack.qaoa.ansatz import Angles, qaoa_circuit
+from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.gauges import check_gauge, choose_gauge
 
 

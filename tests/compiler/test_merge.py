@@ -6,10 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.ir.circuit import Phase
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.problems.problem import max_k_colorable
-from fockstack.qaoa.ansatz import Angles, qaoa_circuit
+from fockstack.qaoa.ansatz import Angles
 
 
 def labels(circuit):

@@ -19,7 +19,8 @@ def breaks(old, new):
         if kind == "VAR_KEYWORD":
             continue  # The options that these took are recorded by name.
         if name not in now:
-            found.append(f"{name} is gone")
+            if kind != "KEYWORD_ONLY" or "options" not in now:
+                found.append(f"{name} is gone")
             continue
         if kind != "KEYWORD_ONLY" and (now[name]["kind"], new.index(now[name])) != (kind, position):
             found.append(f"{name} has moved")

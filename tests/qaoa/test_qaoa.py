@@ -9,11 +9,12 @@ from scipy.linalg import expm
 from scipy.optimize import approx_fprime
 
 from fockstack.common.errors import FockstackWarning, InputError, TooLargeError
+from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.problems.problem import max_k_colorable
 from fockstack.qaoa import angles as angle_search
 from fockstack.qaoa import lightcone
 from fockstack.qaoa.angles import choose_angles, ideal_mean
-from fockstack.qaoa.ansatz import Angles, ideal_probabilities, mixer, qaoa_circuit
+from fockstack.qaoa.ansatz import Angles, ideal_probabilities, mixer
 from fockstack.qaoa.statevector import StateVector
 
 

@@ -119,7 +119,7 @@ def choose(device: Device, only: Collection[str] | None) -> list[Routine]:
 
 def _missing(device: Device, routine: Routine, steps: list[Step]) -> str:
     """A failed routine that this one needs."""
-    elements = {name for part in routine.target for name in device.driven_by(part)}
+    elements = {name for part in routine.target for name in device.channels[part].elements}
     for step in steps:
         if step.problem and step.routine in routine.needs and step.target[0] in elements:
             return f"{step.routine} of {step.target[0]}"

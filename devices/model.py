@@ -1,6 +1,6 @@
 """The device file as frozen models. Frequencies are ordinary (no 2π) and signed."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -18,6 +18,7 @@ from fockstack.common.models import (
     WholeIfPossible,
     suggestion,
 )
+from fockstack.devices.channels import Channel, CouplerChannel
 
 DEVICE_VERSION = 1
 Probability = Annotated[float, Field(strict=True, ge=0, lt=0.5)]
@@ -147,13 +148,12 @@ class Device(Model, Displayed):
         return self.modes[name] if name in self.modes else self.ancillas[name]
 
     def driven_by(self, channel: str) -> tuple[str, ...]:
-        """The element that a channel raises, then (for a coupler) the one that it lowers."""
-        return self.couplers[channel].modes if channel in self.couplers else (channel,)
+        """The elements that a channel acts on."""
+        return self.channels[channel].elements if channel in self.channels else (channel,)
 
     def full_scale_mhz(self, channel: str) -> float | None:
         """The largest |ε| of a channel, or None if there is no such drive line."""
-        line = self.couplers.get(channel) or self.modes.get(channel) or self.ancillas.get(channel)
-        return line.full_scale_mhz if line else None
+        return self.channels[channel].full_scale_mhz if channel in self.channels else None
 
     def links(self, element: str) -> tuple[Dispersive, ...]:
         """The dispersive links of a mode or an ancilla, strongest first."""
@@ -161,6 +161,21 @@ class Device(Model, Displayed):
 
     def coupler_between(self, first: str, second: str) -> str | None:
         return self._couplers.get(frozenset((first, second)))
+
+    @cached_property
+    def channels(self) -> Mapping[str, Channel]:
+        """Every drive line by its name, each with its operator, carrier and limit."""
+        found: dict[str, Channel] = {}
+        for name in (*self.modes, *self.ancillas):
+            element = self.element(name)
+            carrier_hz = round(1e9 * element.frequency_ghz)
+            found[name] = Channel(name, (name,), carrier_hz, element.full_scale_mhz)
+        for name, coupler in self.couplers.items():
+            first, second = (found[mode].carrier_hz for mode in coupler.modes)
+            found[name] = CouplerChannel(
+                name, coupler.modes, first - second, coupler.full_scale_mhz
+            )
+        return found
 
     @cached_property
     def _links(self) -> dict[str, tuple[Dispersive, ...]]:

@@ -5,19 +5,15 @@ from fockstack.devices.model import Device
 
 
 def carrier_hz(device: Device, channel: str) -> int:
-    """A coupler's pump is at the difference of its modes, and negative if the first is the lower.
-
-    Whole hertz keep that relation exact, so that free-running oscillators never drift apart.
-    """
-    raised, *lowered = (
-        round(1e9 * device.element(n).frequency_ghz) for n in device.driven_by(channel)
-    )
-    if lowered == [raised]:
+    """A coupler's pump is at the difference of its modes, negative if the first is the lower."""
+    line = device.channels[channel]
+    if not line.carrier_hz:
+        shared_ghz = device.element(line.elements[0]).frequency_ghz
         raise CompileError(
-            f"{channel} joins two modes at {raised / 1e9:g} GHz, so it has no pump frequency; "
+            f"{channel} joins two modes at {shared_ghz:g} GHz, so it has no pump frequency; "
             "give the modes their real frequencies in the device file"
         )
-    return raised - sum(lowered)
+    return line.carrier_hz
 
 
 def readout_hz(device: Device, ancilla: str) -> int:

@@ -37,7 +37,7 @@ def wire_up(
         if name not in channels:
             continue
         company = [name, *(mode for mode in clusters.get(name, ()) if mode in channels)]
-        ends = [wires[mode].lo_ghz for mode in device.driven_by(name) if mode in wires]
+        ends = [wires[mode].lo_ghz for mode in device.channels[name].elements if mode in wires]
         wanted = round(abs(ends[0] - ends[1]), 9) if len(ends) == 2 else None
         frequencies = [abs(carrier_hz(device, line)) for line in company]
         box, port, lo_ghz = rack.connect(name, frequencies, False, wanted)

@@ -165,7 +165,7 @@ def _render(
 
 def _reset_us(schedule: Schedule) -> float:
     device, (plays, reads) = schedule.device, lines_of(schedule)
-    used = {name for channel in (*plays, *reads) for name in device.driven_by(channel)}
+    used = {name for channel in (*plays, *reads) for name in device.channels[channel].elements}
     longest_us = _RESET_LIFETIMES * max(device.element(name).t1_us for name in used)
     return min(max(longest_us, _RESET_US.least), _RESET_US.most)
 

@@ -99,7 +99,7 @@ def gate_timeline(schedule: Schedule, gate: GateRecord) -> Drawing:
     playing = (
         play.channel for play in schedule.body if gate.start_ns <= play.start_ns < gate.stop_ns
     )
-    channels = [name for name in playing if own.issuperset(schedule.device.driven_by(name))]
+    channels = [name for name in playing if own.issuperset(schedule.device.channels[name].elements)]
     return timeline(schedule, channels, gate.start_ns, gate.stop_ns)
 
 
@@ -149,7 +149,7 @@ def _rows(device: Device, panels: Sequence[_Panel], chosen: Sequence[str] | None
     if len(names) <= _MOST_NAMED_ROWS:
 
         def cell(name: str) -> int:
-            modes = [link.mode for link in device.links(name)] or device.driven_by(name)
+            modes = [link.mode for link in device.links(name)] or device.channels[name].elements
             return min(map(order.index, modes))
 
         names.sort(key=cell)

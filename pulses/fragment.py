@@ -51,8 +51,7 @@ class Fragment:
         """R·U·R† for R = exp(i·Σ angle·n): a change of the drives' phases, which costs nothing."""
 
         def turn(pulse: Pulse) -> Pulse:
-            raised, *lowered = device.driven_by(pulse.channel)
-            angle = angles.get(raised, 0.0) - sum(angles.get(name, 0.0) for name in lowered)
+            angle = device.channels[pulse.channel].shift(angles)
             return replace(pulse, phase_rad=pulse.phase_rad + angle)
 
         return Fragment(tuple(map(turn, self.pulses)), self.duration_ns)

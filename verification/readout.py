@@ -67,7 +67,7 @@ class ReadoutWalk:
         self._record(ancilla, start_ns, item.level, errors.max(), allowance)
 
     def _check_swap(self, play: Play) -> None:
-        pair = self._schedule.device.driven_by(play.channel)
+        pair = self._schedule.device.channels[play.channel].elements
         levels = {mode: self._levels.pop(mode, 1) for mode in pair}
         first, second = levels.values()
         stop_ns = self._schedule.stop_ns(play)

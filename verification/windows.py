@@ -115,7 +115,9 @@ class Ledger:
             return
         for index, play in enumerate(schedule.body):
             middle = (play.start_ns + schedule.stop_ns(play)) / 2
-            window, *others = (self._latest(e, middle) for e in self.device.driven_by(play.channel))
+            window, *others = (
+                self._latest(e, middle) for e in self.device.channels[play.channel].elements
+            )
             if (
                 window is not None
                 and all(other is window for other in others)

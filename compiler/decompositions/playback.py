@@ -6,6 +6,7 @@ pulses leave behind, and their errors. Only modes are followed: between steps, a
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import Realisation, Setting
 from fockstack.compiler.decompositions.noise import error_rate
 from fockstack.compiler.decompositions.states import QuditStates
-from fockstack.compiler.ir.native import Beamsplitter, Displacement, NativeGate, Snap, lowering
+from fockstack.compiler.ir.native import Beamsplitter, Displacement, NativeGate, Snap
 from fockstack.devices.hamiltonian import MHZ, energies, rates
 from fockstack.pulses.fragment import Fragment, Pulse, in_turn, together
 from fockstack.pulses.linear import beamsplitter_pulse, displacement_pulse
@@ -132,10 +133,9 @@ class Playback:
             self._rest(len(indices) * step_ns / 2)
 
     def _eigenbasis(self, pulse: Pulse) -> tuple[tuple[str, ...], Array, Array]:
-        modes = self.device.driven_by(pulse.channel)
-        raising = lowering(self.states.cutoffs[modes[0]]).T
-        if len(modes) == 2:
-            raising = np.kron(raising, lowering(self.states.cutoffs[modes[1]]))
-        raising = np.exp(1j * pulse.phase_rad) * raising
+        channel = self.device.channels[pulse.channel]
+        raising = np.exp(1j * pulse.phase_rad) * reduce(
+            np.kron, channel.factors(self.states.cutoffs)
+        )
         values, vectors = np.linalg.eigh(raising + raising.conj().T)
-        return modes, values, vectors
+        return channel.elements, values, vectors

@@ -38,7 +38,7 @@ def levels_kept(
     raised, read = driven(device, schedule.body), set()
     for item in readout:
         if isinstance(item, Play):
-            raised.update(device.driven_by(item.channel))
+            raised.update(device.channels[item.channel].elements)
         else:
             read.add(item.acquire)
     used = {*modes, *ancillas, *raised, *read}

@@ -27,8 +27,7 @@ def retarget(schedule: Schedule, device: Device) -> Schedule:
         name, waveform = f"{play.waveform}*{gain!r}", schedule.waveforms[play.waveform]
         if name not in waveforms:
             waveforms[name] = Waveform.of(gain * waveform.samples, waveform.step_ns)
-        raised, *lowered = (moved_mhz[element] for element in old.driven_by(play.channel))
-        detuning = play.detuning_mhz - raised + sum(lowered)
+        detuning = play.detuning_mhz - old.channels[play.channel].shift(moved_mhz)
         return play.model_copy(update={"waveform": name, "detuning_mhz": detuning})
 
     body = tuple(map(received, schedule.body))
@@ -53,14 +52,14 @@ def _require_same_wiring(schedule: Schedule, device: Device) -> None:
     used = {item.acquire for item in items if isinstance(item, Acquire)}
     used |= {variable.mode for variable in schedule.variables}
     used |= {name for gate in schedule.gates for name in (*gate.modes, *gate.ancillas)}
-    used |= {name for channel in channels for name in old.driven_by(channel)}
+    used |= {name for channel in channels for name in old.channels[channel].elements}
     for name in sorted(used):
         kind, known = ("mode", device.modes) if name in old.modes else ("ancilla", device.ancillas)
         if name not in known:
             raise InputError(f"the schedule uses the {kind} {name}, but {device.name} has none")
     for channel in sorted(channels):
-        ends = old.driven_by(channel)
-        if device.full_scale_mhz(channel) is None or device.driven_by(channel) != ends:
+        ends = old.channels[channel].elements
+        if device.full_scale_mhz(channel) is None or device.channels[channel].elements != ends:
             raise InputError(
                 f"the schedule plays on {channel}, which drives {' and '.join(ends)}, "
                 f"but {device.name} has no such line"

@@ -26,7 +26,9 @@ def active_elements(schedule: Schedule) -> tuple[list[str], list[str]]:
 
 
 def driven(device: Device, plays: Iterable[Play]) -> set[str]:
-    return {name for channel in {p.channel for p in plays} for name in device.driven_by(channel)}
+    return {
+        name for channel in {p.channel for p in plays} for name in device.channels[channel].elements
+    }
 
 
 def find_cells(device: Device, elements: Iterable[str]) -> list[Cell]:
@@ -102,7 +104,9 @@ class System:
         self._spaces: dict[tuple[int, ...], Space] = {}
 
     def cells_driven_by(self, channel: str) -> tuple[int, ...]:
-        return tuple(dict.fromkeys(self.cell_of[name] for name in self.device.driven_by(channel)))
+        return tuple(
+            dict.fromkeys(self.cell_of[name] for name in self.device.channels[channel].elements)
+        )
 
     def space(self, cells: Sequence[int]) -> Space:
         key = tuple(cells)

@@ -162,7 +162,9 @@ def waits(schedule: Schedule, system: System, clocks: Mapping[int, float]) -> di
 
 
 def _moves_photons(system: System, piece: Piece, link: CrossKerr) -> bool:
-    return any(m in system.device.driven_by(p.channel) for p in piece.plays for m in link.modes)
+    return any(
+        m in system.device.channels[p.channel].elements for p in piece.plays for m in link.modes
+    )
 
 
 def _cut(system: System, links: Sequence[CrossKerr], piece: Piece) -> list[Piece]:

@@ -1,11 +1,33 @@
 import json
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
 from fockstack.cli import main
 from fockstack.common.machine import single_threaded_blas
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Run the tests marked slow too.")
+    parser.addoption("--list-skipped", type=Path, help="Write the skipped tests to this file.")
+    parser.addoption("--only-listed", type=Path, help="Run only the tests in this file.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if path := config.getoption("--only-listed"):
+        listed = set(path.read_text(encoding="utf-8").splitlines())
+        items[:] = [item for item in items if {item.nodeid, item.nodeid.split("::")[0]} & listed]
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip(reason="slow; run with --slow"))
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if path := config.getoption("--list-skipped"):
+        skipped = (report.nodeid for report in terminalreporter.stats.get("skipped", ()))
+        path.write_text("\n".join(skipped), encoding="utf-8")
 
 
 @pytest.fixture(scope="session", autouse=True)

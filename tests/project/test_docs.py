@@ -52,6 +52,10 @@ def test_every_link_leads_somewhere():
     assert broken == []
 
 
-def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"^python3 .*pytest.*$", text_of(ROOT / "README.md"), re.MULTILINE)
-    assert command in text_of(ROOT / ".ci" / "run")
+def test_ci_finds_every_command_of_the_readme():
+    """CI runs the lines that start so, as they are typed."""
+    blocks = re.findall(
+        r"^```sh\n(.*?)^```$", text_of(ROOT / "README.md"), re.MULTILINE | re.DOTALL
+    )
+    assert [block.startswith("python3 -m venv ") for block in blocks[:2]] == [True, True]
+    assert "grep '^python3 -m venv ' README.md" in text_of(ROOT / ".ci" / "run")

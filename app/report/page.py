@@ -7,14 +7,14 @@ from typing import ClassVar
 
 import jinja2
 
+from fockstack.common import display
 from fockstack.common.progress import track
 from fockstack.common.wording import printable
-from fockstack.plots.drawing import Drawing
 
 
 @dataclass(frozen=True)
 class Picture:
-    drawing: Drawing
+    drawing: display.Picture
     alt: str
     caption: str = ""
     kind: ClassVar[str] = "picture"

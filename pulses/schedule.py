@@ -2,9 +2,10 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -287,5 +288,21 @@ class Schedule(Model, Displayed):
         return self._view(channels, start_ns, stop_ns).drawing.plot()
 
 
-def as_schedule(source: Schedule | PathLike) -> Schedule:
-    return source if isinstance(source, Schedule) else Schedule.load(source)
+class HasSchedule(Protocol):
+    """A result that holds its schedule, as a Compilation does."""
+
+    @property
+    def schedule(self) -> Schedule: ...
+
+
+ScheduleLike = Schedule | HasSchedule | PathLike
+
+
+def as_schedule(source: ScheduleLike) -> Schedule:
+    """The schedule itself, the one in a Compilation, or the one in a file."""
+    if isinstance(source, str | os.PathLike):
+        return Schedule.load(source)
+    if isinstance(found := getattr(source, "schedule", source), Schedule):
+        return found
+    kind = type(source).__name__
+    raise InputError(f"the schedule is a {kind}, but must be a Schedule, a Compilation or a path")

@@ -13,6 +13,8 @@ KHZ = 2e-6 * math.pi
 """rad/ns in one kHz."""
 MHZ = 2e-3 * math.pi
 """rad/ns in one MHz."""
+ANCILLA_LEVELS = 3
+"""The levels g, e and f, which a model keeps unless it is asked for more."""
 
 
 class Rates(NamedTuple):

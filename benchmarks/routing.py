@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout
 
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.ir.circuit import Circuit, Phase, Qudit, Swap
 from fockstack.compiler.passes.routing import route
@@ -64,12 +64,14 @@ def sabre(graph, topology):
 
 def main():
     os.environ["FOCKSTACK_CACHE"] = "off"
-    ours(nx.path_graph(2), Survey(Routes(load_device("grid", 2)), 3).topology)  # Loads the kernel.
+    ours(
+        nx.path_graph(2), Survey(Selector(load_device("grid", 2)), 3).topology
+    )  # Loads the kernel.
     print("| Graph | Edges | Least µs | Swaps | µs | CPU s | Sabre swaps | µs | CPU s |")
     print("|---" * 9 + "|")
     for name, graph in GRAPHS.items():
         graph = nx.convert_node_labels_to_integers(graph)
-        topology = Survey(Routes(load_device("grid", len(graph))), 3).topology
+        topology = Survey(Selector(load_device("grid", len(graph))), 3).topology
         cells = [name, graph.number_of_edges(), f"{EDGE_US * max(d for _, d in graph.degree):.1f}"]
         for router in (ours, sabre):
             start = time.process_time()

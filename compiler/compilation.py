@@ -58,7 +58,7 @@ def conclude(
     counts = dict.fromkeys(_ALWAYS_COUNTED, 0)
     counts |= Counter(gate.kind for block in circuit.blocks for gate in block.realisation.gates)
     routes = dict.fromkeys(
-        ("mixer_gates" if len(block.gate.wires) == 1 else "entangler", block.route)
+        ("mixer_gates" if len(block.gate.wires) == 1 else "entangler", block.decomposition)
         for block in circuit.blocks
         if block.duration_ns and not isinstance(block.gate, Swap)
     )

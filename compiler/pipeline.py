@@ -14,7 +14,7 @@ from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.compilation import Compilation, conclude, warn_of_noise
 from fockstack.compiler.decompositions.base import Setting
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.frontends.displacement_ansatz import (
     mean_and_leakage,
@@ -95,8 +95,8 @@ class Compiler:
             self.device = device_for(self.device, for_target, board=board)
         elif board is not None:
             raise InputError("a board description is given, but no target; add --for qick")
-        self._routes = Routes(self.device, entangler, mixer_gates)
-        self._survey = Survey(self._routes, max(2, *map(len, problem.domains)))
+        self._selector = Selector(self.device, entangler, mixer_gates)
+        self._survey = Survey(self._selector, max(2, *map(len, problem.domains)))
         self._displaced = mixer_gates == "displacement"
         self.angles = (own_angles if self._displaced else choose_angles)(
             problem, layers, gamma, beta
@@ -121,9 +121,9 @@ class Compiler:
             self._survey.best_place(qudits)
         circuit = stages["route"] = route(circuit, self._survey.topology, self._seed)
         with single_threaded_blas():
-            native = stages["lower"] = lower(circuit, self._routes, seed=self._seed)
+            native = stages["lower"] = lower(circuit, self._selector, seed=self._seed)
             native = stages["schedule"] = schedule(native)
-            native = stages["frames"] = track_frames(native, self._routes)
+            native = stages["frames"] = track_frames(native, self._selector)
             native = stages["delay"] = add_damping(native, loss)
             stages["readout"] = add_readout(native)
         info: dict[str, JsonValue] = {
@@ -149,7 +149,7 @@ class Compiler:
         occupied = {mode: size for mode, size in zip(modes, sizes, strict=True) if size > 1}
         setting = Setting(self.device, occupied, seed=self._seed)
         with single_threaded_blas():
-            found = lower_gate(replace(gate, wires=modes), setting, self._routes).realisation
+            found = lower_gate(replace(gate, wires=modes), setting, self._selector).realisation
         return found.coherent_error + found.noise_error
 
     def _place_gauge(self, chosen: str) -> str:
@@ -163,7 +163,7 @@ class Compiler:
         if not self._survey.topology.entanglers:
             return "mixer"
         modes = self._survey.best_place(2)
-        name, edge = self._routes.choose(self._survey.setting(modes), modes)
+        name, edge = self._selector.choose(self._survey.setting(modes), modes)
         loss = sum(edge.duration_ns * rates(self.device, mode).loss for mode in modes)
         added = {"joint-snap": 0, "csum": math.inf}.get(name, edge.error / 2)
         return "tables" if loss > max(added, _LOSS_WORTH_USING) else "mixer"

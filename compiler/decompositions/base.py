@@ -1,4 +1,4 @@
-"""What a route is given, and what it gives back."""
+"""What a decomposition is given, and what it gives back."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -71,14 +71,14 @@ class Realisation:
 
 
 class Rough(NamedTuple):
-    """A closed-form guess at a typical gate, good enough to rank routes and places."""
+    """A closed-form guess at a typical gate, good enough to rank decompositions and places."""
 
     error: float
     duration_ns: float
 
 
 def best_of(guesses: Mapping[str, Callable[[], Rough]]) -> tuple[str, Rough]:
-    """The route with the least error; if none works, says why of each."""
+    """The decomposition with the least error; if none works, says why of each."""
     found, reasons = {}, []
     for name, guess in guesses.items():
         try:
@@ -90,7 +90,7 @@ def best_of(guesses: Mapping[str, Callable[[], Rough]]) -> tuple[str, Rough]:
     return min(found.items(), key=lambda item: item[1].error)
 
 
-class QuditRoute(NamedTuple):
+class QuditDecomposition(NamedTuple):
     """A way to make states and unitaries of one qudit. Each part may refuse with a CompileError.
 
     `rough(setting, mode)` guesses at a mixer. `lower(setting, mode, target, exact)` takes the
@@ -102,7 +102,7 @@ class QuditRoute(NamedTuple):
     lower: Callable[[Setting, str, Array, bool], Realisation]
 
 
-class PairRoute(NamedTuple):
+class PairDecomposition(NamedTuple):
     """A way to make diagonal gates on two qudits, up to a diagonal on each alone.
 
     `rough(setting, modes)` guesses at a colouring edge. `lower(setting, modes, phases)` makes

@@ -6,7 +6,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
-from fockstack.compiler.decompositions.base import PairRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import PairDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import rough_snap, rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap
@@ -75,4 +75,4 @@ def _rough(setting: Setting, modes: tuple[str, ...]) -> Rough:
     return Rough(layers * sum(snap.error for snap in snaps) + rest.error, rest.duration_ns)
 
 
-ROUTE = PairRoute(_rough, _lower)
+DECOMPOSITION = PairDecomposition(_rough, _lower)

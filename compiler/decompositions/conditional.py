@@ -5,8 +5,8 @@ from functools import partial
 
 from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import (
-    PairRoute,
-    QuditRoute,
+    PairDecomposition,
+    QuditDecomposition,
     Realisation,
     Rough,
     Setting,
@@ -78,6 +78,6 @@ def _rough_pair(setting: Setting, modes: tuple[str, ...]) -> Rough:
     return rough_gates(setting, "ecd", counts)
 
 
-ECD = QuditRoute(partial(_rough_qudit, "ecd"), partial(_lower_qudit, "ecd"))
-CNOD = QuditRoute(partial(_rough_qudit, "cnod"), partial(_lower_qudit, "cnod"))
-ENTANGLER = PairRoute(_rough_pair, _lower_pair)
+ECD = QuditDecomposition(partial(_rough_qudit, "ecd"), partial(_lower_qudit, "ecd"))
+CNOD = QuditDecomposition(partial(_rough_qudit, "cnod"), partial(_lower_qudit, "cnod"))
+ENTANGLER = PairDecomposition(_rough_pair, _lower_pair)

@@ -5,7 +5,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import snap
-from fockstack.compiler.decompositions.base import PairRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import PairDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import CrossKerr
@@ -83,11 +83,11 @@ def _rough(setting: Setting, modes: tuple[str, ...]) -> Rough:
     if size <= 2:
         return waiting
     layers = size * (size - 1) // 2
-    gates = [snap.ROUTE.rough(setting, mode) for mode in modes]
+    gates = [snap.DECOMPOSITION.rough(setting, mode) for mode in modes]
     layer_ns = (sum if len(setting.ancillas(modes)) == 1 else max)(g.duration_ns for g in gates)
     unwanted = layers * (_rate(setting, modes) * layer_ns) ** 2
     error = waiting.error + layers * sum(gate.error for gate in gates) + unwanted
     return Rough(error, waiting.duration_ns + layers * layer_ns)
 
 
-ROUTE = PairRoute(_rough, _lower)
+DECOMPOSITION = PairDecomposition(_rough, _lower)

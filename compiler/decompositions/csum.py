@@ -9,7 +9,13 @@ import numpy as np
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import beamsplitter, cross_kerr, joint_snap, snap
-from fockstack.compiler.decompositions.base import PairRoute, Realisation, Rough, Setting, best_of
+from fockstack.compiler.decompositions.base import (
+    PairDecomposition,
+    Realisation,
+    Rough,
+    Setting,
+    best_of,
+)
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import fourier
 
@@ -83,9 +89,9 @@ def _best_controlled_phase(
 ) -> tuple[str, Rough]:
     angle = 2 * math.pi / setting.occupied[modes[0]]
     guesses = {
-        "beamsplitter": lambda: beamsplitter.ROUTE.rough(setting, modes),
+        "beamsplitter": lambda: beamsplitter.DECOMPOSITION.rough(setting, modes),
         "cross-kerr": lambda: cross_kerr.rough_waiting(setting, modes, angle),
-        "joint-snap": lambda: joint_snap.ROUTE.rough(setting, modes),
+        "joint-snap": lambda: joint_snap.DECOMPOSITION.rough(setting, modes),
     }
     if through in guesses:
         return best_of({through: guesses[through]})
@@ -114,10 +120,10 @@ def _as_function_of_sum(phases: Array) -> tuple[int, Array]:
 def _rough(setting: Setting, modes: _Modes) -> Rough:
     _, phase = _best_controlled_phase(setting, modes)
     target = modes[1] if setting.device.full_scale_mhz(modes[1]) else modes[0]
-    gate = snap.ROUTE.rough(setting, target)
+    gate = snap.DECOMPOSITION.rough(setting, target)
     unwanted = (3 * setting.cross_kerr(modes) * gate.duration_ns) ** 2 / 3
     error = 2 * phase.error + 3 * gate.error + unwanted
     return Rough(error, 2 * phase.duration_ns + 3 * gate.duration_ns)
 
 
-ROUTE = PairRoute(_rough, _lower)
+DECOMPOSITION = PairDecomposition(_rough, _lower)

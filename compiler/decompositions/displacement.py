@@ -4,7 +4,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.compiler.decompositions import snap
-from fockstack.compiler.decompositions.base import QuditRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import QuditDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap, displacement_block
 
@@ -13,7 +13,7 @@ def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisati
     """`target` may have diagonals on both sides. Anything but such a mixer takes the SNAP route."""
     size = len(target)
     if np.allclose(target.conj().T @ target, np.eye(target.shape[1]), rtol=0, atol=1e-12):
-        return snap.ROUTE.lower(setting, mode, target, exact)
+        return snap.DECOMPOSITION.lower(setting, mode, target, exact)
     alpha = complex(-np.conj(target[0, 1] / target[0, 0]))
     before = wrapped(np.angle(target[0] / target[0, 0] / displacement_block(alpha, size)[0]))
     needs_snap = bool(abs(before).max() > 1e-6)
@@ -27,7 +27,7 @@ def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisati
 
 def _rough(setting: Setting, mode: str) -> Rough:
     """That of the preparation, which costs far more than the mixer."""
-    return snap.ROUTE.rough(setting, mode)
+    return snap.DECOMPOSITION.rough(setting, mode)
 
 
-ROUTE = QuditRoute(_rough, _lower)
+DECOMPOSITION = QuditDecomposition(_rough, _lower)

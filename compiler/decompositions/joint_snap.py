@@ -2,7 +2,7 @@
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
-from fockstack.compiler.decompositions.base import PairRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import PairDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import rough_snap, rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap
@@ -26,4 +26,4 @@ def _rough(setting: Setting, modes: tuple[str, ...]) -> Rough:
     return Rough(snap.error + rough_wait(setting, modes, snap.duration_ns).error, snap.duration_ns)
 
 
-ROUTE = PairRoute(_rough, _lower)
+DECOMPOSITION = PairDecomposition(_rough, _lower)

@@ -7,7 +7,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import snap
-from fockstack.compiler.decompositions.base import QuditRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import QuditDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import error_rate, idle_rate
 from fockstack.compiler.decompositions.states import QuditStates
 from fockstack.compiler.ir.native import OptimalControl
@@ -17,7 +17,7 @@ from fockstack.pulses.linear import HEADROOM
 from fockstack.pulses.optimal_control import ANCILLA_LEVELS, evolve, optimise_controls
 from fockstack.pulses.schedule import Waveform
 
-_SHARE_OF_SNAP_ROUTE = 0.45
+_SHARE_OF_SNAP_GATES = 0.45
 _GUARD_LEVELS = 7
 _RECHECK_LEVELS = 5
 _MOST_SPECTATOR_STATES = 9
@@ -82,8 +82,8 @@ def _rough(setting: Setting, mode: str) -> Rough:
         raise CompileError(
             f"{mode}'s spectators have {count} states, but the limit is {_MOST_SPECTATOR_STATES}"
         )
-    error, duration_ns = snap.ROUTE.rough(setting, mode)
-    return Rough(_SHARE_OF_SNAP_ROUTE * error, _SHARE_OF_SNAP_ROUTE * duration_ns)
+    error, duration_ns = snap.DECOMPOSITION.rough(setting, mode)
+    return Rough(_SHARE_OF_SNAP_GATES * error, _SHARE_OF_SNAP_GATES * duration_ns)
 
 
-ROUTE = QuditRoute(_rough, _lower)
+DECOMPOSITION = QuditDecomposition(_rough, _lower)

@@ -1,4 +1,4 @@
-"""Chooses a route for each gate, and realises each distinct gate once."""
+"""Chooses a decomposition for each gate, and realises each distinct gate once."""
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
@@ -18,8 +18,8 @@ from fockstack.compiler.decompositions import (
     snap,
 )
 from fockstack.compiler.decompositions.base import (
-    PairRoute,
-    QuditRoute,
+    PairDecomposition,
+    QuditDecomposition,
     Realisation,
     Rough,
     Setting,
@@ -27,18 +27,18 @@ from fockstack.compiler.decompositions.base import (
 )
 from fockstack.devices.model import Device
 
-MIXER_GATES: dict[str, QuditRoute] = {
-    "snap": snap.ROUTE,
+MIXER_GATES: dict[str, QuditDecomposition] = {
+    "snap": snap.DECOMPOSITION,
     "ecd": conditional.ECD,
     "cnod": conditional.CNOD,
-    "displacement": displacement.ROUTE,
-    "optimal-control": optimal_control.ROUTE,
+    "displacement": displacement.DECOMPOSITION,
+    "optimal-control": optimal_control.DECOMPOSITION,
 }
-ENTANGLERS: dict[str, PairRoute] = {
-    "beamsplitter": beamsplitter.ROUTE,
-    "cross-kerr": cross_kerr.ROUTE,
-    "joint-snap": joint_snap.ROUTE,
-    "csum": csum.ROUTE,
+ENTANGLERS: dict[str, PairDecomposition] = {
+    "beamsplitter": beamsplitter.DECOMPOSITION,
+    "cross-kerr": cross_kerr.DECOMPOSITION,
+    "joint-snap": joint_snap.DECOMPOSITION,
+    "csum": csum.DECOMPOSITION,
     "ecd": conditional.ENTANGLER,
 }
 ONLY_ON_REQUEST = {
@@ -49,8 +49,8 @@ ONLY_ON_REQUEST = {
 _Names = tuple[str, ...]
 
 
-class Routes:
-    """The routes allowed on a device. With `auto`, each gate takes the one with the least error."""
+class Selector:
+    """Picks among the decompositions allowed on a device: with `auto`, by least error."""
 
     def __init__(self, device: Device, entangler: str = "auto", mixer_gates: str = "auto") -> None:
         self.device = device
@@ -61,7 +61,7 @@ class Routes:
         self._cross_kerr = {frozenset(link.modes): link.rate_khz for link in device.cross_kerr}
 
     def choose(self, setting: Setting, modes: _Names) -> tuple[str, Rough]:
-        """The best route for a gate on one or two modes; if none works, says why of each."""
+        """The best decomposition of a gate on one or two modes, or why each of them fails."""
         key, _ = self._surroundings(setting, modes)
         if key not in self._choices:
             names = self._qudit if len(modes) == 1 else self._pair
@@ -134,12 +134,12 @@ def _rough(name: str, setting: Setting, modes: _Names) -> Rough:
     return ENTANGLERS[name].rough(setting, modes)
 
 
-def _allowed(option: str, chosen: str, routes: Mapping[str, object]) -> _Names:
+def _allowed(option: str, chosen: str, offered: Mapping[str, object]) -> _Names:
     if chosen == "auto":
-        return tuple(name for name in routes if name not in ONLY_ON_REQUEST)
-    if chosen not in routes:
-        known = ", ".join(["auto", *routes])
+        return tuple(name for name in offered if name not in ONLY_ON_REQUEST)
+    if chosen not in offered:
+        known = ", ".join(["auto", *offered])
         raise InputError(
-            f"{option} is {chosen!r}, but must be one of {known}{suggestion(chosen, routes)}"
+            f"{option} is {chosen!r}, but must be one of {known}{suggestion(chosen, offered)}"
         )
     return (chosen,)

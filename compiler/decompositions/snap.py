@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.decompositions.base import QuditRoute, Realisation, Rough, Setting
+from fockstack.compiler.decompositions.base import QuditDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import rough_snap, rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap
@@ -94,4 +94,4 @@ def _rough(setting: Setting, mode: str) -> Rough:
     return Rough(size * one.error + rest.error, rest.duration_ns)
 
 
-ROUTE = QuditRoute(_rough, _lower)
+DECOMPOSITION = QuditDecomposition(_rough, _lower)

@@ -1,4 +1,4 @@
-"""Where on a device the allowed routes work, and at what error: the input of placement."""
+"""Where on a device the allowed decompositions work, and at what error: the input of placement."""
 
 import math
 from collections import defaultdict
@@ -11,7 +11,7 @@ from networkx.utils import UnionFind
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions.base import Rough, Setting
 from fockstack.compiler.decompositions.noise import idle_rate, rough_wait
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.layout.topology import Link, Topology
 from fockstack.pulses.linear import beamsplitter_pulse
 
@@ -22,8 +22,8 @@ _WORST_LINK = 3.0
 class Survey:
     """Rough errors of gates on qudits with this many levels."""
 
-    def __init__(self, routes: Routes, levels: int) -> None:
-        self._routes, self._device, self._levels = routes, routes.device, levels
+    def __init__(self, selector: Selector, levels: int) -> None:
+        self._selector, self._device, self._levels = selector, selector.device, levels
         self._refusals: dict[int, CompileError] = {}
         self._singles = self._guess((mode,) for mode in self._device.modes)
         self._pairs = self._guess(self._joined())
@@ -44,7 +44,7 @@ class Survey:
     def least_error(self, qudits: int) -> float:
         """Of the gate alone, at its best place."""
         modes = self.best_place(qudits)
-        return float(self._routes.choose(self.setting(modes), modes)[1].error)
+        return float(self._selector.choose(self.setting(modes), modes)[1].error)
 
     @cached_property
     def topology(self) -> Topology:
@@ -64,11 +64,11 @@ class Survey:
         for modes in places:
             setting = self.setting(modes)
             try:
-                error, duration_ns = self._routes.choose(setting, modes)[1]
+                error, duration_ns = self._selector.choose(setting, modes)[1]
                 # Modes that share an ancilla are each other's spectators in one-qudit gates too.
                 for mode in modes:
                     if setting.spectators((mode,)):
-                        error += self._routes.choose(setting, (mode,))[1].error
+                        error += self._selector.choose(setting, (mode,))[1].error
                 found[modes] = Rough(error, duration_ns)
             except CompileError as refusal:
                 self._refusals.setdefault(len(modes), refusal)

@@ -11,7 +11,7 @@ from fockstack.compiler.decompositions.selection import (
     ENTANGLERS,
     MIXER_GATES,
     ONLY_ON_REQUEST,
-    Routes,
+    Selector,
 )
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.frontends.problem import compile_problem
@@ -48,7 +48,7 @@ def explain(problem: Any, k: int | None = None, **options: Any) -> list[RouteRep
     guesses: dict[tuple[str, str], float | CompileError] = {}
     for option, name, qudits in rows:
         try:
-            survey = Survey(Routes(device, **{option: name}), levels)
+            survey = Survey(Selector(device, **{option: name}), levels)
             guesses[option, name] = survey.least_error(qudits)
         except CompileError as refusal:
             guesses[option, name] = refusal

@@ -16,7 +16,7 @@ from fockstack.common.models import suggestion
 from fockstack.compiler.compilation import Compilation, conclude, warn_of_noise
 from fockstack.compiler.decompositions import conditional, csum, snap
 from fockstack.compiler.decompositions.base import Setting
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.frontends.targets import Target, read_target
 from fockstack.compiler.ir import native
@@ -57,16 +57,18 @@ def synthesize(
     if len(chosen) > 2:
         raise InputError(f"modes is {list(chosen)}, but a target acts on one mode or two")
     wanted = read_target(target, levels, len(chosen) or None)
-    routes = Routes(load_device(device, len(wanted.sizes)), entangler, mixer_gates)
-    _check_modes(chosen, routes.device)
-    chosen = chosen or Survey(routes, wanted.sizes[0]).best_place(len(wanted.sizes))
+    selector = Selector(load_device(device, len(wanted.sizes)), entangler, mixer_gates)
+    _check_modes(chosen, selector.device)
+    chosen = chosen or Survey(selector, wanted.sizes[0]).best_place(len(wanted.sizes))
     sizes = dict(zip(chosen, wanted.sizes, strict=True))
-    setting = Setting(routes.device, sizes if wanted.columns.shape[1] > 1 else {}, tolerance, seed)
+    setting = Setting(
+        selector.device, sizes if wanted.columns.shape[1] > 1 else {}, tolerance, seed
+    )
     with single_threaded_blas():
-        block = _block(wanted, chosen, setting, routes, (mixer_gates, entangler))
+        block = _block(wanted, chosen, setting, selector, (mixer_gates, entangler))
         qudits = tuple(Qudit(mode, mode, tuple(range(size))) for mode, size in sizes.items())
         block = replace(block, frames=tuple(block.realisation.frames.values()))
-        circuit = add_readout(NativeCircuit(routes.device, qudits, (block,)))
+        circuit = add_readout(NativeCircuit(selector.device, qudits, (block,)))
     compilation = conclude({"readout": circuit}, {"target": wanted.label})
     notable = max(10 * tolerance, 1e-3)
     if (error := block.realisation.coherent_error) > notable:
@@ -93,7 +95,7 @@ def _block(
     target: Target,
     modes: tuple[str, ...],
     setting: Setting,
-    routes: Routes,
+    selector: Selector,
     options: tuple[str, str],
 ) -> Block:
     label, columns, sizes = target
@@ -102,14 +104,14 @@ def _block(
     if columns.shape[1] == 1:
         gate = Prepare(modes, columns[:, 0], label)
     if len(modes) == 1:
-        name, _ = routes.choose(filled, modes)
-        found = routes.one_qudit(name, setting, modes[0], columns, True)
+        name, _ = selector.choose(filled, modes)
+        found = selector.one_qudit(name, setting, modes[0], columns, True)
     elif _equals(columns, native.csum(sizes[0])):
         name, found = "csum", csum.lower_csum(setting, modes, options[1])
     elif _equals(abs(columns), np.eye(len(columns))):
         gate = Phase(modes, np.angle(np.diagonal(columns)).reshape(sizes), label)
-        name, _ = routes.choose(filled, modes)
-        found = routes.two_qudits(name, setting, modes, gate.phases)
+        name, _ = selector.choose(filled, modes)
+        found = selector.two_qudits(name, setting, modes, gate.phases)
     else:
         name = kind = _conditional_gates(options[0])
         found = conditional.lower_modes(kind, setting, modes, sizes, columns, exact=True)

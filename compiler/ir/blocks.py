@@ -14,7 +14,7 @@ class Block:
     """`frames` and `drift_rad` are set by frame tracking, and mean what they do in a GateRecord."""
 
     gate: Gate
-    route: str
+    decomposition: str
     setting: Setting
     realisation: Realisation
     start_ns: float = 0

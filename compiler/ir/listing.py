@@ -26,7 +26,7 @@ def _native(circuit: NativeCircuit) -> list[str]:
     for block in circuit.blocks:
         when = f"from {block.start_ns:.0f} ns " if timed else ""
         head = f"{block.gate.label} {' '.join(block.gate.wires)}"
-        lines.append(f"{head}: {block.route}, {when}for {block.duration_ns:.0f} ns")
+        lines.append(f"{head}: {block.decomposition}, {when}for {block.duration_ns:.0f} ns")
         lines += [f"    {g.kind} {' '.join(g.modes)}{_values(g)}" for g in block.realisation.gates]
         for mode, frame in zip(block.modes, block.frames, strict=False):
             lines.append(f"    frame {mode} {_number(frame)}")

@@ -14,7 +14,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.progress import track
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Prepare, Swap, Unitary
 from fockstack.compiler.occupancy import Occupancy
@@ -28,7 +28,7 @@ _Absorb = Callable[[int, Block, Array], Block]
 """Makes a one-qudit block, given with its index, right for the frame that it meets."""
 
 
-def track_frames(circuit: NativeCircuit, routes: Routes) -> NativeCircuit:
+def track_frames(circuit: NativeCircuit, selector: Selector) -> NativeCircuit:
     """Set every block's frames, and make its pulses right for the frames that it meets."""
     ahead = _frames_ahead(circuit)
 
@@ -37,7 +37,7 @@ def track_frames(circuit: NativeCircuit, routes: Routes) -> NativeCircuit:
         block = circuit.blocks[index]
         (mode,), after = block.gate.wires, ahead.get(index, np.zeros(1))
         target = np.exp(-1j * after)[:, None] * one_qudit_target(block.gate) * np.exp(-1j * before)
-        found = routes.one_qudit(block.route, block.setting, mode, target, index in ahead)
+        found = selector.one_qudit(block.decomposition, block.setting, mode, target, index in ahead)
         frames = {**found.frames, mode: found.frames[mode] - after}
         return replace(block, realisation=replace(found, frames=frames))
 

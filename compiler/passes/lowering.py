@@ -8,24 +8,24 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
 from fockstack.compiler.decompositions.base import Setting
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
 
 
 def lower(
-    circuit: Circuit, routes: Routes, tolerance: float = 1e-4, seed: int = 0
+    circuit: Circuit, selector: Selector, tolerance: float = 1e-4, seed: int = 0
 ) -> NativeCircuit:
     """A block makes its gate up to a diagonal on each mode, which frame tracking takes up."""
     occupied: dict[str, int] = {}
-    everywhere = Setting(routes.device, occupied, tolerance, seed)
+    everywhere = Setting(selector.device, occupied, tolerance, seed)
     blocks = []
     for gate in track(circuit.gates, "lowering gates"):
         _check_input(gate, occupied)
         nearby = {w: occupied[w] for w in gate.wires if w in occupied}
         if not isinstance(gate, Swap):
             nearby |= everywhere.spectators(gate.wires)
-        block = lower_gate(gate, replace(everywhere, occupied=nearby), routes)
+        block = lower_gate(gate, replace(everywhere, occupied=nearby), selector)
         blocks.append(block)
         for wire in gate.wires:
             occupied.pop(wire, None)
@@ -34,7 +34,7 @@ def lower(
             occupied |= {to: nearby[source] for source, to in ends if source in nearby}
         else:
             occupied |= {wire: len(block.realisation.frames[wire]) for wire in gate.wires}
-    return NativeCircuit(routes.device, circuit.qudits, tuple(blocks))
+    return NativeCircuit(selector.device, circuit.qudits, tuple(blocks))
 
 
 def one_qudit_target(gate: Gate) -> Array:
@@ -47,19 +47,21 @@ def one_qudit_target(gate: Gate) -> Array:
     return np.diag(np.exp(1j * gate.phases))
 
 
-def lower_gate(gate: Gate, setting: Setting, routes: Routes) -> Block:
+def lower_gate(gate: Gate, setting: Setting, selector: Selector) -> Block:
     if isinstance(gate, Swap):
-        return Block(gate, "beamsplitter", setting, routes.swap(setting, gate.wires))
+        return Block(gate, "beamsplitter", setting, selector.swap(setting, gate.wires))
     if isinstance(gate, Phase) and len(gate.wires) == 2:
-        name, _ = routes.choose(setting, gate.wires)
-        return Block(gate, name, setting, routes.two_qudits(name, setting, gate.wires, gate.phases))
+        name, _ = selector.choose(setting, gate.wires)
+        return Block(
+            gate, name, setting, selector.two_qudits(name, setting, gate.wires, gate.phases)
+        )
     (mode,), target = gate.wires, one_qudit_target(gate)
     if isinstance(gate, Phase) or len(target) == 1:
         name = "snap"  # Nothing is played: a diagonal only moves the frame.
     else:
         filled = replace(setting, occupied={**setting.occupied, mode: len(target)})
-        name, _ = routes.choose(filled, (mode,))
-    return Block(gate, name, setting, routes.one_qudit(name, setting, mode, target, False))
+        name, _ = selector.choose(filled, (mode,))
+    return Block(gate, name, setting, selector.one_qudit(name, setting, mode, target, False))
 
 
 def _check_input(gate: Gate, occupied: dict[str, int]) -> None:

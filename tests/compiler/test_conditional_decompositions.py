@@ -6,7 +6,7 @@ from reference import replay, total_variation
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import conditional
 from fockstack.compiler.decompositions.base import Setting
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.frontends.synthesize import synthesize
 from fockstack.compiler.pipeline import Compiler
 from fockstack.devices.loading import load_device
@@ -93,7 +93,7 @@ def test_replay_agrees_where_a_weak_drive_keeps_the_amplitude_small(kind):
 )
 def test_auto_takes_ecd_where_the_coupling_is_weak(device, occupied, best):
     setting = Setting(load_device(device, 2), dict.fromkeys(occupied, 3))
-    assert Routes(setting.device).choose(setting, (occupied[0],))[0] == best
+    assert Selector(setting.device).choose(setting, (occupied[0],))[0] == best
 
 
 def test_what_cannot_work_says_why():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fockstack.common.errors import CompileError
-from fockstack.compiler.decompositions.selection import Routes
+from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
 from fockstack.compiler.layout import plan
@@ -32,7 +32,7 @@ def topology(size, controlled, swaps, entanglers, rest=None):
 
 
 def lattice(name):
-    return Survey(Routes(load_device(name)), 3).topology
+    return Survey(Selector(load_device(name)), 3).topology
 
 
 def star(size):
@@ -157,7 +157,7 @@ def test_without_swaps_the_best_modes_and_links_are_chosen():
 
 def test_a_lossy_cell_and_an_isolated_mode_are_avoided():
     device = replace_values(load_device("grid:3x2"), {"modes.c1.t1_us": 20})
-    routed = checked(qaoa(nx.cycle_graph(3)), Survey(Routes(device), 3).topology)
+    routed = checked(qaoa(nx.cycle_graph(3)), Survey(Selector(device), 3).topology)
     assert "c1" not in {wire for gate in routed.gates for wire in gate.wires}
     isolated = topology(4, [0, 1], [(1, 2), (1, 3)], [(1, 2), (1, 3)], [1e-9, 0.1, 0.1, 0.1])
     assert "m0" not in {q.wire for q in checked(qaoa(nx.cycle_graph(3)), isolated).qudits}

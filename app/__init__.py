@@ -54,6 +54,8 @@ if TYPE_CHECKING:
     from fockstack.verification.sensitivity import sensitivities
     from fockstack.verification.verify import verify
 
+    __version__: str
+
 __all__ = [
     "Attractor",
     "Calibration",
@@ -175,6 +177,8 @@ _HOMES = {
 if not TYPE_CHECKING:  # Hidden, or type checkers would accept any misspelt name.
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
         for home, names in _HOMES.items():
             if name in names.split():
                 return getattr(importlib.import_module(f"{__name__}.{home}"), name)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+import fockstack
 from fockstack import commands
 from fockstack.commands._console import ProgressDisplay, show_warning
 from fockstack.common.errors import FockstackError, FockstackWarning
@@ -17,9 +18,7 @@ from fockstack.common.progress import showing
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"fockstack {version('fockstack')}")
+        print(f"fockstack {fockstack.__version__}")
         raise typer.Exit
 
 

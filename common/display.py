@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Picture(Protocol):
+class Drawable(Protocol):
     """A figure that is yet to be drawn."""
 
     def plot(self) -> "Figure": ...
@@ -24,7 +24,7 @@ class View(NamedTuple):
 
     title: str
     facts: Mapping[str, str]
-    drawing: Picture
+    drawing: Drawable
 
 
 class Displayed:
@@ -41,7 +41,11 @@ class Displayed:
         return view
 
     def plot(self) -> "Figure":
-        """A new Matplotlib figure of this object."""
+        """Draw this object.
+
+        Returns:
+            A new Matplotlib figure.
+        """
         return self._view().drawing.plot()
 
     def _repr_html_(self) -> str:

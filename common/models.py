@@ -48,7 +48,18 @@ class Model(BaseModel):
 
     @classmethod
     def from_data(cls, data: object, source: str) -> Self:
-        """Validate plain data; `source` names the file in any error."""
+        """Check plain data and build the model from it.
+
+        Args:
+            data: Dicts, lists, strings and numbers, as in the file.
+            source: What an error calls the data, such as the file's name.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If a field is missing, unknown or beyond its limit.
+        """
         try:
             return cls.model_validate(data)
         except ValidationError as error:
@@ -58,6 +69,11 @@ class Model(BaseModel):
             raise InputError("\n".join(f"{line} ({source})" for line in lines)) from None
 
     def to_data(self) -> dict[str, Any]:
+        """Give the model as its file holds it.
+
+        Returns:
+            Dicts, lists, strings and numbers.
+        """
         return self.model_dump(mode="json", exclude_none=True)
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

@@ -101,7 +101,22 @@ class Provenance(Model):
 
 
 class Device(Model, Displayed):
-    """Cavity modes, their ancillas and the couplings between them."""
+    """Cavity modes, their ancillas and the couplings between them, as a device file gives them.
+
+    A device is immutable: `replace_values` makes a changed copy.
+
+    Attributes:
+        version: The version of the file format.
+        name: What reports and errors call the device.
+        description: Free text.
+        modes: The cavity modes, by name.
+        ancillas: The transmons, by name.
+        dispersive: The shift of each ancilla by each of its modes.
+        couplers: The parametric beamsplitters, by name.
+        cross_kerr: The always-on couplings between modes.
+        timing: The grid on which pulses are sampled.
+        provenance: Where each value comes from, by its path.
+    """
 
     version: Literal[1]
     name: Name
@@ -145,21 +160,59 @@ class Device(Model, Displayed):
         return self
 
     def element(self, name: str) -> Mode | Ancilla:
+        """Look up a mode or an ancilla.
+
+        Args:
+            name: Its name in the device file.
+
+        Returns:
+            Its frequency, lifetimes and other values.
+        """
         return self.modes[name] if name in self.modes else self.ancillas[name]
 
     def driven_by(self, channel: str) -> tuple[str, ...]:
-        """The elements that a channel acts on."""
+        """Find the elements that a channel acts on.
+
+        Args:
+            channel: The channel's name.
+
+        Returns:
+            Their names, as in `channels[channel].elements`.
+        """
         return self.channels[channel].elements if channel in self.channels else (channel,)
 
     def full_scale_mhz(self, channel: str) -> float | None:
-        """The largest |ε| of a channel, or None if there is no such drive line."""
+        """Find the limit of a channel.
+
+        Args:
+            channel: The channel's name.
+
+        Returns:
+            The largest |ε|, or None if there is no such drive line.
+        """
         return self.channels[channel].full_scale_mhz if channel in self.channels else None
 
     def links(self, element: str) -> tuple[Dispersive, ...]:
-        """The dispersive links of a mode or an ancilla, strongest first."""
+        """List the dispersive couplings of a mode or an ancilla.
+
+        Args:
+            element: Its name.
+
+        Returns:
+            The couplings, with the strongest first.
+        """
         return self._links.get(element, ())
 
     def coupler_between(self, first: str, second: str) -> str | None:
+        """Find the beamsplitter that joins two modes.
+
+        Args:
+            first: One mode's name.
+            second: The other's, in either order.
+
+        Returns:
+            The coupler's name, or None if there is none.
+        """
         return self._couplers.get(frozenset((first, second)))
 
     @cached_property

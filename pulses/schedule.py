@@ -183,8 +183,17 @@ class GateRecord(Model):
 class Schedule(Model, Displayed):
     """Pulses from vacuum to `body_ns`, then the readout.
 
-    `gates` says what the pulses are meant to do, in an order in which they can be applied.
-    `info` holds the compiler's figures; nothing that is played or simulated depends on it.
+    Attributes:
+        format: The name of the file format.
+        version: Its version.
+        device: The device that the pulses are meant for.
+        waveforms: The envelopes, by name.
+        body: What is played from vacuum until `body_ns`.
+        body_ns: When the body ends, with any damping delay.
+        readout: The pulses and acquisitions that follow the body.
+        variables: Which mode holds each variable at `body_ns`, and what its levels stand for.
+        gates: What the pulses are meant to do, in an order in which they can be applied.
+        info: The compiler's figures. Nothing that is played or simulated depends on them.
     """
 
     format: Literal["fockstack.schedule"] = "fockstack.schedule"
@@ -257,6 +266,14 @@ class Schedule(Model, Displayed):
         return self
 
     def stop_ns(self, item: Play | Acquire) -> float:
+        """Find when a play or an acquisition ends.
+
+        Args:
+            item: One of the body or of the readout.
+
+        Returns:
+            The time from the start of the schedule.
+        """
         if isinstance(item, Acquire):
             return item.start_ns + item.duration_ns
         return item.start_ns + self.waveforms[item.waveform].duration_ns
@@ -268,6 +285,17 @@ class Schedule(Model, Displayed):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a schedule file.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The schedule, checked against the device that it holds.
+
+        Raises:
+            InputError: If the file is no schedule, or asks for more than its device can play.
+        """
         data = read_json(path)
         if not isinstance(data, dict) or data.get("format") != "fockstack.schedule":
             raise InputError(f'not a schedule: format should be "fockstack.schedule" ({path})')
@@ -276,6 +304,11 @@ class Schedule(Model, Displayed):
         return cls.from_data(data, str(path))
 
     def save(self, path: PathLike) -> None:
+        """Write the schedule, with its device, as one JSON file.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+        """
         write_atomically(path, self.model_dump_json(exclude_none=True) + "\n")
 
     def plot(
@@ -284,7 +317,16 @@ class Schedule(Model, Displayed):
         start_ns: float | None = None,
         stop_ns: float | None = None,
     ) -> "Figure":
-        """A new Matplotlib figure of the pulses, or of some channels between two times."""
+        """Draw the pulses, with a row for each channel.
+
+        Args:
+            channels: The channels to show; by default all.
+            start_ns: Where the picture starts.
+            stop_ns: Where it ends.
+
+        Returns:
+            A new Matplotlib figure.
+        """
         return self._view(channels, start_ns, stop_ns).drawing.plot()
 
 

@@ -7,14 +7,14 @@ from typing import ClassVar
 
 import jinja2
 
-from fockstack.common import display
+from fockstack.common.display import Drawable
 from fockstack.common.progress import track
 from fockstack.common.wording import printable
 
 
 @dataclass(frozen=True)
 class Picture:
-    drawing: display.Picture
+    drawing: Drawable
     alt: str
     caption: str = ""
     kind: ClassVar[str] = "picture"

@@ -21,7 +21,7 @@ from fockstack.pulses.excursion_kernel import follow
 
 Kind = Literal["ecd", "cnod"]
 
-_ARRIVED = 1e-7
+_LARGEST_MISS = 1e-7
 _REFINEMENTS = 40
 _MOST_STEPS = 10_000
 
@@ -107,10 +107,10 @@ def _refined(
             ends, gathered, turned, *_ = follow(
                 amplitudes @ shapes, lengths_ns, detunings, kerrs, alphas
             )
-            if not _ARRIVED < abs(goal - ends).max() < 10 * (beta + cavity.largest_alpha):
+            if not _LARGEST_MISS < abs(goal - ends).max() < 10 * (beta + cavity.largest_alpha):
                 break
             amplitudes += (goal - ends) @ inverse
-        if not abs(goal - ends).max() <= _ARRIVED:
+        if not abs(goal - ends).max() <= _LARGEST_MISS:
             return None
         halves.append((amplitudes @ shapes)[1:-1])
         alphas, phases = ends[::-1].copy(), (phases + gathered.real)[::-1]

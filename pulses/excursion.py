@@ -17,7 +17,7 @@ from fockstack.pulses.excursion_kernel import follow
 _PART_RAD = 0.02
 """The Kerr phase, for one photon at the edge of the state, that one part may gather."""
 _STATE_RADIUS = 3
-_FAR = 0.5
+_LEAST_FAR_ALPHA = 0.5
 
 
 def frame_path(drive: Array, lengths_ns: Array) -> Array:
@@ -31,7 +31,7 @@ def frame_path(drive: Array, lengths_ns: Array) -> Array:
 
 def goes_far(path: Array) -> bool:
     """Whether a frame along this path is worth having."""
-    return bool(abs(path).max() > _FAR)
+    return bool(abs(path).max() > _LEAST_FAR_ALPHA)
 
 
 def mean_squares(path: Array, lengths_ns: Array) -> tuple[float, complex]:

@@ -22,9 +22,7 @@ class Pulse:
     def delayed(self, delay_ns: float) -> "Pulse":
         """The same drive later on; the phase undoes what the carrier turns meanwhile."""
         phase = self.phase_rad + MHZ * self.detuning_mhz * delay_ns
-        return Pulse(
-            self.channel, self.waveform, self.start_ns + delay_ns, self.detuning_mhz, phase
-        )
+        return replace(self, start_ns=self.start_ns + delay_ns, phase_rad=phase)
 
     def play(self) -> Play:
         return Play(

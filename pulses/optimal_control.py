@@ -12,8 +12,9 @@ from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.least_squares import Residuals, minimise
 from fockstack.common.progress import track
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS
+from fockstack.pulses.evolution import adjoint, diagonalise, propagators, raising_operators
 
-ANCILLA_LEVELS = 3
 _DURATIONS_TRIED = 5
 
 
@@ -41,8 +42,8 @@ def optimise_controls(
         steps = math.ceil(duration_ns / step_ns)
         residuals, phases = control_residuals(energies * step_ns, target, exact, steps)
         x = np.append(rng.normal(0, [0.04, 0.04, 0.15, 0.15], (steps, 4)), np.zeros(phases))
-        gentle = np.append(np.tile([2e-3, 2e-3, 3e-4, 3e-4], steps), np.zeros(phases))
-        x, error = minimise(residuals, x, goal=10 * tolerance, stall=0.15, penalty=gentle, steps=60)
+        power = np.append(np.tile([2e-3, 2e-3, 3e-4, 3e-4], steps), np.zeros(phases))
+        x, error = minimise(residuals, x, goal=10 * tolerance, stall=0.15, penalty=power, steps=60)
         if error < 0.03:
             x, error = minimise(residuals, x, goal=tolerance / 2, stall=0.1, steps=100)
         drives = x[: 4 * steps].view(complex).reshape(steps, 2) / step_ns
@@ -59,7 +60,8 @@ def evolve(energies: Array, drives: Array, inputs: int) -> Array:
 
     Energies and drives are in radians per step.
     """
-    _, _, totals = _propagate(energies, drives)
+    flat = energies.reshape(len(energies), -1)
+    totals = propagators(*diagonalise(drives, flat, energies.shape[1:]))
     states = totals[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
     return states.reshape(len(totals), *energies.shape, inputs)
 
@@ -68,9 +70,9 @@ def control_residuals(
     energies: Array, target: Array, exact: bool, steps: int
 ) -> tuple[Residuals, int]:
     """The residuals of `steps` × 4 drive quadratures and free phases, and how many phases."""
-    spectators, levels, _ = energies.shape
-    size, inputs = target.shape
-    dimension = levels * ANCILLA_LEVELS
+    (size, inputs), shape = target.shape, energies.shape[1:]
+    flat = energies.reshape(len(energies), -1)
+    spectators, dimension = flat.shape
     wanted = np.zeros((spectators, dimension, inputs), dtype=complex)
     wanted[:, : ANCILLA_LEVELS * size : ANCILLA_LEVELS] = target
     free = [np.outer(row, np.ones(dimension)) for row in np.eye(spectators)]
@@ -80,12 +82,13 @@ def control_residuals(
             for row in np.eye(dimension)[ANCILLA_LEVELS::ANCILLA_LEVELS][: size - 1]
         ]
     generators = np.array(free)[..., None]
-    raising, scale = _raising(levels), 1 / math.sqrt(spectators * inputs)
+    raising, scale = raising_operators(shape), 1 / math.sqrt(spectators * inputs)
     watched = np.arange(2, steps, 3)
     earlier = (np.arange(steps)[:, None] < watched)[:, None, None, None, :, None]
 
     def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
-        values, vectors, totals = _propagate(energies, x[: 4 * steps].view(complex).reshape(-1, 2))
+        values, vectors = diagonalise(x[: 4 * steps].view(complex).reshape(-1, 2), flat, shape)
+        totals = propagators(values, vectors)
         states = totals[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
         turned = wanted * np.exp(1j * np.tensordot(x[4 * steps :], generators, 1))
         top = states[watched, :, -ANCILLA_LEVELS:-1].transpose(1, 3, 0, 2)
@@ -93,16 +96,16 @@ def control_residuals(
         if not with_jacobian:
             return residual, residual
         # Each step's derivative in its own eigenbasis, carried back to the start of the pulse.
-        adjoint = vectors.conj().swapaxes(-1, -2)
-        middle = np.exp(-0.5j * values)[..., None] * (adjoint @ totals[:-1])
+        inverse = adjoint(vectors)
+        middle = np.exp(-0.5j * values)[..., None] * (inverse @ totals[:-1])
         sinc = np.sinc((values[..., :, None] - values[..., None, :]) / (2 * np.pi))
         own = middle[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
         changes = []
         for operator in raising:
-            up = sinc * (adjoint @ operator @ vectors)
-            rising, falling = up @ own, up.conj().swapaxes(-1, -2) @ own
+            up = sinc * (inverse @ operator @ vectors)
+            rising, falling = up @ own, adjoint(up) @ own
             changes += [-1j * (rising + falling), rising - falling]
-        back = middle.conj().swapaxes(-1, -2) @ np.concatenate(changes, axis=-1)
+        back = adjoint(middle) @ np.concatenate(changes, axis=-1)
         final = (totals[-1] @ back).reshape(steps, spectators, dimension, 4, inputs)
         rows = totals[watched, :, -ANCILLA_LEVELS:-1].transpose(1, 3, 0, 2)
         leaks = back.swapaxes(-1, -2) @ rows.reshape(spectators, dimension, -1)
@@ -114,25 +117,3 @@ def control_residuals(
         return residual, scale * jacobian.view(float)
 
     return evaluate, len(free)
-
-
-def _raising(levels: int) -> tuple[Array, Array]:
-    mode, ancilla = (np.diag(np.sqrt(np.arange(1.0, n)), -1) for n in (levels, ANCILLA_LEVELS))
-    return np.kron(mode, np.eye(ANCILLA_LEVELS)), np.kron(np.eye(levels), ancilla)
-
-
-def _propagate(energies: Array, drives: Array) -> tuple[Array, Array, Array]:
-    """Each step's eigenvalues and eigenvectors, and the propagator up to each step's edge."""
-    spectators, levels, _ = energies.shape
-    # Turning phase space makes every step real, which halves the cost of diagonalising it.
-    coupling = np.tensordot(abs(drives), _raising(levels), 1)[:, None]
-    static = energies.reshape(spectators, -1, 1) * np.eye(levels * ANCILLA_LEVELS)
-    values, real = np.linalg.eigh(static + coupling, UPLO="L")
-    numbers = np.indices((levels, ANCILLA_LEVELS)).reshape(2, -1)
-    vectors = np.exp(1j * np.angle(drives) @ numbers)[:, None, :, None] * real
-    steps = vectors * np.exp(-1j * values)[..., None, :] @ vectors.conj().swapaxes(-1, -2)
-    totals = np.empty((len(steps) + 1, *steps.shape[1:]), dtype=complex)
-    totals[0] = np.eye(steps.shape[-1])
-    for index, step in enumerate(steps):
-        np.matmul(step, totals[index], out=totals[index + 1])
-    return values, vectors, totals

@@ -24,7 +24,7 @@ _LEAKED_WEIGHTS = (1e-2, 1e-2, 1e-3, 1e-3)
 
 
 @dataclass(frozen=True)
-class Readout:
+class ReadoutSequence:
     """Timed from the start of the schedule. `pulses_ns` is the longest π pulse on each ancilla."""
 
     pulses: tuple[Pulse, ...]
@@ -32,7 +32,7 @@ class Readout:
     pulses_ns: dict[str, float]
 
 
-def fock_readout(device: Device, variables: Sequence[Variable], start_ns: float) -> Readout:
+def fock_readout(device: Device, variables: Sequence[Variable], start_ns: float) -> ReadoutSequence:
     """Variables are read at once, unless they share an ancilla or must be swapped to one."""
     paths = _paths_to_ancillas(device, [variable.mode for variable in variables])
     occupied = {variable.mode: len(variable.values) for variable in variables}
@@ -59,18 +59,11 @@ def fock_readout(device: Device, variables: Sequence[Variable], start_ns: float)
                 pulses += [pulse.delayed(time) for pulse in flip.pulses]
                 time += flip.duration_ns
                 longest[ancilla] = max(longest[ancilla], flip.duration_ns)
-            acquisitions.append(
-                Acquire(
-                    acquire=ancilla,
-                    start_ns=time,
-                    duration_ns=duration_ns,
-                    variable=index,
-                    level=level,
-                )
-            )
+            tone = Acquire(acquire=ancilla, start_ns=time, duration_ns=duration_ns, variable=index)
+            acquisitions.append(tone.model_copy(update={"level": level}))
             time += step_ns * math.ceil(duration_ns / step_ns)
         free |= dict.fromkeys((*path, *linked, ancilla), time)
-    return Readout(tuple(pulses), tuple(acquisitions), dict(longest))
+    return ReadoutSequence(tuple(pulses), tuple(acquisitions), dict(longest))
 
 
 def _flip(device: Device, ancilla: str, levels: dict[str, int], level: int) -> Fragment:

@@ -14,6 +14,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
+from fockstack.pulses.evolution import adjoint, diagonalise, propagators
 
 _RAISING = np.diag(np.sqrt([1.0, 2.0]), -1)
 _QUADRATURES = np.array([_RAISING + _RAISING.T, 1j * (_RAISING - _RAISING.T)])
@@ -38,11 +39,7 @@ class Transmon(NamedTuple):
 
 def evolve(samples: Array, step_ns: float, energies: Array) -> Array:
     """The propagator of held samples, for each set of three energies along the last axis."""
-    values, vectors = _diagonalised(samples, energies)
-    total = np.eye(3, dtype=complex)
-    for step in vectors * np.exp(-1j * step_ns * values)[..., None, :] @ _adjoint(vectors):
-        total = step @ total
-    return total
+    return np.asarray(propagators(*diagonalise(samples[:, None], energies, (3,)), step_ns)[-1])
 
 
 @cached
@@ -54,10 +51,10 @@ def flip_samples(transmon: Transmon, error_rate: float) -> Array:
     for steps in range(first, first * _LENGTHS, math.ceil(first / 3))[:_LENGTHS]:
         if (noise := error_rate * steps * transmon.step_ns) > least:
             break
-        plain = _plain(transmon, steps, math.pi)
+        plain = _sine_pulse(transmon, steps, math.pi)
         for start in range(_STARTS):
-            rough = start * plain.real.mean() * rng.normal(size=2 * steps).view(complex)
-            samples, error = _optimised(transmon, math.pi, plain + rough / 2)
+            jitter = start * plain.real.mean() * rng.normal(size=2 * steps).view(complex)
+            samples, error = _optimised(transmon, math.pi, plain + jitter / 2)
             # Another start has to be clearly better than the smooth one.
             if (cost := noise + _COHERENT_WEIGHT * error) < least * (0.8 if start else 1):
                 best, least = samples, cost
@@ -67,14 +64,14 @@ def flip_samples(transmon: Transmon, error_rate: float) -> Array:
 @cached
 def rotation_samples(transmon: Transmon, theta: float, flip: Array) -> Array:
     """R(θ, 0) in rad/ns, as long as the π pulse `flip`."""
-    starts = _plain(transmon, len(flip), theta), flip * theta / math.pi
+    starts = _sine_pulse(transmon, len(flip), theta), flip * theta / math.pi
     samples, error = _optimised(transmon, theta, starts[0])
     if error > 10 * _GOOD_ENOUGH and (other := _optimised(transmon, theta, starts[1]))[1] < error:
         return other[0]
     return samples
 
 
-def _plain(transmon: Transmon, steps: int, theta: float) -> Array:
+def _sine_pulse(transmon: Transmon, steps: int, theta: float) -> Array:
     shape = np.sin(np.pi * (np.arange(steps) + 0.5) / steps) + 0j
     return np.asarray(shape * theta / (2 * transmon.step_ns * shape.sum()))
 
@@ -114,28 +111,14 @@ def _optimised(transmon: Transmon, theta: float, start: Array) -> tuple[Array, f
 
 def _with_slopes(samples: Array, step_ns: float, energies: Array) -> tuple[Array, Array]:
     """The propagators, and their derivatives as steps × quadratures × lines of matrices."""
-    values, vectors = _diagonalised(samples, energies)
+    values, vectors = diagonalise(samples[:, None], energies, (3,))
     halves = np.exp(-0.5j * step_ns * values)[..., None]
     # `seen` is the propagator up to the middle of a step, in that step's eigenbasis.
     seen, total = np.empty_like(vectors), np.eye(3, dtype=complex)
     for step, (basis, half) in enumerate(zip(vectors, halves, strict=True)):
-        seen[step] = half * (_adjoint(basis) @ total)
+        seen[step] = half * (adjoint(basis) @ total)
         total = basis @ (half * seen[step])
     gaps = np.sinc(step_ns * (values[..., None] - values[..., None, :]) / math.tau)[:, None]
-    inside = _adjoint(vectors)[:, None] @ _QUADRATURES[:, None] @ vectors[:, None]
-    return total, -1j * step_ns * (total @ _adjoint(seen))[:, None] @ (gaps * inside) @ seen[
-        :, None
-    ]
-
-
-def _diagonalised(samples: Array, energies: Array) -> tuple[Array, Array]:
-    """Of each step's Hamiltonian, which is real once the sample's phase is taken out."""
-    each = samples.reshape(-1, *[1] * (energies.ndim + 1))
-    values, vectors = np.linalg.eigh(
-        abs(each) * _QUADRATURES[0].real + energies[..., None] * np.eye(3)
-    )
-    return values, np.exp(1j * np.angle(each) * np.arange(3)[:, None]) * vectors
-
-
-def _adjoint(matrices: Array) -> Array:
-    return matrices.conj().swapaxes(-1, -2)
+    inside = adjoint(vectors)[:, None] @ _QUADRATURES[:, None] @ vectors[:, None]
+    to_end = -1j * step_ns * (total @ adjoint(seen))[:, None]
+    return total, to_end @ (gaps * inside) @ seen[:, None]

@@ -72,15 +72,15 @@ def shortest_ns(device: Device, ancilla: str, lines: Lines, differ: Array | None
     `differ[l, m]`, from 0 to 1, says how differently two lines are to be treated.
     """
     distance = abs(lines.shifts[:, None] - lines.shifts)
-    at_stake = np.triu(np.minimum.outer(lines.weights, lines.weights), 1)
-    at_stake *= 1 if differ is None else differ
+    confusable = np.triu(np.minimum.outer(lines.weights, lines.weights), 1)
+    confusable *= 1 if differ is None else differ
     order = np.argsort(distance, axis=None)
-    serious = order[np.cumsum(at_stake.ravel()[order]) > _NEGLIGIBLE_WEIGHT]
+    significant = order[np.cumsum(confusable.ravel()[order]) > _NEGLIGIBLE_WEIGHT]
     element = device.ancillas[ancilla]
     driven_ns = 2e3 / element.full_scale_mhz
-    if not len(serious):
+    if not len(significant):
         return driven_ns
-    first, second = np.unravel_index(serious[0], distance.shape)
+    first, second = np.unravel_index(significant[0], distance.shape)
     gap = float(distance[first, second])
     if gap * 3e3 * element.t1_us < 2 * math.pi * _PERIODS_OF_GAP:
         states = [",".join(map(str, lines.fock[line])) for line in (first, second)]
@@ -128,7 +128,7 @@ def _pulse(
     target: Array,
     counted: Array,
     duration_ns: float,
-    slack: float,
+    leniency: float,
     drift: Array,
     slot_ns: float,
 ) -> SelectivePulse:
@@ -137,7 +137,7 @@ def _pulse(
     offsets = lines.shifts - MHZ * centre_mhz
     anharmonicity = MHZ * element.anharmonicity_mhz
     # A pulse that must be long loses so much to decoherence that more polish would buy nothing.
-    tolerance = slack * float(np.clip(1e-6 * (duration_ns // 1000), 1e-6, 1e-4))
+    tolerance = leniency * float(np.clip(1e-6 * (duration_ns // 1000), 1e-6, 1e-4))
     drive, step_ns, error = _optimise(
         offsets,
         np.round(target, 9),
@@ -185,11 +185,11 @@ def _optimise(
         wanted = target * np.exp(1j * drift * max(steps * step_ns, slot_ns))[:, None]
         residuals = line_residuals(offsets * step_ns, anharmonicity * step_ns, wanted, weights)
         # Of the many pulses that work, a weak one is the least sensitive to a wrong device value.
-        gentle = np.append(np.full(2 * steps, 4e-4), 0)
+        power = np.append(np.full(2 * steps, 4e-4), 0)
         for _ in range(_STARTS):
             x = np.append(rng.normal(0, 0.7 / math.sqrt(steps), 2 * steps), 0)
             with single_threaded_blas():
-                x, _ = minimise(residuals, x, goal=1e-4, stall=0.3, penalty=gentle)
+                x, _ = minimise(residuals, x, goal=1e-4, stall=0.3, penalty=power)
                 x, error = minimise(residuals, x, goal=tolerance / 10, stall=0.25, steps=80)
             drive = x[:-1].view(complex) / step_ns
             if abs(drive).max() <= limit and error < best[2]:

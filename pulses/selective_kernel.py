@@ -21,7 +21,7 @@ def evolve_lines(
     jacobian = np.zeros((steps if with_jacobian else 0, 2, lines, 3), np.complex128)
     matrix, vectors = np.empty((3, 3)), np.empty((3, 3))
     basis = np.empty((3, 3), np.complex128)
-    total, seen = np.empty_like(basis), np.empty_like(basis)
+    total, midway = np.empty_like(basis), np.empty_like(basis)
     halves = np.empty(3, np.complex128)
     for line in range(lines):
         total[:] = 0
@@ -35,20 +35,20 @@ def evolve_lines(
                 basis[1, j] = vectors[1, j] * turn
                 basis[2, j] = vectors[2, j] * turn * turn
                 halves[j] = complex(np.cos(matrix[j, j] / 2), -np.sin(matrix[j, j] / 2))
-            # `seen` is the propagator up to the middle of this step, in the step's eigenbasis.
+            # `midway` is the propagator up to the middle of this step, in the step's eigenbasis.
             for j in range(3):
                 for column in range(3):
                     entry = 0j
                     for row in range(3):
                         entry += basis[row, j].conjugate() * total[row, column]
-                    seen[j, column] = halves[j] * entry
+                    midway[j, column] = halves[j] * entry
             if with_jacobian:
-                _differentiate(matrix, vectors, halves, turn, seen, jacobian[step, :, line])
+                _differentiate(matrix, vectors, halves, turn, midway, jacobian[step, :, line])
             for row in range(3):
                 for column in range(3):
                     entry = 0j
                     for j in range(3):
-                        entry += basis[row, j] * halves[j] * seen[j, column]
+                        entry += basis[row, j] * halves[j] * midway[j, column]
                     total[row, column] = entry
                 states[step + 1, line, row] = total[row, 0]
         for step in range(len(jacobian)):
@@ -62,7 +62,7 @@ def evolve_lines(
 
 @kernel
 def _differentiate(
-    matrix: Array, vectors: Array, halves: Array, turn: complex, seen: Array, out: Array
+    matrix: Array, vectors: Array, halves: Array, turn: complex, midway: Array, out: Array
 ) -> None:
     """The change of the state with one sample, carried back to the start of the pulse."""
     for j in range(3):
@@ -72,11 +72,11 @@ def _differentiate(
             sinc = (halves[k] * halves[j].conjugate()).imag / gap if abs(gap) > 1e-6 else 1.0
             up = vectors[1, j] * vectors[0, k] + 2**0.5 * vectors[2, j] * vectors[1, k]
             down = vectors[1, k] * vectors[0, j] + 2**0.5 * vectors[2, k] * vectors[1, j]
-            by_real += -1j * sinc * (up * turn.conjugate() + down * turn) * seen[k, 0]
-            by_imag += sinc * (up * turn.conjugate() - down * turn) * seen[k, 0]
+            by_real += -1j * sinc * (up * turn.conjugate() + down * turn) * midway[k, 0]
+            by_imag += sinc * (up * turn.conjugate() - down * turn) * midway[k, 0]
         for row in range(3):
-            out[0, row] += seen[j, row].conjugate() * by_real
-            out[1, row] += seen[j, row].conjugate() * by_imag
+            out[0, row] += midway[j, row].conjugate() * by_real
+            out[1, row] += midway[j, row].conjugate() * by_imag
 
 
 @kernel

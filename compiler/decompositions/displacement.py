@@ -10,7 +10,7 @@ from fockstack.compiler.ir.native import Snap, displacement_block
 
 
 def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:
-    """`target` may have diagonals on both sides. Anything but such a mixer takes the SNAP route."""
+    """`target` may have diagonals on both sides. Any other gate is made of SNAPs."""
     size = len(target)
     if np.allclose(target.conj().T @ target, np.eye(target.shape[1]), rtol=0, atol=1e-12):
         return snap.DECOMPOSITION.lower(setting, mode, target, exact)

@@ -11,10 +11,10 @@ from fockstack.compiler.decompositions.base import QuditDecomposition, Realisati
 from fockstack.compiler.decompositions.noise import error_rate, idle_rate
 from fockstack.compiler.decompositions.states import QuditStates
 from fockstack.compiler.ir.native import OptimalControl
-from fockstack.devices.hamiltonian import KHZ, MHZ, energies
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS, KHZ, MHZ, energies
 from fockstack.pulses.fragment import Fragment, Pulse, together
 from fockstack.pulses.linear import HEADROOM
-from fockstack.pulses.optimal_control import ANCILLA_LEVELS, evolve, optimise_controls
+from fockstack.pulses.optimal_control import evolve, optimise_controls
 from fockstack.pulses.schedule import Waveform
 
 _SHARE_OF_SNAP_GATES = 0.45

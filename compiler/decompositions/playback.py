@@ -115,9 +115,8 @@ class Playback:
         self.states.scale(tuple(self.states.cutoffs), np.exp(-1j * self._energies * duration_ns))
         for mode in self.states.cutoffs:
             populations, amplitude = self.states.populations((mode,)), self.states.amplitude(mode)
-            self._noise += duration_ns * float(
-                error_rate(self.device, mode, populations, amplitude)
-            )
+            rate = error_rate(self.device, mode, populations, amplitude)
+            self._noise += duration_ns * float(rate)
 
     def _drive(self, fragment: Fragment) -> None:
         """Resonant drives on modes or couplers, in short slices between the always-on terms."""
@@ -134,8 +133,7 @@ class Playback:
 
     def _eigenbasis(self, pulse: Pulse) -> tuple[tuple[str, ...], Array, Array]:
         channel = self.device.channels[pulse.channel]
-        raising = np.exp(1j * pulse.phase_rad) * reduce(
-            np.kron, channel.factors(self.states.cutoffs)
-        )
+        factors = channel.factors(self.states.cutoffs)
+        raising = np.exp(1j * pulse.phase_rad) * reduce(np.kron, factors)
         values, vectors = np.linalg.eigh(raising + raising.conj().T)
         return channel.elements, values, vectors

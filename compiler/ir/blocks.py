@@ -6,7 +6,7 @@ from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import Realisation, Setting
 from fockstack.compiler.ir.circuit import Gate, Qudit
 from fockstack.devices.model import Device
-from fockstack.pulses.readout import Readout
+from fockstack.pulses.readout import ReadoutSequence
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class NativeCircuit:
     qudits: tuple[Qudit, ...]
     blocks: tuple[Block, ...]
     delay_ns: float = 0
-    readout: Readout | None = None
+    readout: ReadoutSequence | None = None
 
     @property
     def gates_ns(self) -> float:

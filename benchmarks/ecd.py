@@ -1,4 +1,4 @@
-"""The figures of docs/ecd.md. Run `python benchmarks/ecd.py`, or name some of its tables.
+"""The figures of docs/results/ecd.md. Run `python benchmarks/ecd.py`, or name some of its tables.
 
 Gates are checked in QuTiP. CPU times are of a search with the cache off.
 """

@@ -1,4 +1,4 @@
-"""The tables of docs/gates.md: python benchmarks/routes.py [edges] [csum] [swaps] [sizes]"""
+"""Tables of docs/results/gates.md: python benchmarks/routes.py [edges] [csum] [swaps] [sizes]"""
 
 import itertools
 import math

@@ -9,7 +9,7 @@ from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.occupancy import Occupancy
 
 
-class Budget(NamedTuple):
+class ErrorBudget(NamedTuple):
     """Infidelities to first order, summed over the circuit; the delay and readout are left out.
 
     `coherent` is what the pulses miss without noise, `gates` is noise during them, `idling` is
@@ -27,7 +27,7 @@ class Budget(NamedTuple):
         return math.exp(-sum(self))
 
 
-def estimate(circuit: NativeCircuit) -> Budget:
+def estimate(circuit: NativeCircuit) -> ErrorBudget:
     occupancy = Occupancy(circuit)
     last: dict[str, Block] = {}
     angles: dict[tuple[int, int], float] = defaultdict(float)
@@ -52,7 +52,7 @@ def estimate(circuit: NativeCircuit) -> Budget:
         last |= dict.fromkeys(block.modes, block)
     end_ns = circuit.gates_ns
     idling += sum(rest(mode, end_ns) for mode in last)
-    return Budget(
+    return ErrorBudget(
         coherent=sum(block.realisation.coherent_error for block in circuit.blocks),
         gates=sum(block.realisation.noise_error for block in circuit.blocks),
         idling=idling,

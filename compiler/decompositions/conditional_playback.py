@@ -23,7 +23,8 @@ from fockstack.compiler.decompositions.noise import error_rate
 from fockstack.compiler.decompositions.states import QuditStates
 from fockstack.compiler.ir.conditional_gates import Cnod, Ecd, Rotation
 from fockstack.compiler.ir.native import Displacement, NativeGate
-from fockstack.compiler.synthesis.conditional import EcdSequence, cutoff
+from fockstack.compiler.synthesis.chain import cutoff
+from fockstack.compiler.synthesis.conditional import EcdSequence
 from fockstack.devices.hamiltonian import MHZ, energies, rates
 from fockstack.pulses import excursion, rotation
 from fockstack.pulses.conditional import Kind, conditional_pulse
@@ -134,8 +135,8 @@ class ConditionalPlayback:
 
     def _mean_fields(self) -> dict[str, float]:
         """How far Kerr and cross-Kerr move each own mode's line, for the photons there are now."""
-        chances = {name: self.states.populations((name,)) for name in self.states.cutoffs}
-        means = {name: float(p @ np.arange(len(p))) for name, p in chances.items()}
+        populations = {name: self.states.populations((name,)) for name in self.states.cutoffs}
+        means = {name: float(p @ np.arange(len(p))) for name, p in populations.items()}
         shifts = {}
         for mode, cavity in self._cavities.items():
             shifts[mode] = sum(
@@ -143,8 +144,8 @@ class ConditionalPlayback:
                 for other in (*self._modes, *self._spectators)
             )
             if not self._kerr_is_planned:
-                n = np.arange(len(chances[mode]))
-                slope = np.polyfit(n, n * (n - 1) / 2, 1, w=np.sqrt(chances[mode] + 1e-9))[0]
+                n = np.arange(len(populations[mode]))
+                slope = np.polyfit(n, n * (n - 1) / 2, 1, w=np.sqrt(populations[mode] + 1e-9))[0]
                 shifts[mode] += float(slope) * sum(cavity.kerrs) / 2
         return shifts
 

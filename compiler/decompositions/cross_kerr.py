@@ -10,6 +10,7 @@ from fockstack.compiler.decompositions.noise import rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import CrossKerr
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction
+from fockstack.compiler.synthesis.chain import cutoff
 from fockstack.compiler.synthesis.waits import Waits, synthesize_waits
 
 _TYPICAL_GAMMA = 0.7
@@ -58,7 +59,7 @@ def _permute(play: Playback, modes: tuple[str, ...], old: list[Array], new: list
 
 
 def _lower(setting: Setting, modes: tuple[str, ...], phases: Array) -> Realisation:
-    cutoffs = {mode: snap.cutoff(setting.occupied[mode]) for mode in modes}
+    cutoffs = {mode: cutoff(setting.occupied[mode]) for mode in modes}
     waits = _waits(setting, modes, phases)
     play = Playback(setting, cutoffs, uses_ancillas=_permutes(waits))
     _play(play, modes, phases, waits)

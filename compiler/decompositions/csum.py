@@ -18,6 +18,7 @@ from fockstack.compiler.decompositions.base import (
 )
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import fourier
+from fockstack.compiler.synthesis.chain import cutoff
 
 _Modes = tuple[str, ...]
 _PlayPhases = Callable[[Playback, _Modes, Array], None]
@@ -29,7 +30,7 @@ _CONTROLLED_PHASES: dict[str, _PlayPhases] = {
 
 
 def lower_csum(setting: Setting, modes: _Modes, through: str = "auto") -> Realisation:
-    """CSUM from the first mode to the second, with a controlled phase by the route `through`."""
+    """CSUM from the first mode to the second, with its controlled phase made by `through`."""
     # The two Fourier gates and the rest share the tolerance.
     play = _playback(replace(setting, tolerance=setting.tolerance / 3), modes)
     sign, controlled_phase = _controlled_phase(play, modes, through)
@@ -65,7 +66,7 @@ def _playback(setting: Setting, modes: _Modes) -> Playback:
         raise CompileError(
             f"CSUM needs qudits of one size, but these have {first} and {second} levels"
         )
-    return Playback(setting, dict.fromkeys(modes, snap.cutoff(first)))
+    return Playback(setting, dict.fromkeys(modes, cutoff(first)))
 
 
 def _basis(size: int, sign: int) -> Array:
@@ -76,7 +77,7 @@ def _basis(size: int, sign: int) -> Array:
 def _controlled_phase(
     play: Playback, modes: _Modes, through: str
 ) -> tuple[int, Callable[[], None]]:
-    """The sign s, and a call that plays ω^(s·ab). Cross-Kerr makes one sign much the sooner."""
+    """The sign s, and a call that plays ω^(s·ab). Cross-Kerr makes one sign much faster."""
     name = _best_controlled_phase(play.setting, modes, through)[0]
     size = play.setting.occupied[modes[0]]
     sign = -1 if name == "cross-kerr" and play.setting.cross_kerr(modes) > 0 else 1

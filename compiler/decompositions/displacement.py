@@ -7,6 +7,7 @@ from fockstack.compiler.decompositions import snap
 from fockstack.compiler.decompositions.base import QuditDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap, displacement_block
+from fockstack.compiler.synthesis.chain import cutoff
 
 
 def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:
@@ -17,7 +18,7 @@ def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisati
     alpha = complex(-np.conj(target[0, 1] / target[0, 0]))
     before = wrapped(np.angle(target[0] / target[0, 0] / displacement_block(alpha, size)[0]))
     needs_snap = bool(abs(before).max() > 1e-6)
-    play = Playback(setting, {mode: snap.cutoff(size)}, uses_ancillas=needs_snap)
+    play = Playback(setting, {mode: cutoff(size)}, uses_ancillas=needs_snap)
     play.states.expect((mode,), target, (size,))
     if needs_snap:  # No earlier gate could cancel the frame, as happens from the second layer on.
         play.snap([Snap((mode,), before)])

@@ -9,14 +9,10 @@ from fockstack.compiler.decompositions.base import QuditDecomposition, Realisati
 from fockstack.compiler.decompositions.noise import rough_snap, rough_wait
 from fockstack.compiler.decompositions.playback import Playback
 from fockstack.compiler.ir.native import Snap
+from fockstack.compiler.synthesis.chain import cutoff
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
 from fockstack.pulses.fragment import in_turn
 from fockstack.pulses.linear import displacement_pulse
-
-
-def cutoff(levels: int) -> int:
-    """Fock levels that are enough to follow a qudit through its displacements."""
-    return 2 * levels + 12
 
 
 def play_unitaries(play: Playback, targets: Mapping[str, Array], exact: bool = False) -> None:

@@ -75,7 +75,7 @@ class Survey:
         return found
 
     def _worthwhile(self) -> dict[_Modes, Rough]:
-        """Routing takes any link at hand, so leave out those that swaps can lead round."""
+        """Routing uses any link it is offered, so omit poor ones that swaps can bypass."""
         groups = UnionFind()
         for coupler in self._device.couplers.values():
             groups.union(*coupler.modes)

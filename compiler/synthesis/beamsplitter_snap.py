@@ -15,9 +15,9 @@ from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
-from fockstack.compiler.synthesis.chain import Chain, Stage, fewest
+from fockstack.compiler.synthesis.chain import Chain, PhaseStage, fewest
 
-_EFFORT = 40_000  # Sets the number of random starts, which falls as they grow dearer.
+_EFFORT = 40_000  # Sets the number of random starts: the more each costs, the fewer.
 
 
 class BeamsplitterSequence(NamedTuple):
@@ -104,10 +104,12 @@ def _best_of_starts(
     values, vectors = np.linalg.eigh(space.hop + space.hop.T)
     on_first = space.first == np.arange(top + 1)[:, None]
     on_second = space.second == np.arange(top + 1)[:, None]
-    mix = Stage(-values[None] / 2, 1)
-    snaps = Stage(np.vstack([on_first[1:], on_second[1:]]) if both_modes else on_first[1:], 0)
-    stages = [Stage(on_first[:0], 0), *[mix, snaps] * count][: 2 * count]
-    stages.append(Stage(np.vstack([on_first[: table.shape[0]], on_second[1 : table.shape[1]]])))
+    mix = PhaseStage(-values[None] / 2, 1)
+    snaps = PhaseStage(np.vstack([on_first[1:], on_second[1:]]) if both_modes else on_first[1:], 0)
+    stages = [PhaseStage(on_first[:0], 0), *[mix, snaps] * count][: 2 * count]
+    stages.append(
+        PhaseStage(np.vstack([on_first[: table.shape[0]], on_second[1 : table.shape[1]]]))
+    )
     chain = Chain([vectors.T, vectors], stages)
     # States of different total number never meet, so they can share a column.
     packing = np.tile(np.eye(table.shape[1]), (table.shape[0], 1))

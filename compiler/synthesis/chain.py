@@ -16,7 +16,7 @@ from fockstack.compiler.synthesis.kernel import chain_residuals
 T = TypeVar("T")
 
 
-class Stage(NamedTuple):
+class PhaseStage(NamedTuple):
     """exp(i·Σ xₚ·generators[p]), a diagonal, and then the chain's basis of this index, if any."""
 
     generators: Array
@@ -26,7 +26,7 @@ class Stage(NamedTuple):
 class Chain:
     """Stages in the order in which they act, with their unitary changes of basis."""
 
-    def __init__(self, bases: Sequence[Array], stages: Sequence[Stage]) -> None:
+    def __init__(self, bases: Sequence[Array], stages: Sequence[PhaseStage]) -> None:
         self._bases = np.ascontiguousarray(bases, dtype=complex)
         self._generators = np.concatenate([stage.generators for stage in stages], dtype=float)
         self._first = np.cumsum([0, *(len(stage.generators) for stage in stages)])
@@ -58,6 +58,11 @@ class Chain:
             state = np.exp(1j * part @ rows)[:, None] * state
             state = state if basis < 0 else self._bases[basis] @ state
         return state
+
+
+def cutoff(levels: int) -> int:
+    """Fock levels that are enough to follow a qudit through displacements or ECD gates."""
+    return 2 * levels + 12
 
 
 def infidelity(actual: Array, target: Array) -> float:

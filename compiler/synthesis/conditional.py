@@ -9,6 +9,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.errors import CompileError
+from fockstack.compiler.synthesis.chain import cutoff
 from fockstack.compiler.synthesis.conditional_chain import (
     ConditionalChain,
     Goal,
@@ -18,7 +19,7 @@ from fockstack.compiler.synthesis.conditional_chain import (
 from fockstack.compiler.synthesis.conditional_search import Found, shortest, work_of
 
 FINEST_TOLERANCE = 7e-4
-"""For all but states of one mode. Beyond it, a further gate adds far more noise than it gains."""
+"""The least infidelity sought, except for one mode's states: another gate would add more noise."""
 _MOST_WORK = 500_000_000
 _FLIP = np.array([[0, 1], [1, 0]])
 
@@ -41,11 +42,6 @@ class EcdSequence(NamedTuple):
 def typical_depth(rows: int, columns: int) -> int:
     """ECD gates for a target of this shape."""
     return math.ceil(1.7 * rows * columns)
-
-
-def cutoff(levels: int) -> int:
-    """Fock levels that are enough to follow a qudit through a sequence."""
-    return 2 * levels + 12
 
 
 def synthesize_ecds(
@@ -94,7 +90,7 @@ def _for_target(
     kerr: float,
     seed: int,
 ) -> EcdSequence:
-    # Any turn of phase space is a change of frame, but a state gains nothing from one.
+    # A unitary may end rotated in phase space, which is a change of frame; a state may not.
     turned = not free_frame and target.shape[1] > 1
     goal = _goal(target, sizes, free_frame, turned)._replace(kerr=kerr)
     levels = cutoff(max(sizes)) - 4 * (len(sizes) > 1)
@@ -128,7 +124,7 @@ def _for_phases(phases: Array, tolerance: float, seed: int) -> EcdSequence:
 
     for level in needed:
         share = tolerance / len(needed)
-        # A wrong flag costs only as much as the kick that it misses.
+        # A wrongly flipped ancilla costs only as much as the phases that it then gets wrong.
         flag_tolerance = (
             0.25 * share / max(float(np.mean(abs(1 - np.exp(1j * kicks[level])) ** 2)), 0.1)
         )

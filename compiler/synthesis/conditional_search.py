@@ -6,6 +6,7 @@ moved, so that it starts near a minimum.
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _WORK = 40_000_000
 _MOST_CHAINS = 80
 _HOPELESS = 1.5
 """The further a depth's best error is beyond this many tolerances, the sooner it is given up."""
+_error = attrgetter("error")
 
 
 class Found(NamedTuple):
@@ -63,10 +65,6 @@ def shortest(goal: Goal, levels: int, tolerance: float, guess: int, seed: int) -
 def work_of(goal: Goal, levels: int, depth: int) -> int:
     """Complex multiplications in one Jacobian."""
     return int(4 * depth**2 * levels ** (goal.columns.ndim - 1) * goal.columns.shape[-1])
-
-
-def _error(chain: Found) -> float:
-    return chain.error
 
 
 class _Search:

@@ -26,9 +26,7 @@ def chain_residuals(
     size, width = columns.shape
     jacobian = np.zeros((len(x) if with_jacobian else 0, size, width), np.complex128)
     state = columns.copy()
-    total = np.zeros((size, size), np.complex128)
-    for row in range(size):
-        total[row, row] = 1.0
+    total = np.eye(size, dtype=np.complex128)
     for stage in range(len(basis_of)):
         for row in range(size):
             angle = 0.0
@@ -47,11 +45,9 @@ def chain_residuals(
             state = np.dot(bases[basis_of[stage]], state)
             if with_jacobian:
                 total = np.dot(bases[basis_of[stage]], total)
-    for row in range(size):
-        for column in range(width):
-            state[row, column] -= target[row, column]
+    state -= target
     if with_jacobian:
-        state = np.dot(_adjoint(total), state)
+        state = np.dot(total.conj().T.copy(), state)
     return state, jacobian
 
 
@@ -59,15 +55,8 @@ def chain_residuals(
 def _pull_back(generator: Array, state: Array, total: Array, out: Array) -> None:
     """out = total† · i·diag(generator) · state, row by row when the generator is sparse."""
     size, width = state.shape
-    used = 0
-    for row in range(size):
-        used += generator[row] != 0
-    if 4 * used > size:
-        scaled = np.empty_like(state)
-        for row in range(size):
-            for column in range(width):
-                scaled[row, column] = 1j * generator[row] * state[row, column]
-        np.dot(_adjoint(total), scaled, out)
+    if 4 * np.count_nonzero(generator) > size:
+        np.dot(total.conj().T.copy(), 1j * generator.reshape(size, 1) * state, out)
         return
     for row in range(size):
         if generator[row] != 0:
@@ -75,12 +64,3 @@ def _pull_back(generator: Array, state: Array, total: Array, out: Array) -> None
                 factor = 1j * generator[row] * total[row, other].conjugate()
                 for column in range(width):
                     out[other, column] += factor * state[row, column]
-
-
-@kernel
-def _adjoint(matrix: Array) -> Array:
-    out = np.empty_like(matrix)
-    for row in range(len(matrix)):
-        for column in range(len(matrix)):
-            out[row, column] = matrix[column, row].conjugate()
-    return out

@@ -10,7 +10,7 @@ from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
 from fockstack.compiler.ir.native import displacement, displacement_basis
-from fockstack.compiler.synthesis.chain import Chain, Stage, fewest, infidelity
+from fockstack.compiler.synthesis.chain import Chain, PhaseStage, fewest, infidelity
 
 _GIVE_UP = ((4, 100), (24, 3))
 """After this many starts, stop unless the best is within this factor of the tolerance."""
@@ -76,7 +76,7 @@ def _best_of_starts(
         part[:] = 1
     rng = np.random.default_rng([seed, count])
     found: list[SnapSequence] = []
-    # Large qudits have dear starts, but few poor local minima.
+    # Each random start is expensive for large d, where poor local minima are rare: try fewer.
     starts = 96 if size <= 3 else 24 if size * width <= 64 else 2
     for start in track(range(starts), f"trying {count} SNAPs"):
         x = rng.uniform(-np.pi, np.pi, chain.parameters)
@@ -86,7 +86,7 @@ def _best_of_starts(
         )
         if error < 100 * tolerance:
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
-        elif width == 1 and error < 0.05:  # Short of the tolerance, but cheap to make the best of.
+        elif width == 1 and error < 0.05:  # Short of the tolerance, but cheap to refine.
             x, error = minimise(residuals, x, goal=0, stall=1e-3)
         found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
         least = min(sequence.infidelity for sequence in found)
@@ -102,10 +102,10 @@ def _chain(count: int, size: int, addressed: int, levels: int, free_frame: bool)
     """Real displacements between rotations of phase space, which stand for their directions."""
     values, vectors = displacement_basis(levels)
     number, each = np.arange(levels)[None], np.eye(levels)
-    shift = Stage(values[None], 1)
-    stages = [Stage(number, 0), shift]
-    stages += [Stage(np.vstack([number, each[:addressed]]), 0), shift] * count
-    stages.append(Stage(np.vstack([number, each[:size] if free_frame else np.ones(levels)])))
+    shift = PhaseStage(values[None], 1)
+    stages = [PhaseStage(number, 0), shift]
+    stages += [PhaseStage(np.vstack([number, each[:addressed]]), 0), shift] * count
+    stages.append(PhaseStage(np.vstack([number, each[:size] if free_frame else np.ones(levels)])))
     return Chain([vectors.conj().T, vectors], stages)
 
 

@@ -43,7 +43,7 @@ def synthesize_waits(phases: Array, seed: int = 0) -> Waits:
 
 @cached
 def _least_total(phases: Array, seed: int) -> tuple[Array, Array, Array]:
-    """A linear program, whose corners have at most (d − 1)² waits."""
+    """A linear program, whose vertices have at most (d − 1)² waits."""
     from scipy.optimize import linprog
 
     first, second = _candidates(phases.shape, np.random.default_rng(seed))

@@ -8,7 +8,7 @@ from scipy.stats import unitary_group
 from fockstack.common.least_squares import minimise
 from fockstack.compiler.ir import native
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction, synthesize_beamsplitters
-from fockstack.compiler.synthesis.chain import Chain, Stage, fewest
+from fockstack.compiler.synthesis.chain import Chain, PhaseStage, fewest
 from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
 
 
@@ -43,7 +43,11 @@ def edge_infidelity(sequence, phases):
 def test_kernel_matches_the_plain_chain_and_its_finite_differences(seed):
     rng = np.random.default_rng(seed)
     bases = unitary_group.rvs(9, 2, random_state=rng)
-    stages = [Stage(rng.normal(size=(2, 9)), 1), Stage(np.eye(9)[:3]), Stage(np.eye(9)[2:4], 0)]
+    stages = [
+        PhaseStage(rng.normal(size=(2, 9)), 1),
+        PhaseStage(np.eye(9)[:3]),
+        PhaseStage(np.eye(9)[2:4], 0),
+    ]
     chain = Chain(list(bases), stages)
     columns, target = np.eye(9, 2), unitary_group.rvs(9, random_state=rng)[:, :2]
     x = rng.normal(size=chain.parameters)

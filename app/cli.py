@@ -11,9 +11,9 @@ import typer
 
 import fockstack
 from fockstack import commands
-from fockstack.commands._console import ProgressDisplay, show_warning
+from fockstack.commands._console import show_warning
+from fockstack.commands._progress import progress_display
 from fockstack.common.errors import FockstackError, FockstackWarning
-from fockstack.common.progress import showing
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # A name must not crash an ASCII terminal.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), showing(ProgressDisplay()):
+        with warnings.catch_warnings(), progress_display():
             warnings.simplefilter("default", FockstackWarning)
             warnings.showwarning = show_warning
             build()(arguments, prog_name="fockstack")

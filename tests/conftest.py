@@ -53,8 +53,10 @@ class Outcome:
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a command in this process: `cli("inspect", path, "--json").json["nodes"]`."""
+    # What a test finds on standard error must not depend on how busy the machine is.
+    monkeypatch.setattr("fockstack.commands._progress.LOG_SECONDS", 3600)
 
     def run(*arguments):
         capsys.readouterr()

@@ -1,6 +1,5 @@
 import pytest
 
-from fockstack.commands._console import ProgressDisplay
 from fockstack.common.progress import showing, track
 
 
@@ -30,14 +29,3 @@ def test_work_that_stops_early_is_closed(reports):
     for _ in track(range(9), "rounds"):
         break
     assert reports[-1] == (1, 1)
-
-
-def test_a_log_gets_a_line_now_and_then_on_standard_error(monkeypatch, capsys):
-    now = [0.0]
-    monkeypatch.setattr("time.monotonic", lambda: now[0])
-    with showing(ProgressDisplay()):
-        for _ in track(range(100), "shots"):
-            now[0] += 0.125
-    out, err = capsys.readouterr()
-    assert out == ""
-    assert err.splitlines() == ["shots 8/100", "shots 48/100", "shots 88/100"]

@@ -1,4 +1,4 @@
-"""Draw docs/images/wheel.svg from a run of examples/wheel.col on the simulated grid."""
+"""A run of examples/wheel.col on the simulated grid."""
 
 from pathlib import Path
 
@@ -10,10 +10,10 @@ from fockstack.plots import runs as plots
 from fockstack.plots.drawing import Drawing, side_by_side
 from fockstack.plots.schedules import gate_timeline
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 
 
-def main() -> None:
+def draw(folder: Path) -> None:
     run = solve(ROOT / "examples/wheel.col", 3)
     schedule = run.schedule
     assert schedule is not None
@@ -22,7 +22,7 @@ def main() -> None:
         plots.answer(run, 4.4), plots.rounds(run, 3.7), plots.distributions(run, 3.9)
     )
 
-    def draw(figure: FigureBase) -> None:
+    def both(figure: FigureBase) -> None:
         figure.suptitle(
             f"{plots.headline(run)}, simulated on {schedule.device.name}", weight="bold"
         )
@@ -31,8 +31,4 @@ def main() -> None:
         gate_timeline(schedule, edge).draw(bottom)
         bottom.axes[0].set_title("The pulses of one edge: three beamsplitters, and SNAPs between")
 
-    write_atomically(ROOT / "docs/images/wheel.svg", Drawing(row.width, 6.7, draw).svg())
-
-
-if __name__ == "__main__":
-    main()
+    write_atomically(folder / "wheel.svg", Drawing(row.width, 6.7, both).svg())

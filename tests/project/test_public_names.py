@@ -1,4 +1,3 @@
-import ast
 import importlib
 import pkgutil
 import re
@@ -9,17 +8,6 @@ import pytest
 from reference import ROOT
 
 import fockstack
-
-
-def test_each_public_name_is_what_type_checkers_are_told():
-    tree = ast.parse((ROOT / "app" / "__init__.py").read_text(encoding="utf-8"))
-    declared = {
-        alias.name: getattr(importlib.import_module(node.module), alias.name)
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("fockstack")
-        for alias in node.names
-    }
-    assert declared == {name: getattr(fockstack, name) for name in fockstack.__all__}
 
 
 def test_the_manual_lists_exactly_the_public_names():

@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md.
+"""The figures of docs/results/calibration.md.
 
 python benchmarks/calibration.py fidelity
 python benchmarks/calibration.py coverage [SEEDS]

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fockstack.calibration.files.arrays import read_columns
+from fockstack.calibration.files.arrays import read_arrays
 from fockstack.calibration.files.selection import Selection
 from fockstack.calibration.fits.kinds import FILE_KINDS, KINDS, fit_measurement
-from fockstack.calibration.measurement import Estimate, Fit, Measurement, Settings
+from fockstack.calibration.measurement import Estimate, Fit, FitSettings, Measurement
 from fockstack.calibration.updating import FileUpdate, save_update, with_measured
 from fockstack.calibration.values import resolved
 from fockstack.common.arrays import Array
@@ -18,6 +18,7 @@ from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import suggestion
+from fockstack.common.options import checks_options
 from fockstack.devices.loading import load_device
 
 _MOST_POINTS = 250_000
@@ -25,6 +26,7 @@ _HIGHEST_LEVEL = 50
 _WITH_CALIBRATION_POINTS = ("t1", "echo", "ramsey", "rabi")
 
 
+@checks_options
 def fit_file(
     kind: str,
     path: PathLike,
@@ -38,10 +40,31 @@ def fit_file(
     level: int | None = None,
     positive_chi: bool = False,
 ) -> Fit:
-    """Fit a CSV, NPZ, HDF5 or netCDF file. The arrays are found by their names unless given.
+    """Fit a measurement in a CSV, NPZ, HDF5 or netCDF file.
 
-    `signal` is one array, or I and Q. With `calibration_points`, the last two points are |g⟩ and
-    |e⟩; by default they are taken to be if they lie far off the curve of the others.
+    Args:
+        kind: The experiment, such as "t1", "ramsey", "rabi" or "chevron".
+        path: The file. Its format is told from its content.
+        axes: The swept arrays. By default they are found by their names and units.
+        signal: The measured array, or I and Q. By default it is found by its name.
+        time_unit: The unit of a time axis, such as "us" or "4ns", in place of the file's.
+        frequency_unit: The unit of a frequency axis, in place of the file's.
+        calibration_points: Whether the last two points are |g⟩ and |e⟩. By default they are taken
+            to be if they lie far off the curve of the others.
+        detuning_mhz: For a Ramsey, the drive's frequency minus the one in the device file.
+        level: For "wigner" and "displacement", the Fock level.
+        positive_chi: For "number-splitting", whether photons raise the ancilla's line.
+
+    Returns:
+        The fit. Data that cannot give the parameters has a `status` other than "ok".
+
+    Raises:
+        InputError: The file cannot be read, or does not say which arrays or units to use.
+
+    Example:
+        >>> fit = fockstack.fit_file("t1", "examples/simulated-t1.csv")
+        >>> fit.status, list(fit.parameters)
+        ('ok', ['t1_us'])
     """
     if kind not in FILE_KINDS:
         known = ", ".join(FILE_KINDS)
@@ -53,14 +76,16 @@ def fit_file(
     if not math.isfinite(detuning_mhz or 0):
         raise InputError(f"the detuning is {detuning_mhz}, but must be a finite number")
     units = {"time": time_unit, "frequency": frequency_unit}
-    selection = Selection(read_columns(path), str(path))
+    selection = Selection(read_arrays(path), str(path))
     raw = selection.measurement(FILE_KINDS[kind].axes, axes, signal, units, kind == "wigner")
     if len(raw.signal) > _MOST_POINTS:
         raise InputError(
             f"there are {len(raw.signal)} points, but the most is {_MOST_POINTS}; "
             f"average the shots first ({path})"
         )
-    settings = Settings(detuning_mhz, level, known={"sign": Estimate(1, 0)} if positive_chi else {})
+    settings = FitSettings(
+        detuning_mhz, level, known={"sign": Estimate(1, 0)} if positive_chi else {}
+    )
     with single_threaded_blas():
         if calibration_points is None and kind in _WITH_CALIBRATION_POINTS:
             calibration_points = _ends_in_calibration_points(kind, raw, settings)
@@ -70,9 +95,10 @@ def fit_file(
             else replace(raw, signal=_projected(raw.signal))
         )
         fit = fit_measurement(kind, data, settings)
-        return _better_way_round(fit) if selection.square and kind == "chevron" else fit
+        return _better_orientation(fit) if selection.square and kind == "chevron" else fit
 
 
+@checks_options
 def update_device(
     path: PathLike,
     fit: Fit,
@@ -82,9 +108,21 @@ def update_device(
     amplitude: float | None = None,
     source: str | None = None,
 ) -> FileUpdate:
-    """Write what a fit says of `element` into a device file, and keep the old file beside it.
+    """Write a fit's values into a device file, and keep the old file beside it.
 
-    A Rabi fit needs `pulse_ns`, and a chevron the coupler's `amplitude` as a share of full scale.
+    Args:
+        path: The device file. Its comments and layout stay.
+        fit: A fit whose status is "ok".
+        element: What was measured: a name, "MODE,ANCILLA" or "COUPLER,MODE".
+        pulse_ns: For a Rabi fit, the length of a square pulse of equal area.
+        amplitude: For a chevron, the drive as a share of full scale.
+        source: What the file records as the values' source. By default, the kind of fit.
+
+    Returns:
+        The file's `path`, the `backup` of the old one, and the `difference` between them.
+
+    Raises:
+        InputError: The fit failed, the device has no such element, or an option is missing.
     """
     if fit.status != "ok":
         raise InputError(f"nothing is updated, because the data is {fit.status}: {fit.reason}")
@@ -100,7 +138,7 @@ def update_device(
     return save_update(Path(path), updated, path)
 
 
-def _better_way_round(fit: Fit) -> Fit:
+def _better_orientation(fit: Fit) -> Fit:
     data = fit.measurement
     (first, row), (second, column) = (np.unique(axis, return_inverse=True) for axis in data.axes)
     if len(first) != len(second):
@@ -132,7 +170,7 @@ def _normalised(raw: Measurement, path: PathLike) -> Measurement:
     )
 
 
-def _ends_in_calibration_points(kind: str, raw: Measurement, settings: Settings) -> bool:
+def _ends_in_calibration_points(kind: str, raw: Measurement, settings: FitSettings) -> bool:
     """Whether the last two points span all the others, and are far from the others' curve."""
     signal = _projected(raw.signal)
     if len(signal) < 8 or abs(signal[-1] - signal[-2]) < 0.7 * np.ptp(signal[:-2]):

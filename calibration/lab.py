@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike
+from fockstack.common.options import checks_options
 from fockstack.common.progress import showing
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
@@ -34,29 +35,38 @@ _LIFETIME_DRIFT = 0.3
 
 
 class VirtualLab:
-    """An acquisition function that plays on `truth`, with shot noise and its readout error."""
+    """An acquisition function for `calibrate` that plays schedules on a simulated device.
 
+    Calling it with schedules and a number of shots gives, for each schedule, the share of shots
+    that read 1, with shot noise and the device's readout error.
+
+    Args:
+        truth: The hidden device: a built-in name, a file or a `Device`.
+        seed: Seeds the shot noise.
+    """
+
+    @checks_options
     def __init__(self, truth: PathLike | Device, seed: int = 0) -> None:
         self._truth = load_device(truth)
         self._random = np.random.default_rng(seed)
 
     def __call__(self, schedules: Sequence[Schedule], shots: int) -> Array:
         return np.asarray(
-            self._random.binomial(shots, chances_of_one(schedules, self._truth)) / shots
+            self._random.binomial(shots, probabilities_of_one(schedules, self._truth)) / shots
         )
 
 
-def chances_of_one(schedules: Sequence[Schedule], device: Device) -> Array:
+def probabilities_of_one(schedules: Sequence[Schedule], device: Device) -> Array:
     """What each schedule's acquisition gives on a device, on average. |f⟩ reads as |e⟩ does."""
-    chances = []
+    probabilities = []
     with showing(None):
         for schedule in schedules:
             if len(schedule.readout) != 1 or not isinstance(read := schedule.readout[0], Acquire):
                 raise InputError("the virtual lab plays schedules whose readout is one acquisition")
             ground = populations(retarget(schedule, device), {read.acquire: 1}).chances[0]
             error = device.ancillas[read.acquire].readout.error
-            chances.append(error + (1 - 2 * error) * (1 - ground))
-    return np.asarray(np.clip(chances, 0, 1))
+            probabilities.append(error + (1 - 2 * error) * (1 - ground))
+    return np.asarray(np.clip(probabilities, 0, 1))
 
 
 def drifted(device: Device, seed: int = 0) -> Device:

@@ -38,7 +38,7 @@ class Measurement:
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitSettings:
     """What the points alone do not say.
 
     `detuning_mhz` is how far above the device file's frequency a Ramsey was driven, `level` the
@@ -56,14 +56,23 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Fit(Displayed):
-    """Unless `status` is "ok", `reason` says what is wrong and there are no parameters.
+    """A measurement and what a model makes of it.
 
-    `curve` gives the fitted signal at any values of the axes.
+    Attributes:
+        kind: The experiment, such as "t1".
+        measurement: The points: `axes` in µs or MHz, `signal`, and `notes` on how they were read.
+        settings: How the measurement was taken.
+        status: "ok", or else "flat", "aliased", "too short" or "poor fit", with no parameters.
+        reason: What is wrong, unless the status is "ok".
+        parameters: Each `value` with its `stderr`, by a name that ends in its unit.
+        r_squared: The share of the signal's variance that the curve explains.
+        reduced_chi_square: The misfit in units of the points' errors, where they are known.
+        curve: Gives the fitted signal at any values of the axes.
     """
 
     kind: str
     measurement: Measurement = field(repr=False)
-    settings: Settings = field(repr=False)
+    settings: FitSettings = field(repr=False)
     status: Status
     reason: str = ""
     parameters: Mapping[str, Estimate] = field(default_factory=dict)
@@ -72,6 +81,7 @@ class Fit(Displayed):
     curve: Callable[..., Array] | None = field(default=None, repr=False)
 
     def to_data(self) -> dict[str, Any]:
+        """Return what `calibrate fit --json` prints, as plain data."""
         return {
             "kind": self.kind,
             "status": self.status,

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from fockstack.calibration.experiments import ancilla, cavity, pairs
 from fockstack.calibration.experiments.sequences import Experiment
 from fockstack.calibration.fits.kinds import KINDS, fit_measurement
-from fockstack.calibration.lab import Acquisition, chances_of_one
+from fockstack.calibration.lab import Acquisition, probabilities_of_one
 from fockstack.calibration.measurement import Estimate, Fit, Measurement
 from fockstack.calibration.updating import with_measured
-from fockstack.calibration.values import Target, on_file
+from fockstack.calibration.values import Elements, on_file
 from fockstack.common.errors import InputError
 from fockstack.devices.model import Device
 
@@ -25,13 +25,16 @@ class Routine:
     fits is known to miss some of the physics, and `update` takes that bias out.
     """
 
-    name: str
-    kind: str
     make: Callable[..., Experiment]
+    kind: str
     gives: tuple[str, ...]
     needs: tuple[str, ...] = ()
     corrected: bool = True
-    target: Target = ()
+    target: Elements = ()
+
+    @property
+    def name(self) -> str:
+        return self.make.__name__.replace("_", "-")
 
     def experiment(self, device: Device) -> Experiment:
         """Step 1: the schedules, from what the device file says so far."""
@@ -57,7 +60,7 @@ class Routine:
         if not (found and self.corrected):
             return found
         twin = with_measured(device, found, self.name)
-        expected = replace(fit.measurement, signal=chances_of_one(experiment.schedules, twin))
+        expected = replace(fit.measurement, signal=probabilities_of_one(experiment.schedules, twin))
         for path, again in self._values(device, experiment, self.fit(experiment, expected)).items():
             if path in found:
                 bias = again.value - on_file(twin, path).value
@@ -74,53 +77,32 @@ class Routine:
 _FREQUENCY, _GAIN, _CHI = ("frequency_ghz",), ("full_scale_mhz",), ("chi_khz", "chi2_khz")
 _PULSES, _LINES = ("rabi", "coarse-ramsey"), ("rabi", "coarse-ramsey", "number-splitting")
 _OF_AN_ANCILLA = (
-    Routine("spectroscopy", "spectroscopy", ancilla.spectroscopy, _FREQUENCY),
-    Routine("rabi", "rabi", ancilla.rabi, _GAIN, ("spectroscopy",)),
-    Routine("coarse-ramsey", "ramsey", ancilla.coarse_ramsey, _FREQUENCY, ("rabi",), False),
-    Routine("ramsey", "ramsey", ancilla.ramsey, _FREQUENCY, _PULSES, False),
-    Routine(
-        "ef-spectroscopy",
-        "ef-spectroscopy",
-        ancilla.ef_spectroscopy,
-        ("anharmonicity_mhz",),
-        _PULSES,
-    ),
-    Routine(
-        "thermal", "thermal", ancilla.thermal, ("thermal_population", "error"), ("ef-spectroscopy",)
-    ),
-    Routine("t1", "t1", ancilla.t1, ("t1_us",), _PULSES),
-    Routine("echo", "echo", ancilla.echo, ("t2_us",), _PULSES),
+    Routine(ancilla.spectroscopy, "spectroscopy", _FREQUENCY),
+    Routine(ancilla.rabi, "rabi", _GAIN, ("spectroscopy",)),
+    Routine(ancilla.coarse_ramsey, "ramsey", _FREQUENCY, ("rabi",), False),
+    Routine(ancilla.ramsey, "ramsey", _FREQUENCY, _PULSES, False),
+    Routine(ancilla.ef_spectroscopy, "ef-spectroscopy", ("anharmonicity_mhz",), _PULSES),
+    Routine(ancilla.thermal, "thermal", ("thermal_population", "error"), ("ef-spectroscopy",)),
+    Routine(ancilla.t1, "t1", ("t1_us",), _PULSES),
+    Routine(ancilla.echo, "echo", ("t2_us",), _PULSES),
 )
 _OF_A_LINK = (
-    Routine("number-splitting", "number-splitting", cavity.number_splitting, _CHI, _PULSES, False),
-    Routine(
-        "fine-number-splitting",
-        "number-splitting",
-        cavity.fine_number_splitting,
-        _CHI,
-        _LINES,
-        False,
-    ),
+    Routine(cavity.number_splitting, "number-splitting", _CHI, _PULSES, False),
+    Routine(cavity.fine_number_splitting, "number-splitting", _CHI, _LINES, False),
 )
 _OF_A_MODE = (
-    Routine("displacement", "displacement", cavity.displacement, _GAIN, _LINES),
+    Routine(cavity.displacement, "displacement", _GAIN, _LINES),
+    Routine(cavity.cavity_frequency, "cavity-ramsey", _FREQUENCY, _LINES, False),
+    Routine(cavity.cavity_t1, "cavity-t1", ("t1_us",), _LINES),
+    Routine(cavity.kerr, "kerr", ("kerr_khz", *_FREQUENCY), ("cavity-frequency",)),
+    Routine(cavity.cavity_t2, "cavity-ramsey", ("t2_us", *_FREQUENCY), ("kerr",)),
+    Routine(cavity.wigner, "wigner", _GAIN, _LINES),
     Routine(
-        "cavity-frequency", "cavity-ramsey", cavity.cavity_frequency, _FREQUENCY, _LINES, False
-    ),
-    Routine("cavity-t1", "cavity-t1", cavity.cavity_t1, ("t1_us",), _LINES),
-    Routine("kerr", "kerr", cavity.kerr, ("kerr_khz", *_FREQUENCY), ("cavity-frequency",)),
-    Routine("cavity-t2", "cavity-ramsey", cavity.cavity_t2, ("t2_us", *_FREQUENCY), ("kerr",)),
-    Routine("wigner", "wigner", cavity.wigner, _GAIN, _LINES),
-    Routine(
-        "conditional-displacement",
-        "conditional-displacement",
-        cavity.conditional_displacement,
-        _GAIN,
-        ("cavity-frequency",),
+        cavity.conditional_displacement, "conditional-displacement", _GAIN, ("cavity-frequency",)
     ),
 )
-_CHEVRON = Routine("chevron", "chevron", pairs.chevron, (*_GAIN, *_FREQUENCY), ("displacement",))
-_CROSS_KERR = Routine("cross-kerr", "cross-kerr", pairs.cross_kerr, ("rate_khz",), ("kerr",))
+_CHEVRON = Routine(pairs.chevron, "chevron", (*_GAIN, *_FREQUENCY), ("displacement",))
+_CROSS_KERR = Routine(pairs.cross_kerr, "cross-kerr", ("rate_khz",), ("kerr",))
 NAMES = tuple(r.name for r in (*_OF_AN_ANCILLA, *_OF_A_LINK, *_OF_A_MODE, _CHEVRON, _CROSS_KERR))
 
 
@@ -132,7 +114,7 @@ def routines(device: Device) -> Iterator[Routine]:
         if device.full_scale_mhz(mode)
     }
     direct = [mode for mode, own in links.items() if own]
-    groups: list[tuple[tuple[Routine, ...], Target]] = []
+    groups: list[tuple[tuple[Routine, ...], Elements]] = []
     groups += [(_OF_AN_ANCILLA, (name,)) for name in device.ancillas]
     groups += [(_OF_A_LINK, link) for mode in direct for link in links[mode]]
     groups += [(_OF_A_MODE, links[mode][0]) for mode in direct]

@@ -16,6 +16,7 @@ from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import suggestion
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
@@ -26,7 +27,7 @@ _SETTING = re.compile(r"^timing\.|\.readout\.(?!error$)")
 
 
 @dataclass(frozen=True)
-class Step:
+class RoutineResult:
     """One routine's outcome. Without a `fit`, it was skipped, and `problem` says why."""
 
     routine: str
@@ -47,14 +48,21 @@ class Step:
 
 @dataclass(frozen=True)
 class Calibration:
-    """The updated device. Of several estimates of one value, `values` has the most precise."""
+    """What `calibrate` measured.
+
+    Attributes:
+        device: The device with the measured values.
+        values: Each value with its standard error, by path. Of several estimates, the most precise.
+        steps: Each routine's `routine` (its name), `target`, `fit`, `values` and `problem`.
+    """
 
     device: Device
     values: Mapping[str, Estimate]
-    steps: tuple[Step, ...]
+    steps: tuple[RoutineResult, ...]
 
     @property
     def passed(self) -> bool:
+        """Whether every routine ran and its fit was accepted."""
         return not any(step.problem for step in self.steps)
 
     @property
@@ -64,6 +72,7 @@ class Calibration:
         return [path for path in paths if path not in self.values and not _SETTING.search(path)]
 
     def to_data(self) -> dict[str, Any]:
+        """Return what `calibrate run --json` prints, as plain data."""
         return {
             "passed": self.passed,
             "parameters": {path: estimate._asdict() for path, estimate in self.values.items()},
@@ -72,6 +81,7 @@ class Calibration:
         }
 
 
+@checks_options
 def calibrate(
     device: PathLike | Device,
     acquire: Acquisition,
@@ -79,19 +89,39 @@ def calibrate(
     shots: int = 2000,
     only: Collection[str] | None = None,
 ) -> Calibration:
-    """Measure a device's values through `acquire`, with `shots` for each point.
+    """Measure a device's values, with each routine starting from those before it.
 
-    `only` names the routines to run. One whose fit fails changes nothing, and those that need it
-    are skipped.
+    A routine whose fit fails changes nothing, and those that need it are skipped.
+
+    Args:
+        device: The rough device: a built-in name, a file or a `Device`.
+        acquire: Called with a list of schedules and a number of shots. It returns, for each
+            schedule, the share of shots that read 1. A `VirtualLab` is such a function.
+        shots: Shots for each point.
+        only: The names of the routines to run. By default, all that the device allows.
+
+    Returns:
+        The updated device, each measured value, and each routine's fit.
+
+    Raises:
+        InputError: A routine is unknown, or `acquire` returns something other than shares.
+
+    Example:
+        >>> lab = fockstack.VirtualLab("yale-snap", seed=1)
+        >>> result = fockstack.calibrate("yale-snap", lab, only=["t1"])
+        >>> result.passed, list(result.values)
+        (True, ['ancillas.q0.t1_us'])
     """
     limits.SHOTS.check(shots, "shots")
     device = load_device(device)
     values: dict[str, Estimate] = {}
-    steps: list[Step] = []
+    steps: list[RoutineResult] = []
     where = " in the virtual lab" if isinstance(acquire, VirtualLab) else ""
     for routine in track(choose(device, only), "calibrating"):
         if missing := _missing(device, routine, steps):
-            steps.append(Step(routine.name, routine.target, None, {}, f"skipped: needs {missing}"))
+            steps.append(
+                RoutineResult(routine.name, routine.target, None, {}, f"skipped: needs {missing}")
+            )
             continue
         experiment = routine.experiment(device)
         measurement = routine.acquire(experiment, acquire, shots)
@@ -99,9 +129,11 @@ def calibrate(
             fit = routine.fit(experiment, measurement)
             found = routine.update(device, experiment, fit)
         problem = "" if fit.status == "ok" else f"{fit.status}: {fit.reason}"
-        steps.append(Step(routine.name, routine.target, fit, found, problem))
-        told = resolved(device, found)
-        better = {p: new for p, new in told.items() if _improves(routine, p, new, values.get(p))}
+        steps.append(RoutineResult(routine.name, routine.target, fit, found, problem))
+        significant = resolved(device, found)
+        better = {
+            p: new for p, new in significant.items() if _improves(routine, p, new, values.get(p))
+        }
         device = with_measured(device, better, routine.name + where)
         values |= better
     return Calibration(device, values, tuple(steps))
@@ -117,7 +149,7 @@ def choose(device: Device, only: Collection[str] | None) -> list[Routine]:
     return chosen
 
 
-def _missing(device: Device, routine: Routine, steps: list[Step]) -> str:
+def _missing(device: Device, routine: Routine, steps: list[RoutineResult]) -> str:
     """A failed routine that this one needs."""
     elements = {name for part in routine.target for name in device.channels[part].elements}
     for step in steps:

@@ -12,11 +12,12 @@ import tomlkit
 from fockstack.calibration.measurement import Estimate
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes, read_text, write_atomically
+from fockstack.common.options import checks_options
 from fockstack.devices.loading import device_toml, load_device
 from fockstack.devices.model import Device, Provenance
 from fockstack.devices.values import list_values, replace_values, written_data
 
-_LARGEST_CHANCE = 0.499
+_LARGEST_PROBABILITY = 0.499
 
 
 class FileUpdate(NamedTuple):
@@ -37,7 +38,7 @@ def with_measured(device: Device, estimates: Mapping[str, Estimate], source: str
     marks: dict[str, Provenance] = {}
     for path, (value, stderr) in estimates.items():
         if path.endswith((".thermal_population", ".error")):
-            value = min(max(value, 0.0), _LARGEST_CHANCE)
+            value = min(max(value, 0.0), _LARGEST_PROBABILITY)
         values[path], uncertainty = Estimate(value, stderr).rounded()
         marks[path] = Provenance(
             kind="measured", source=source, date=today, uncertainty=uncertainty
@@ -50,10 +51,20 @@ def with_measured(device: Device, estimates: Mapping[str, Estimate], source: str
     return replace_values(device, values, marks)
 
 
+@checks_options
 def save_update(source: PathLike | Device, device: Device, path: PathLike) -> FileUpdate:
-    """Write `device` as an edit of `source`, whose comments and layout stay.
+    """Write a device as an edit of another's file, whose comments and layout stay.
 
-    A file that is already at `path` is first copied to one beside it, named with the date.
+    Args:
+        source: The device before: a built-in name, a file or a `Device`.
+        device: The device with its new values.
+        path: Where to write. A file that is there is first copied to one named with the date.
+
+    Returns:
+        The file's `path`, the `backup` of the old one, and the `difference` from `source`.
+
+    Raises:
+        InputError: The file cannot be written, or its layout cannot take the new values.
     """
     is_file = not isinstance(source, Device) and Path(source).is_file()
     before = read_text(str(source)) if is_file else device_toml(load_device(source))

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 
-from fockstack.calibration.measurement import Estimate, Settings
+from fockstack.calibration.measurement import Estimate, FitSettings
 from fockstack.common.errors import InputError
 from fockstack.common.models import suggestion
 from fockstack.devices.model import Device, Dispersive
 from fockstack.devices.values import list_values
 
 Estimates = Mapping[str, Estimate]
-Target = tuple[str, ...]
+Elements = tuple[str, ...]
 """What was measured: an ancilla; a mode, and perhaps its ancilla; a coupler; or two modes."""
-Rule = Callable[[Device, Target, Estimates, Settings], dict[str, Estimate]]
+Rule = Callable[[Device, Elements, Estimates, FitSettings], Estimates]
 
 _ABSOLUTE_ABOVE_MHZ = 1000
 _SMALL_TERMS = (".chi2_khz", ".kerr_khz", ".rate_khz")
@@ -24,7 +24,7 @@ def on_file(device: Device, path: str) -> Estimate:
     return Estimate(found.value, found.provenance.uncertainty or 0.0)
 
 
-def resolved(device: Device, values: Estimates) -> dict[str, Estimate]:
+def resolved(device: Device, values: Estimates) -> Estimates:
     """Leave out a small term that the measurement can tell neither from zero nor from the file.
 
     Noise in its place would do harm at large photon numbers.
@@ -41,7 +41,7 @@ def link_path(link: Dispersive, key: str) -> str:
     return f"dispersive.{link.ancilla}.{link.mode}.{key}"
 
 
-def link_of(device: Device, target: Target) -> Dispersive:
+def link_of(device: Device, target: Elements) -> Dispersive:
     """The link of a mode to the ancilla that the target names, or else its strongest."""
     _require(target[0], device.modes, "mode", device)
     for link in device.links(target[0]):
@@ -50,61 +50,59 @@ def link_of(device: Device, target: Target) -> Dispersive:
     raise InputError(f"{' and '.join(target)} has no dispersive link in {device.name}")
 
 
-def lifetimes(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def lifetimes(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     prefix = _prefix(device, target[0])
     return {f"{prefix}.{key}": found[key] for key in ("t1_us", "t2_us") if key in found}
 
 
-def line(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def line(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     centre = found["centre_mhz"]
     if abs(centre.value) > _ABSOLUTE_ABOVE_MHZ:
         return {f"{_prefix(device, target[0])}.frequency_ghz": _times(centre, 1e-3)}
     return _shifted(device, target[0], centre)
 
 
-def anharmonicity(
-    device: Device, target: Target, found: Estimates, _: Settings
-) -> dict[str, Estimate]:
+def anharmonicity(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     return {f"ancillas.{target[0]}.anharmonicity_mhz": found["centre_mhz"]}
 
 
-def rabi(device: Device, target: Target, found: Estimates, how: Settings) -> dict[str, Estimate]:
+def rabi(device: Device, target: Elements, found: Estimates, settings: FitSettings) -> Estimates:
     _require(target[0], device.ancillas, "ancilla", device)
-    if how.pulse_ns is None or "pi_amplitude" not in found:
+    if settings.pulse_ns is None or "pi_amplitude" not in found:
         raise InputError(
             "a Rabi fit gives full_scale_mhz only with the pulse's length (--pulse-ns), and with "
             "amplitudes that have no unit because they are shares of full scale"
         )
     share, error = found["pi_amplitude"]
-    full_scale = 250 / (how.pulse_ns * share)
+    full_scale = 250 / (settings.pulse_ns * share)
     return {
         f"ancillas.{target[0]}.full_scale_mhz": Estimate(full_scale, full_scale * error / share)
     }
 
 
-def ramsey(device: Device, target: Target, found: Estimates, how: Settings) -> dict[str, Estimate]:
+def ramsey(device: Device, target: Elements, found: Estimates, settings: FitSettings) -> Estimates:
     """The drive is taken to be further from the line than the file's frequency is."""
-    values = lifetimes(device, target, found, how)
-    if how.detuning_mhz:
+    values = dict(lifetimes(device, target, found, settings))
+    if settings.detuning_mhz:
         fringe, error = found["fringe_mhz"]
-        shift = how.detuning_mhz - math.copysign(fringe, how.detuning_mhz)
+        shift = settings.detuning_mhz - math.copysign(fringe, settings.detuning_mhz)
         values |= _shifted(device, target[0], Estimate(shift, error))
     return values
 
 
-def thermal(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def thermal(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     return {
         f"ancillas.{target[0]}.thermal_population": found["thermal_population"],
         f"ancillas.{target[0]}.readout.error": found["readout_error"],
     }
 
 
-def shifts(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def shifts(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     link = link_of(device, target)
     return {link_path(link, key): found[key] for key in ("chi_khz", "chi2_khz") if key in found}
 
 
-def gain(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def gain(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     """The axes are displacements as the device file would have them."""
     driven = [name for name, mode in device.modes.items() if mode.full_scale_mhz]
     _require(target[0], driven, "mode with a drive line", device)
@@ -113,18 +111,16 @@ def gain(device: Device, target: Target, found: Estimates, _: Settings) -> dict[
 
 
 def conditional_gain(
-    device: Device, target: Target, found: Estimates, how: Settings
-) -> dict[str, Estimate]:
+    device: Device, target: Elements, found: Estimates, settings: FitSettings
+) -> Estimates:
     """A conditional displacement grows with chi as well, so chi's error is in it."""
-    chi, (scale, error) = (
-        on_file(device, link_path(link_of(device, target), "chi_khz")),
-        found["scale"],
-    )
+    chi = on_file(device, link_path(link_of(device, target), "chi_khz"))
+    scale, error = found["scale"]
     wider = Estimate(scale, math.hypot(error, scale * chi.stderr / (chi.value or math.inf)))
-    return gain(device, target, {"scale": wider}, how)
+    return gain(device, target, {"scale": wider}, settings)
 
 
-def cavity(device: Device, target: Target, found: Estimates, _: Settings) -> dict[str, Estimate]:
+def cavity(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     mode, ancilla = target
     values = _shifted(device, mode, _times(found["shift_khz"], 1e-3))
     if "kerr_khz" in found:
@@ -140,22 +136,20 @@ def cavity(device: Device, target: Target, found: Estimates, _: Settings) -> dic
     return values
 
 
-def cross_kerr(
-    device: Device, target: Target, found: Estimates, _: Settings
-) -> dict[str, Estimate]:
+def cross_kerr(device: Device, target: Elements, found: Estimates, _: FitSettings) -> Estimates:
     pair = next(link.modes for link in device.cross_kerr if set(link.modes) == set(target))
     return {f"cross_kerr.{'.'.join(pair)}.rate_khz": found["cross_kerr_khz"]}
 
 
-def coupler(device: Device, target: Target, found: Estimates, how: Settings) -> dict[str, Estimate]:
+def coupler(device: Device, target: Elements, found: Estimates, settings: FitSettings) -> Estimates:
     """If the target also names one of the coupler's modes, the resonance gives its frequency."""
     name, *partner = target
     _require(name, device.couplers, "coupler", device)
-    if how.amplitude is None:
+    if settings.amplitude is None:
         raise InputError(
             "a chevron gives full_scale_mhz only with the drive's share of it (--amplitude)"
         )
-    values = {f"couplers.{name}.full_scale_mhz": _times(found["rate_mhz"], 1 / how.amplitude)}
+    values = {f"couplers.{name}.full_scale_mhz": _times(found["rate_mhz"], 1 / settings.amplitude)}
     for mode in partner:
         _require(mode, device.couplers[name].modes, f"mode on {name}", device)
         sign = 1 if mode == device.couplers[name].modes[0] else -1

@@ -11,6 +11,7 @@ import numpy as np
 from fockstack.calibration.fits.kinds import KINDS
 from fockstack.calibration.run import choose
 from fockstack.common.files.access import PathLike, write_atomically
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
@@ -18,12 +19,22 @@ from fockstack.devices.model import Device
 _HEADINGS = {"time": "time (us)", "frequency": "detuning (MHz)", "amplitude": "amplitude"}
 
 
+@checks_options
 def write_experiments(
     device: PathLike | Device, folder: PathLike, *, only: Collection[str] | None = None
 ) -> list[Path]:
-    """A folder for each routine, with a schedule for each point and the table `points.csv`.
+    """Write a folder for each routine, with a schedule for each point and the table `points.csv`.
 
-    The table's column `population` is left empty, for the results. Returns the tables' paths.
+    Args:
+        device: A built-in name, a file or a `Device`.
+        folder: Where to write.
+        only: The names of the routines. By default, all that the device allows.
+
+    Returns:
+        The tables' paths. Their column `population` is left empty, for the results.
+
+    Raises:
+        InputError: A routine is unknown, or the folder cannot be written.
     """
     device, tables = load_device(device), []
     for routine in track(choose(device, only), "writing experiments"):

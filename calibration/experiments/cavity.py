@@ -7,19 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from fockstack.calibration.experiments.sequences import (
+    COARSE_RAMSEY_US,
     FRINGES,
     Experiment,
     coherence_us,
     delays_us,
     on_grid,
     probe,
+    rotation,
     select,
     selective_ns,
     sweep,
-    turn,
     wait,
 )
-from fockstack.calibration.measurement import Estimate, Settings
+from fockstack.calibration.measurement import Estimate, FitSettings
 from fockstack.calibration.values import link_of, on_file
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import KHZ, MHZ
@@ -29,7 +30,6 @@ from fockstack.pulses.linear import displacement_pulse
 
 _SPLITTING_ALPHA = 1.4
 _LINES = 5
-_COARSE_RAMSEY_US = 4
 _BRIEF_NS = 16
 _PARTS = 16
 
@@ -57,23 +57,19 @@ def _splitting(device: Device, link: Dispersive, duration_ns: float, scan: Array
         link.ancilla,
         lambda f: [fill, probe(device, link.ancilla, duration_ns, f)],
         scan,
-        settings=Settings(known={"sign": Estimate(link.chi_khz, 0.0)}),
+        settings=FitSettings(known={"sign": Estimate(link.chi_khz, 0.0)}),
     )
 
 
 def displacement(device: Device, mode: str, ancilla: str) -> Experiment:
     vacuum = select(device, link_of(device, (mode, ancilla)))
-    return sweep(
-        device,
-        ancilla,
-        lambda alpha: [displacement_pulse(device, mode, alpha), vacuum],
-        np.linspace(0, 2, 31),
-    )
+    sizes = np.linspace(0, 2, 31)
+    return sweep(device, ancilla, lambda a: [displacement_pulse(device, mode, a), vacuum], sizes)
 
 
 def wigner(device: Device, mode: str, ancilla: str) -> Experiment:
     """The parity of displaced vacuum: a Ramsey in which each photon adds half a turn."""
-    half = turn(device, ancilla, math.pi / 2, least_ns=_BRIEF_NS)
+    half = rotation(device, ancilla, math.pi / 2, least_ns=_BRIEF_NS)
     parity_ns = math.pi / abs(KHZ * link_of(device, (mode, ancilla)).chi_khz)
     gap = Fragment((), on_grid(device, parity_ns - half.duration_ns - device.timing.step_ns / 2))
     return sweep(
@@ -81,14 +77,14 @@ def wigner(device: Device, mode: str, ancilla: str) -> Experiment:
         ancilla,
         lambda x, y: [displacement_pulse(device, mode, complex(x, y)), half, gap, half],
         *[np.linspace(-1.05, 1.05, 7)] * 2,
-        settings=Settings(level=0),
+        settings=FitSettings(level=0),
     )
 
 
 def conditional_displacement(device: Device, mode: str, ancilla: str) -> Experiment:
     """An echoed conditional displacement of vacuum between two π/2 pulses."""
     chi = KHZ * link_of(device, (mode, ancilla)).chi_khz
-    half, flip = (turn(device, ancilla, a, least_ns=_BRIEF_NS) for a in (math.pi / 2, math.pi))
+    half, flip = (rotation(device, ancilla, a, least_ns=_BRIEF_NS) for a in (math.pi / 2, math.pi))
     (unit,) = displacement_pulse(device, mode, 3).pulses
     gap = Fragment((), on_grid(device, 0.8 / abs(chi) - unit.waveform.duration_ns))
 
@@ -105,7 +101,9 @@ def conditional_displacement(device: Device, mode: str, ancilla: str) -> Experim
     size, phase = _conditional_paths(gate(1.0), mode, chi)
 
     def sequence(beta: float) -> list[Fragment]:
-        last = turn(device, ancilla, math.pi / 2, phase * (beta / size) ** 2, least_ns=_BRIEF_NS)
+        last = rotation(
+            device, ancilla, math.pi / 2, phase * (beta / size) ** 2, least_ns=_BRIEF_NS
+        )
         return [half, gate(beta / size), last]
 
     return sweep(device, ancilla, sequence, np.linspace(0, min(2.8, 3 * size), 25))
@@ -141,13 +139,13 @@ def cavity_frequency(device: Device, mode: str, ancilla: str) -> Experiment:
     unsure = Estimate(kerr.value, abs(kerr.value) / 2)
     rate = 1 / coherence_us(device, mode)
     known = {"kerr": unsure, "kerr_on_file": kerr, "rate": Estimate(rate, rate)}
-    return _ramsey(device, mode, ancilla, 0.8, _COARSE_RAMSEY_US, known)
+    return _ramsey(device, mode, ancilla, 0.8, COARSE_RAMSEY_US, known)
 
 
 def kerr(device: Device, mode: str, ancilla: str) -> Experiment:
     """Long enough for Kerr to smear the coherent state, and to sharpen the frequency."""
     size_mhz = abs(device.modes[mode].kerr_khz) / 1e3
-    span_us = min(0.3 / max(size_mhz, 1e-9), coherence_us(device, mode) / 2, 40 * _COARSE_RAMSEY_US)
+    span_us = min(0.3 / max(size_mhz, 1e-9), coherence_us(device, mode) / 2, 40 * COARSE_RAMSEY_US)
     search = Estimate(device.modes[mode].kerr_khz / 1e3, 0.15 / span_us)
     return _ramsey(device, mode, ancilla, 1.1, span_us, {"kerr_on_file": search})
 
@@ -178,4 +176,4 @@ def _ramsey(
         back = fill.rotated(device, {mode: math.pi - math.tau * detuning * t})
         return [fill, wait(t, fill.duration_ns), back, vacuum]
 
-    return sweep(device, ancilla, sequence, times, settings=Settings(detuning, known=known))
+    return sweep(device, ancilla, sequence, times, settings=FitSettings(detuning, known=known))

@@ -13,7 +13,7 @@ from fockstack.calibration.experiments.sequences import (
     sweep,
     wait,
 )
-from fockstack.calibration.measurement import Estimate, Settings
+from fockstack.calibration.measurement import Estimate, FitSettings
 from fockstack.calibration.values import link_of, on_file
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, together
@@ -42,7 +42,7 @@ def chevron(device: Device, coupler: str, partner: str) -> Experiment:
         lambda t, f: [fill, square(coupler, rate, round(1e3 * t, 6), f), look],
         delays_us(device, 0.9 / rate, count=13),
         0.8 * rate * np.arange(-side, side + 1),
-        settings=Settings(amplitude=_CHEVRON_SHARE, known=known),
+        settings=FitSettings(amplitude=_CHEVRON_SHARE, known=known),
     )
 
 
@@ -69,7 +69,7 @@ def cross_kerr(device: Device, mode: str, other: str) -> Experiment:
         back = (fill if shared else fills[0]).rotated(device, turns)
         return [fill, wait(t, fill.duration_ns), back, select(device, link)]
 
-    return sweep(device, link.ancilla, sequence, times, settings=Settings(detuning, known=known))
+    return sweep(device, link.ancilla, sequence, times, settings=FitSettings(detuning, known=known))
 
 
 def _sees(device: Device, ancilla: str, mode: str) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fockstack.calibration.measurement import Settings
+from fockstack.calibration.measurement import FitSettings
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.devices.model import Device, Dispersive
@@ -16,6 +16,7 @@ from fockstack.pulses.schedule import Acquire, Schedule, Waveform
 POINTS = 41
 FRINGES = 6
 """Periods of a Ramsey's artificial detuning over its sweep."""
+COARSE_RAMSEY_US = 4
 _MOST_STEPS = 40
 _SELECTIVE_PERIODS = 4
 
@@ -26,7 +27,7 @@ class Experiment:
 
     axes: tuple[Array, ...]
     schedules: tuple[Schedule, ...] = field(repr=False)
-    settings: Settings
+    settings: FitSettings
 
 
 def sweep(
@@ -34,7 +35,7 @@ def sweep(
     ancilla: str,
     sequence: Callable[..., Iterable[Fragment]],
     *axes: Array,
-    settings: Settings | None = None,
+    settings: FitSettings | None = None,
 ) -> Experiment:
     """Play `sequence` for every combination of the axes' values, and read the ancilla."""
     points = tuple(grid.ravel() for grid in np.meshgrid(*axes, indexing="ij"))
@@ -53,7 +54,7 @@ def sweep(
                 ),
             )
         )
-    return Experiment(points, tuple(schedules), settings or Settings())
+    return Experiment(points, tuple(schedules), settings or FitSettings())
 
 
 def on_grid(device: Device, duration_ns: float) -> float:
@@ -80,7 +81,7 @@ def square(
     return Fragment.of(Pulse(channel, waveform, detuning_mhz=detuning_mhz, phase_rad=phase))
 
 
-def turn(
+def rotation(
     device: Device,
     ancilla: str,
     angle: float,

@@ -24,7 +24,7 @@ _QIBOCAL_UNITS = {"wait": "ns", "length": "ns", "freq": "Hz"}
 _DAMAGE = (OSError, ValueError, EOFError, LookupError, TypeError, RuntimeError, OverflowError)
 
 
-class Column(NamedTuple):
+class LabArray(NamedTuple):
     """`key` is unique in its file. `names` are what else it is called, without the unit.
 
     `dimensions` are the keys of the arrays that the file says its axes run along, where it does.
@@ -39,7 +39,7 @@ class Column(NamedTuple):
     error: InputError | None = None
 
 
-def read_columns(path: PathLike) -> list[Column]:
+def read_arrays(path: PathLike) -> list[LabArray]:
     content = read_bytes(path)
     if any(content[start : start + 8] == _HDF5_MARK for start in (0, 512, 1024, 2048)):
         kind, reader = "HDF5", _hdf5
@@ -60,7 +60,7 @@ def read_columns(path: PathLike) -> list[Column]:
     return columns
 
 
-def _table(path: PathLike) -> Iterator[Column]:
+def _table(path: PathLike) -> Iterator[LabArray]:
     sheet = read_table(path)
     for index in range(sheet.width):
         if not any(is_number(row.cells[index]) for row in sheet.rows):
@@ -69,12 +69,12 @@ def _table(path: PathLike) -> Iterator[Column]:
         name, unit = split_heading(heading.lstrip("#% "))
         unit = unit or (sheet.units[index] if sheet.units else "")
         try:
-            yield Column(heading, (name,), unit, np.array(sheet.numbers(index)))
+            yield LabArray(heading, (name,), unit, np.array(sheet.numbers(index)))
         except InputError as error:
-            yield Column(heading, (name,), unit, np.zeros(len(sheet.rows)), error=error)
+            yield LabArray(heading, (name,), unit, np.zeros(len(sheet.rows)), error=error)
 
 
-def _numpy(stream: io.BytesIO) -> Iterator[Column]:
+def _numpy(stream: io.BytesIO) -> Iterator[LabArray]:
     if not zipfile.is_zipfile(stream):
         stream.seek(0)
         yield from _columns("data", _npy(stream), {})
@@ -100,7 +100,7 @@ def _npy(stream: io.BytesIO) -> Array:
     return np.zeros(0) if dtype.hasobject else np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def _hdf5(stream: io.BytesIO) -> Iterator[Column]:
+def _hdf5(stream: io.BytesIO) -> Iterator[LabArray]:
     import h5py
 
     with h5py.File(stream) as file:
@@ -123,7 +123,7 @@ def _hdf5(stream: io.BytesIO) -> Iterator[Column]:
                 yield column._replace(dimensions=dimensions)
 
 
-def _classic_netcdf(stream: io.BytesIO) -> Iterator[Column]:
+def _classic_netcdf(stream: io.BytesIO) -> Iterator[LabArray]:
     from scipy.io import netcdf_file
 
     with netcdf_file(stream, mmap=False) as file:
@@ -132,7 +132,7 @@ def _classic_netcdf(stream: io.BytesIO) -> Iterator[Column]:
                 yield column._replace(dimensions=variable.dimensions)
 
 
-def _columns(key: str, values: Array, attributes: Mapping[str, Any]) -> Iterator[Column]:
+def _columns(key: str, values: Array, attributes: Mapping[str, Any]) -> Iterator[LabArray]:
     """One column, or one for each field of a record array."""
     for field in values.dtype.names or ():
         yield from _columns(f"{key}/{field}", values[field], {})
@@ -144,7 +144,7 @@ def _columns(key: str, values: Array, attributes: Mapping[str, Any]) -> Iterator
     numbers = values.astype(complex if values.dtype.kind == "c" else float)
     numbers[values == attributes.get("_FillValue", np.nan)] = np.nan
     numbers = numbers * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0)
-    yield Column(key, (name, *filter(None, labels)), unit, numbers)
+    yield LabArray(key, (name, *filter(None, labels)), unit, numbers)
 
 
 def _text(attribute: object) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fockstack.calibration.files.arrays import Column
+from fockstack.calibration.files.arrays import LabArray
 from fockstack.calibration.files.units import factor, require_factor
 from fockstack.calibration.measurement import Measurement
 from fockstack.common.arrays import Array
@@ -29,7 +29,7 @@ class Selection:
     `square` is set if the signal is a square array, and the file does not say which way round.
     """
 
-    def __init__(self, columns: Sequence[Column], source: str) -> None:
+    def __init__(self, columns: Sequence[LabArray], source: str) -> None:
         self._columns, self._source = columns, source
         self._notes: list[str] = []
         self.square = False
@@ -66,17 +66,17 @@ class Selection:
         kept = tuple(axis[finite] for axis in points)
         return Measurement(kept, values[finite], unit=chosen[0].unit, notes=tuple(self._notes))
 
-    def _named(self, name: str) -> Column:
+    def _named(self, name: str) -> LabArray:
         found = [column for column in self._columns if column.key == name]
         found = found or [c for c in self._columns if name.lower() in map(str.lower, c.names)]
         if len(found) != 1:
             raise self._error(f"{len(found) or 'no'} arrays are called {name!r}")
         return found[0]
 
-    def _guess_axes(self, kinds: Sequence[str], signal: Sequence[Column]) -> list[Column]:
+    def _guess_axes(self, kinds: Sequence[str], signal: Sequence[LabArray]) -> list[LabArray]:
         """By the name, then by the unit, and else the first arrays that are not called signals."""
         pool = [c for c in self._near(signal) if not _called(c, _BOOKKEEPING)]
-        chosen: list[Column] = []
+        chosen: list[LabArray] = []
         for kind in kinds:
             named = [c for c in pool if _called(c, _AXIS_WORDS[kind])]
             measured = [c for c in pool if factor(c.unit, kind)]
@@ -90,7 +90,7 @@ class Selection:
             pool = [column for column in pool if column is not found[0]]
         return chosen
 
-    def _guess_signal(self, axes: Sequence[Column]) -> list[Column]:
+    def _guess_signal(self, axes: Sequence[LabArray]) -> list[LabArray]:
         size = max(axis.values.size for axis in axes)
         pool = [
             c for c in self._near(axes) if c.values.size >= size and not _called(c, _BOOKKEEPING)
@@ -108,7 +108,7 @@ class Selection:
             )
         return pool
 
-    def _near(self, taken: Sequence[Column]) -> list[Column]:
+    def _near(self, taken: Sequence[LabArray]) -> list[LabArray]:
         """The other arrays; of those, the ones in the same group if there are any."""
         rest = [column for column in self._columns if all(column is not c for c in taken)]
         if taken:
@@ -118,7 +118,7 @@ class Selection:
             raise self._error("the file holds several sweeps; name one's signal with --signal")
         return rest
 
-    def _scaled(self, column: Column, kind: str, option: str | None) -> Array:
+    def _scaled(self, column: LabArray, kind: str, option: str | None) -> Array:
         values: Array = column.values.real
         if kind == "amplitude":
             return values
@@ -139,7 +139,11 @@ class Selection:
         return values * require_factor(unit, kind, "the unit")
 
     def _laid_out(
-        self, axes: Sequence[Column], scaled: Sequence[Array], parts: Sequence[Column], paired: bool
+        self,
+        axes: Sequence[LabArray],
+        scaled: Sequence[Array],
+        parts: Sequence[LabArray],
+        paired: bool,
     ) -> tuple[list[Array], Array]:
         signal = self._combined(parts)
         if all(axis.shape == signal.shape for axis in scaled):
@@ -148,11 +152,8 @@ class Selection:
         for axis in axes:
             fitting = [i for i, size in enumerate(signal.shape) if (size,) == axis.values.shape]
             stated = [i for i, key in enumerate(parts[0].dimensions) if key == axis.key]
-            if not (
-                free := [
-                    index for index in stated + fitting if index in fitting and index not in places
-                ]
-            ):
+            free = [i for i in stated + fitting if i in fitting and i not in places]
+            if not free:
                 shapes = f"has the shape {axis.values.shape}, but {parts[0].key} has {signal.shape}"
                 raise InputError(f"{axis.key} {shapes} ({self._source})")
             self.square |= len(axes) == len(fitting) == 2 and not stated
@@ -166,7 +167,7 @@ class Selection:
             self._notes.append(f"averaged {signal.shape[1]} values at each point")
         return [grid.ravel() for grid in grids], signal.mean(axis=1)
 
-    def _combined(self, parts: Sequence[Column]) -> Array:
+    def _combined(self, parts: Sequence[LabArray]) -> Array:
         """A real signal, or a complex one from I and Q or from a magnitude and a phase."""
         if len(parts) == 1:
             return parts[0].values
@@ -185,12 +186,12 @@ class Selection:
         return InputError(f"{problem}. The file has: {keys} ({self._source})")
 
 
-def _called(column: Column, words: str) -> bool:
+def _called(column: LabArray, words: str) -> bool:
     found = re.split(r"[\W_]+", " ".join(column.names).lower())
     return any(re.fullmatch(words, word) for word in found)
 
 
-def _group(column: Column) -> str:
+def _group(column: LabArray) -> str:
     """A slash before a unit, as in "delay/us", makes no group."""
     group, _, last = column.key.rpartition("/")
     return group if last.startswith(column.names[0]) else ""

@@ -3,16 +3,9 @@
 import numpy as np
 from scipy import special
 
-from fockstack.calibration.fits.fitting import (
-    Found,
-    Free,
-    Solution,
-    decay_rates,
-    frequencies,
-    lifetime,
-    require_oscillation,
-)
-from fockstack.calibration.measurement import Measurement, Settings
+from fockstack.calibration.fits import fitting
+from fockstack.calibration.fits.fitting import FitOutcome, FreeParameter, Solution
+from fockstack.calibration.measurement import FitSettings, Measurement
 from fockstack.common.arrays import Array
 
 _N = np.arange(12)
@@ -23,7 +16,7 @@ def _poisson(photons: float) -> Array:
     return np.asarray(np.exp(-photons) * photons**_N / special.factorial(_N))
 
 
-def return_chance(
+def return_probability(
     t: Array, offset_mhz: float, kerr: float, photons: float, loss: float, rate: float
 ) -> Array:
     """⟨α|ρ(t)|α⟩ for a coherent state under Kerr (MHz), loss and dephasing; `rate` is 1/T2."""
@@ -41,14 +34,14 @@ def return_chance(
     return total
 
 
-def cavity_ramsey(data: Measurement, settings: Settings) -> Found:
+def cavity_ramsey(data: Measurement, settings: FitSettings) -> FitOutcome:
     solution, found = kerr(data, settings)
     if "rate" not in settings.known:
-        found["t2_us"] = lifetime(solution, data.axes[0])
+        found["t2_us"] = fitting.lifetime(solution, data.axes[0])
     return solution, found
 
 
-def kerr(data: Measurement, settings: Settings) -> Found:
+def kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
     """Fits the mode's `shift` from its frequency on file, and `kerr` and `rate` unless known.
 
     `settings.known` also holds `loss`, `photons`, and `kerr_on_file` with the range to search.
@@ -56,26 +49,30 @@ def kerr(data: Measurement, settings: Settings) -> Found:
     (times,), detuning = data.axes, settings.detuning_mhz or 0.0
     known = dict(settings.known)
     photons, on_file = known.pop("photons"), known.pop("kerr_on_file")
-    fringes = frequencies(times, data.signal)
+    fringes = fitting.frequencies(times, data.signal)
     near = np.add.outer(np.asarray(fringes.starts)[:2], fringes.scale * np.arange(-4, 5, 2))
     free = {
-        "shift": Free(detuning - near.ravel(), fringes.scale),
-        "kerr": Free(np.unique(on_file.value + on_file.stderr * np.arange(-2, 3)), fringes.scale),
-        "photons": Free(photons.value, 0.1),
-        "rate": decay_rates(times)._replace(starts=0.5 / np.ptp(times)),
+        "shift": FreeParameter(detuning - near.ravel(), fringes.scale),
+        "kerr": FreeParameter(
+            np.unique(on_file.value + on_file.stderr * np.arange(-2, 3)), fringes.scale
+        ),
+        "photons": FreeParameter(photons.value, 0.1),
+        "rate": fitting.decay_rates(times)._replace(starts=0.5 / np.ptp(times)),
     }
     solution = Solution(
-        data, lambda t, shift, **rest: [return_chance(t, shift - detuning, **rest)], free, known
+        data,
+        lambda t, shift, **rest: [return_probability(t, shift - detuning, **rest)],
+        free,
+        known,
     )
-    solution.require_signal()
-    require_oscillation(solution.values["shift"] - detuning, times)
+    fitting.require_oscillation(solution.values["shift"] - detuning, times)
     found = {"shift_khz": solution.estimate(lambda values: 1e3 * values["shift"])}
     if "kerr" not in known:
         found["kerr_khz"] = solution.estimate(lambda values: 1e3 * values["kerr"])
     return solution, found
 
 
-def cross_kerr(data: Measurement, settings: Settings) -> Found:
+def cross_kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
     """The same while a second mode holds a coherent state, for times well below the lifetimes.
 
     Everything but the cross-Kerr is known. If `shared` is 1, the ancilla sees both modes, and the
@@ -94,6 +91,7 @@ def cross_kerr(data: Measurement, settings: Settings) -> Found:
         return [abs(back @ others) ** 2 if shared else abs(back) ** 2 @ others]
 
     step = 0.1 / float(np.ptp(times))
-    solution = Solution(data, shapes, {"cross": Free(step * np.arange(-20, 21), step)}, known)
-    solution.require_signal()
+    solution = Solution(
+        data, shapes, {"cross": FreeParameter(step * np.arange(-20, 21), step)}, known
+    )
     return solution, {"cross_kerr_khz": solution.estimate(lambda values: 1e3 * values["cross"])}

@@ -24,7 +24,7 @@ _LARGEST_RELATIVE_ERROR = 0.3
 _STEP = 1e-5
 
 
-class Free(NamedTuple):
+class FreeParameter(NamedTuple):
     """A parameter to fit: values to start from, and a change that alters the curve noticeably."""
 
     starts: ArrayLike
@@ -32,14 +32,18 @@ class Free(NamedTuple):
 
 
 class Solution:
-    """The best fit of some shapes. Their weights are `weight0`, `weight1`, …, beside `offset`."""
+    """The best fit of some shapes. Their weights are `weight0`, `weight1`, …, beside `offset`.
+
+    A fit that explains no more than noise would is refused, unless it is one `trial` of several.
+    """
 
     def __init__(
         self,
         data: Measurement,
         shapes: Shapes,
-        free: Mapping[str, Free],
+        free: Mapping[str, FreeParameter],
         known: Mapping[str, Estimate] | None = None,
+        trial: bool = False,
     ) -> None:
         self.data, self._shapes, known = data, shapes, known or {}
         free = {name: parameter for name, parameter in free.items() if name not in known}
@@ -50,19 +54,21 @@ class Solution:
             spread = float(data.signal.std())
             varied = [name for name in start if name not in known]
             self._scales = {name: free[name].scale if name in free else spread for name in varied}
-            self.freedom = len(data.signal) - len(varied)
+            self.degrees_of_freedom = len(data.signal) - len(varied)
             require_points(len(data.signal), len(varied) + _SPARE_POINTS)
             self._minimise(start, spread)
             self._residuals = data.signal - self.curve(*data.axes)
             self.squares = float(self._residuals @ self._residuals)
             self.r_squared = 1 - self.squares / (len(data.signal) * spread**2)
             self.reduced_chi_square = None
-            variances = np.full(len(data.signal), self.squares / self.freedom)
+            variances = np.full(len(data.signal), self.squares / self.degrees_of_freedom)
             if data.errors is not None:
                 misfit = self._residuals / data.errors
-                self.reduced_chi_square = float(misfit @ misfit) / self.freedom
+                self.reduced_chi_square = float(misfit @ misfit) / self.degrees_of_freedom
                 variances = data.errors**2 * max(self.reduced_chi_square, 1.0)
             self._covariance = self._propagate(variances, known)
+        if not trial:
+            self.require_signal()
 
     def curve(self, *axes: Array) -> Array:
         return self._evaluate(axes, self.values)
@@ -77,14 +83,16 @@ class Solution:
     def require_signal(self) -> None:
         """An F test against a constant, allowing for the many curves that a search tries."""
         count = len(self.data.signal)
-        explained = max(count - self.freedom - 1, 1)
-        ratio = self.r_squared / max(1 - self.r_squared, 1e-30) * self.freedom / explained
-        if not count * stats.f.sf(ratio, explained, self.freedom) < _FALSE_ALARM:
+        explained = max(count - self.degrees_of_freedom - 1, 1)
+        ratio = (
+            self.r_squared / max(1 - self.r_squared, 1e-30) * self.degrees_of_freedom / explained
+        )
+        if not count * stats.f.sf(ratio, explained, self.degrees_of_freedom) < _FALSE_ALARM:
             raise UnusableError("flat", "the best curve explains no more than noise would")
 
     def require_good_shape(self) -> None:
         noise = float(np.mean(np.diff(self._residuals) ** 2)) / 2
-        if self.r_squared < 0.8 and self.squares / self.freedom > 3 * noise:
+        if self.r_squared < 0.8 and self.squares / self.degrees_of_freedom > 3 * noise:
             raise UnusableError(
                 "poor fit",
                 f"the curve explains only {self.r_squared:.0%} of the variance, and what is left "
@@ -96,7 +104,7 @@ class Solution:
         total = sum(values[f"weight{index}"] * shape for index, shape in enumerate(shapes))
         return np.asarray(values["offset"] + total)
 
-    def _best_start(self, free: Mapping[str, Free]) -> dict[str, float]:
+    def _best_start(self, free: Mapping[str, FreeParameter]) -> dict[str, float]:
         """Try every combination of starts, each with its best weights."""
         best, least = {}, np.inf
         held = {name: self.values[name] for name in self._arguments if name not in free}
@@ -150,7 +158,7 @@ class Solution:
         return np.array([(moved(n, _STEP) - moved(n, -_STEP)) / (2 * _STEP) for n in self._scales])
 
 
-Found = tuple[Solution, dict[str, Estimate]]
+FitOutcome = tuple[Solution, dict[str, Estimate]]
 """A fit and the parameters that it reports, named with their units."""
 
 
@@ -167,12 +175,12 @@ def spacing(axis: Array) -> float:
     return float(np.median(np.diff(np.unique(axis))))
 
 
-def decay_rates(times: Array) -> Free:
+def decay_rates(times: Array) -> FreeParameter:
     span = float(np.ptp(times))
-    return Free(np.geomspace(0.3 / span, 1 / spacing(times), 8), 1 / span)
+    return FreeParameter(np.geomspace(0.3 / span, 1 / spacing(times), 8), 1 / span)
 
 
-def frequencies(axis: Array, values: Array) -> Free:
+def frequencies(axis: Array, values: Array) -> FreeParameter:
     """The strongest peaks of the spectrum, in cycles per unit of the axis."""
     order, span = np.argsort(axis), float(np.ptp(axis))
     even = np.linspace(axis.min(), axis.max(), min(round(span / spacing(axis)) + 1, 100_000))
@@ -180,7 +188,7 @@ def frequencies(axis: Array, values: Array) -> Free:
     power = abs(np.fft.rfft(resampled - resampled.mean(), 16 * len(even)))
     peaks = signal.find_peaks(np.append(power, 0))[0]
     strongest = np.fft.rfftfreq(16 * len(even), even[1] - even[0])[peaks[np.argsort(-power[peaks])]]
-    return Free([*strongest[:3], 0.4 / span], 0.1 / span)
+    return FreeParameter([*strongest[:3], 0.4 / span], 0.1 / span)
 
 
 def require_oscillation(frequency: float, axis: Array, least_periods: float = 1.0) -> None:

@@ -3,23 +3,15 @@
 import numpy as np
 from scipy import special
 
-from fockstack.calibration.fits.fitting import (
-    Found,
-    Free,
-    Solution,
-    frequencies,
-    precise,
-    require_oscillation,
-    require_points,
-    spacing,
-)
-from fockstack.calibration.measurement import Estimate, Measurement, Settings, UnusableError
+from fockstack.calibration.fits import fitting
+from fockstack.calibration.fits.fitting import FitOutcome, FreeParameter, Solution
+from fockstack.calibration.measurement import Estimate, FitSettings, Measurement, UnusableError
 from fockstack.common.arrays import Array
 
 _FOCK_LEVELS_TRIED = 9
 
 
-def chevron(data: Measurement, settings: Settings) -> Found:
+def chevron(data: Measurement, settings: FitSettings) -> FitOutcome:
     """`rate_mhz` is the coupler's |ε|: on resonance a photon swaps in 1/(4·rate).
 
     With known `photons`, the signal is the vacuum's share of a coherent state of that size.
@@ -40,28 +32,27 @@ def chevron(data: Measurement, settings: Settings) -> Found:
     strong = np.maximum(power - power.max() / 2, 1e-300)
     middle = float(columns @ strong / strong.sum())
     line = which == np.argmin(abs(columns - middle))
-    require_points(len(np.unique(times[line])), 6)
-    beats = frequencies(times[line], data.signal[line])
+    fitting.require_points(len(np.unique(times[line])), 6)
+    beats = fitting.frequencies(times[line], data.signal[line])
     beat = float(np.asarray(beats.starts)[0])
     free = {
-        "rate": Free(np.asarray(beats.starts)[:2] / 2, beats.scale),
-        "resonance": Free(middle + beat * np.linspace(-0.3, 0.3, 7), beat / 10),
-        "lead": Free(np.linspace(-0.5, 0.375, 8) / beat, 0.1 / beat),
-        "decay": Free(0.3 / np.ptp(times), 0.3 / np.ptp(times)),
+        "rate": FreeParameter(np.asarray(beats.starts)[:2] / 2, beats.scale),
+        "resonance": FreeParameter(middle + beat * np.linspace(-0.3, 0.3, 7), beat / 10),
+        "lead": FreeParameter(np.linspace(-0.5, 0.375, 8) / beat, 0.1 / beat),
+        "decay": FreeParameter(0.3 / np.ptp(times), 0.3 / np.ptp(times)),
     }
     solution = Solution(data, shapes, free, {"photons": Estimate(0.0, 0.0), **settings.known})
-    solution.require_signal()
-    require_oscillation(2 * solution.values["rate"], times)
+    fitting.require_oscillation(2 * solution.values["rate"], times)
     if not columns[0] < solution.values["resonance"] < columns[-1]:
         raise UnusableError("too short", "the resonance lies outside the sweep of frequencies")
     return solution, {
-        "rate_mhz": precise(solution.estimate("rate"), "the rate"),
+        "rate_mhz": fitting.precise(solution.estimate("rate"), "the rate"),
         "resonance_mhz": solution.estimate("resonance"),
         "swap_ns": solution.estimate(lambda values: 250 / abs(values["rate"])),
     }
 
 
-def wigner(data: Measurement, settings: Settings) -> Found:
+def wigner(data: Measurement, settings: FitSettings) -> FitOutcome:
     """`scale` is the |α| of one unit of the axes. Without a level, the best fitting one is used."""
     reach = max(float(np.ptp(axis)) for axis in data.axes) / 2
 
@@ -72,15 +63,18 @@ def wigner(data: Measurement, settings: Settings) -> Found:
     # Whatever the level, the strongest feature is at the state's centre.
     strength = abs(data.signal - np.median(data.signal))
     core = strength >= 0.85 * strength.max()
-    free = {"scale": Free(np.geomspace(0.6, 8, 24) / reach, 0.1 / reach)}
+    free = {"scale": FreeParameter(np.geomspace(0.6, 8, 24) / reach, 0.1 / reach)}
     for name, axis in zip(("x0", "y0"), data.axes, strict=True):
-        free[name] = Free(np.median(axis[core]), reach / 30)
+        free[name] = FreeParameter(np.median(axis[core]), reach / 30)
     levels = range(_FOCK_LEVELS_TRIED) if settings.level is None else [settings.level]
-    fits = (Solution(data, shapes, free, {"level": Estimate(level, 0.0)}) for level in levels)
+    fits = (Solution(data, shapes, free, {"level": Estimate(n, 0.0)}, trial=True) for n in levels)
     solution = min(fits, key=lambda fit: fit.squares)
     solution.require_signal()
-    scale, level = precise(solution.estimate("scale"), "the scale"), solution.values["level"]
-    if scale.value * max(map(spacing, data.axes)) * np.sqrt(level + 0.5) > 0.6:
+    scale, level = (
+        fitting.precise(solution.estimate("scale"), "the scale"),
+        solution.values["level"],
+    )
+    if scale.value * max(map(fitting.spacing, data.axes)) * np.sqrt(level + 0.5) > 0.6:
         raise UnusableError("aliased", "the steps are wider than the rings; use finer ones")
     if scale.value * reach < 0.7:
         raise UnusableError("too short", "the sweep ends before the function has fallen off")

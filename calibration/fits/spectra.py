@@ -3,28 +3,27 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from fockstack.calibration.fits.fitting import Found, Free, Solution, precise
-from fockstack.calibration.measurement import Estimate, Measurement, Settings, UnusableError
+from fockstack.calibration.fits.fitting import FitOutcome, FreeParameter, Solution, precise
+from fockstack.calibration.measurement import Estimate, FitSettings, Measurement, UnusableError
 from fockstack.common.arrays import Array
 
 _MOST_LINES = 30
 
 
-def spectroscopy(data: Measurement, settings: Settings) -> Found:
+def spectroscopy(data: Measurement, settings: FitSettings) -> FitOutcome:
     centres, heights, width = _peaks(data)
-    centre = Free(centres[np.argmax(heights)], width / 4)
+    centre = FreeParameter(centres[np.argmax(heights)], width / 4)
     solution = Solution(
         data,
         lambda f, centre, width, tails: [_line(f - centre, width, tails)],
         {"centre": centre, **_line_shape(width)},
     )
-    solution.require_signal()
     _require_resolved(solution, solution.values["centre"])
     width_mhz = precise(solution.estimate("width"), "the width")
     return solution, {"centre_mhz": solution.estimate("centre"), "width_mhz": width_mhz}
 
 
-def number_splitting(data: Measurement, settings: Settings) -> Found:
+def number_splitting(data: Measurement, settings: FitSettings) -> FitOutcome:
     """Line n lies at centre + chi·n + chi2·n(n−1)/2.
 
     The outermost line is the vacuum's: the highest, unless `settings.known` has a positive `sign`.
@@ -51,10 +50,11 @@ def number_splitting(data: Measurement, settings: Settings) -> Found:
         return list(_line(f - places[:, None], width, tails))
 
     starts = {"centre": centre, "chi": chi, "chi2": chi2}
-    free = {name: Free(start, width / 10) for name, start in starts.items()} | _line_shape(width)
+    free = {name: FreeParameter(start, width / 10) for name, start in starts.items()} | _line_shape(
+        width
+    )
     known = {"chi2": Estimate(0.0, 0.0)} if len(centres) < 3 else {}
     solution = Solution(data, shapes, free, known)
-    solution.require_signal()
     _require_resolved(solution, solution.values["centre"])
     found = {"chi_khz": solution.estimate(lambda values: 1e3 * values["chi"])}
     precise(found["chi_khz"], "chi")
@@ -69,8 +69,11 @@ def _line(offset: Array, width: float, tails: float) -> Array:
     return np.asarray((1 - tails) * 2.0**-squared + tails / (1 + squared))
 
 
-def _line_shape(width: float) -> dict[str, Free]:
-    return {"width": Free(width * np.array([0.7, 1, 1.4]), width / 4), "tails": Free(0.3, 0.3)}
+def _line_shape(width: float) -> dict[str, FreeParameter]:
+    return {
+        "width": FreeParameter(width * np.array([0.7, 1, 1.4]), width / 4),
+        "tails": FreeParameter(0.3, 0.3),
+    }
 
 
 def _peaks(data: Measurement) -> tuple[Array, Array, float]:

@@ -9,8 +9,8 @@ import pytest
 import qutip as qt
 from players import require
 
-from fockstack.calibration.fits.cavity import return_chance
-from fockstack.calibration.lab import VirtualLab, chances_of_one, drifted
+from fockstack.calibration.fits.cavity import return_probability
+from fockstack.calibration.lab import VirtualLab, drifted, probabilities_of_one
 from fockstack.calibration.routines import NAMES, routines
 from fockstack.calibration.run import calibrate, choose
 from fockstack.common.errors import FockstackWarning, InputError
@@ -59,17 +59,20 @@ def test_two_standard_errors_cover_the_truth(name):
     truth = replace_values(Device.from_data(data, "test"), hidden)
     routine = choose(truth, [name])[0]
     experiment = routine.experiment(truth)
-    chances, random = chances_of_one(experiment.schedules, truth), np.random.default_rng(0)
+    probabilities, random = (
+        probabilities_of_one(experiment.schedules, truth),
+        np.random.default_rng(0),
+    )
 
     def values(routine, play):
         fit = routine.fit(experiment, routine.acquire(experiment, play, 2000))
         return routine.update(truth, experiment, fit)
 
     def with_shot_noise(schedules, shots):
-        return random.binomial(shots, chances) / shots
+        return random.binomial(shots, probabilities) / shots
 
     plain = replace(routine, corrected=False)
-    corrected, biased = (values(r, lambda *_: chances) for r in (routine, plain))
+    corrected, biased = (values(r, lambda *_: probabilities) for r in (routine, plain))
     runs = [values(plain, with_shot_noise) for _ in range(50)]
     assert corrected
     for path, (value, _) in corrected.items():
@@ -84,7 +87,7 @@ def test_the_cavity_ramsey_formula_is_the_master_equation():
     hamiltonian = 2 * np.pi * (0.07 * n - 0.02 / 2 * n * (n - 1))
     jumps = [np.sqrt(1 / 40) * a, np.sqrt(2 * (1 / 50 - 1 / 80)) * n]
     expected = qt.mesolve(hamiltonian, start, times, jumps, e_ops=[start.proj()]).expect[0]
-    found = return_chance(times, 0.07, -0.02, alpha**2, 1 / 40, 1 / 50)
+    found = return_probability(times, 0.07, -0.02, alpha**2, 1 / 40, 1 / 50)
     assert found == pytest.approx(expected, abs=1e-4)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fockstack.calibration.filefit import update_device
-from fockstack.calibration.measurement import Estimate, Fit, Measurement, Settings
+from fockstack.calibration.measurement import Estimate, Fit, FitSettings, Measurement
 from fockstack.calibration.updating import with_measured
 from fockstack.common.errors import InputError
 from fockstack.devices.loading import built_in_devices, load_device, save_device
@@ -54,7 +54,7 @@ def lab(tmp_path):
 
 def fit_of(kind, detuning_mhz=None, **parameters):
     found = {name: Estimate(*pair) for name, pair in parameters.items()}
-    return Fit(kind, Measurement((), np.zeros(0)), Settings(detuning_mhz), "ok", "", found)
+    return Fit(kind, Measurement((), np.zeros(0)), FitSettings(detuning_mhz), "ok", "", found)
 
 
 def values_in(path):

@@ -1,4 +1,4 @@
-"""The figures of docs/export.md. Run `python benchmarks/export.py`; it needs the vendors' packages.
+"""The figures of docs/results/export.md: `python benchmarks/export.py`, with the vendors' packages.
 
 Programs are played by the same code as in the tests.
 """

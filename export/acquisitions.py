@@ -10,6 +10,7 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike, read_json
 from fockstack.common.models import check_version
+from fockstack.common.options import checks_options
 from fockstack.export.folder import Export
 from fockstack.export.wiring import ReadoutWire, Wiring
 from fockstack.pulses.counts import Counts
@@ -21,17 +22,41 @@ Raw = PathLike | Mapping[str, Any] | None
 _LEAST_SEPARATION = 3.2
 
 
+@checks_options
 def read_acquisitions(folder: PathLike, raw: Raw = None) -> Array:
-    """Complex results, shots × acquisitions in the order of their times.
+    """The complex results of an exported program, before any threshold.
 
-    `raw` is the file that the exported program saved, by default acquisitions.json in its folder,
-    or the same data as a mapping.
+    Args:
+        folder: The folder of the export.
+        raw: The file that the program saved, by default acquisitions.json in the folder, or the
+            same data as a mapping.
+
+    Returns:
+        I + iQ, of shape (shots, acquisitions), with the acquisitions in the order of their times.
+
+    Raises:
+        InputError: If the results are incomplete, or come from another export.
     """
     return _read(Path(folder), raw)[1]
 
 
+@checks_options
 def read_counts(folder: PathLike, raw: Raw = None, *, wiring: PathLike | None = None) -> Counts:
-    """The Fock levels that were read, by the thresholds of `wiring` or of the folder's own."""
+    """Turn the results of an exported program into counts of Fock levels.
+
+    Args:
+        folder: The folder of the export.
+        raw: The file that the program saved, by default acquisitions.json in the folder, or the
+            same data as a mapping.
+        wiring: A wiring file whose thresholds replace those of the folder's own.
+
+    Returns:
+        How often each row of Fock levels was read.
+
+    Raises:
+        InputError: If the results are incomplete or come from another export, or if a readout has
+            no threshold and its results do not form two clouds.
+    """
     schedule, results = _read(Path(folder), raw)
     if not schedule.variables:
         raise InputError(f"the schedule has no variables, so there is nothing to count ({folder})")
@@ -91,7 +116,7 @@ def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
 
 
 def _discriminate(name: str, results: Array, wire: ReadoutWire) -> Array:
-    """Decoding looks only for changes, so it does not matter which cloud is called 1."""
+    """The bit of each result. Decoding looks only for changes, so either cloud may be called 1."""
     if np.isin(results, (0, 1)).all():
         return np.asarray(results.real)
     if wire.threshold is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from fockstack.common.errors import CompileError
 from fockstack.devices.model import Device
 from fockstack.export.carriers import carrier_hz, readout_hz
-from fockstack.export.target import SMALLER, Output, Target
+from fockstack.export.target import SHRINK_ADVICE, Output, Target
 from fockstack.export.wiring import ChannelWire, Instrument, ReadoutWire, Wiring
 
 _DETUNING_ROOM_MHZ = 15
@@ -36,10 +36,10 @@ def wire_up(
     for name in (*device.ancillas, *device.modes, *device.couplers):
         if name not in channels:
             continue
-        company = [name, *(mode for mode in clusters.get(name, ()) if mode in channels)]
+        coupled_lines = [name, *(mode for mode in clusters.get(name, ()) if mode in channels)]
         ends = [wires[mode].lo_ghz for mode in device.channels[name].elements if mode in wires]
         wanted = round(abs(ends[0] - ends[1]), 9) if len(ends) == 2 else None
-        frequencies = [abs(carrier_hz(device, line)) for line in company]
+        frequencies = [abs(carrier_hz(device, line)) for line in coupled_lines]
         box, port, lo_ghz = rack.connect(name, frequencies, False, wanted)
         scale = device.full_scale_mhz(name)
         wires[name] = ChannelWire(instrument=box, port=port, lo_ghz=lo_ghz, full_scale_mhz=scale)
@@ -66,8 +66,8 @@ class _Rack:
                 hardware = self._target.hardware[box.type]
                 outputs = hardware.outputs_for(readout)
                 apart = readout and bool(hardware.readout_outputs)
-                spare_the_best = hardware.ranked and line not in self._ancillas
-                for port, output in list(outputs.items())[:: -1 if spare_the_best else 1]:
+                from_the_end = hardware.best_first and line not in self._ancillas
+                for port, output in list(outputs.items())[:: -1 if from_the_end else 1]:
                     if (name, apart, port) in self._taken:
                         continue
                     if (lo_ghz := _oscillator(output, needed, fixed)) is None:
@@ -86,7 +86,7 @@ class _Rack:
         raise CompileError(
             f"{line} needs {'an input, and ' * readout}a port that reaches "
             f"{frequencies_hz[0] / 1e9:g} GHz, but {self._target.name} has none left after {used}; "
-            f"let lines share ports in a wiring file, or {SMALLER}"
+            f"let lines share ports in a wiring file, or {SHRINK_ADVICE}"
         )
 
     def input(self, name: str) -> int:
@@ -113,7 +113,11 @@ class _Rack:
 
 
 def _oscillator(output: Output, frequencies_hz: Sequence[int], fixed: float | None) -> float | None:
-    """None at all if possible; else one whose leakage is clear of the lines, but not too far."""
+    """The local oscillator in GHz, or None if none reaches every frequency.
+
+    It is 0 where the port needs no mixer. Otherwise it stays clear of the lines, so that its
+    leakage drives nothing.
+    """
     lines_mhz, reach = np.array(frequencies_hz) / 1e6, output.if_mhz - _DETUNING_ROOM_MHZ
     options = [fixed] if fixed is not None else [0.0]
     if fixed is None and output.lo_ghz and not (output.direct and lines_mhz.max() <= reach):

@@ -14,6 +14,7 @@ from fockstack.common import limits
 from fockstack.common.errors import CompileError, FockstackWarning, InputError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.models import suggestion
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
@@ -32,20 +33,18 @@ from fockstack.export.targets.qick import Qick
 from fockstack.export.targets.qick_board import STAND_INS
 from fockstack.export.targets.qua import Qua
 from fockstack.export.wiring import Wiring
-from fockstack.pulses.schedule import Schedule, as_schedule
+from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 
 _RESET_LIFETIMES = 5
 _RESET_US = limits.Limit(1, 10_000_000)
-_PLAIN_TARGETS: dict[str, Callable[[], Target]] = {
-    "qua": Qua,
-    "laboneq": LabOneQ,
-    "qblox": Qblox,
-    "openpulse": OpenPulse,
+_TARGETS: dict[str, Callable[[], Target]] = {
+    kind.name: kind for kind in (Qua, LabOneQ, Qblox, OpenPulse, Qick)
 }
 
 
+@checks_options
 def export_schedule(
-    schedule: Schedule | PathLike,
+    schedule: ScheduleLike,
     to: str,
     folder: PathLike,
     *,
@@ -55,10 +54,32 @@ def export_schedule(
     reset_us: float | None = None,
     check: bool = True,
 ) -> Export:
-    """Write a program for `to` (qua, laboneq, qblox, qick or openpulse) into `folder`.
+    """Write a schedule as a program for a control system.
 
-    `board` is a QICK board's description. `reset_us` is the wait after each shot, by default five
-    times the longest T1 in use. With `check`, the vendor's package must accept the program too.
+    Args:
+        schedule: A schedule, a compilation, or the path of a schedule file.
+        to: "qua", "laboneq", "qblox", "qick" or "openpulse".
+        folder: Where the files go. An earlier export's files there are replaced.
+        wiring: The lab's wiring, or its file. By default the lines get placeholder ports.
+        board: For QICK, the JSON file of `soccfg.dump_cfg()`. By default a stand-in board.
+        shots: How often the schedule is repeated.
+        reset_us: The wait after each shot, by default five times the longest T1 in use.
+        check: Whether the vendor's package must accept the program too.
+
+    Returns:
+        The manifest, which is also saved in the folder as export.json.
+
+    Raises:
+        InputError: If an option or the wiring is wrong, or the folder cannot be written.
+        CompileError: If the schedule does not fit the control system.
+
+    Example:
+        >>> import tempfile
+        >>> compiled = fockstack.compile_problem("examples/edge.col", 2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     made = fockstack.export_schedule(compiled, "openpulse", folder, check=False)
+        >>> sorted(made.files)
+        ['program.qasm', 'schedule.json', 'wiring.toml']
     """
     target = _target(to, board)
     limits.SHOTS.check_whole(shots, "shots")
@@ -90,7 +111,7 @@ def export_schedule(
         shift_ns=round(max((drive.shift_ns for drive in program.drives), default=0), 6),
         channels={drive.label: drive.name for drive in program.drives},
         readouts={tone.label: tone.name for tone in program.tones},
-        usage=tuple(program.budget.usage),
+        usage=tuple(program.limits.usage),
         files={name: digest(content) for name, content in sorted(files.items())},
     )
     files[MANIFEST] = _encoded(export.to_data())
@@ -102,16 +123,45 @@ def export_schedule(
     return export
 
 
+@checks_options
 def default_wiring(device: Device | PathLike, to: str, *, board: PathLike | None = None) -> Wiring:
-    """A wiring of every line of the device, as a start for your own."""
+    """A wiring of every line of a device, with placeholder ports, as a start for your own.
+
+    Args:
+        device: A device, a built-in name or a device file.
+        to: The control system, as for `export_schedule`.
+        board: For QICK, the JSON file of `soccfg.dump_cfg()`.
+
+    Returns:
+        A port for each line, and a local oscillator that reaches it.
+
+    Raises:
+        CompileError: If the control system has too few ports.
+
+    Example:
+        >>> sorted(fockstack.default_wiring("yale-snap", "qblox").readouts)
+        ['q0']
+    """
     device = load_device(device)
-    names = (*device.modes, *device.ancillas, *device.couplers)
-    driven = {name for name in names if device.full_scale_mhz(name)}
+    driven = {name for name, channel in device.channels.items() if channel.full_scale_mhz}
     return wire_up(device, _target(to, board), driven, device.ancillas)
 
 
+@checks_options
 def device_for(device: Device, to: str, *, board: PathLike | None = None) -> Device:
-    """The device with its timing on the target's clock, so that pulses need no resampling."""
+    """Put a device's timing on a control system's clock, so that pulses need no resampling.
+
+    Args:
+        device: The device to compile for.
+        to: The control system, as for `export_schedule`.
+        board: For QICK, the JSON file of `soccfg.dump_cfg()`.
+
+    Returns:
+        The same device, with the nearest `timing.step_ns` that the control system can play.
+
+    Raises:
+        InputError: If the control system or the board is not known.
+    """
     step_ns = _target(to, board).compiler_step_ns(device.timing.step_ns)
     if step_ns == device.timing.step_ns:
         return device
@@ -121,26 +171,20 @@ def device_for(device: Device, to: str, *, board: PathLike | None = None) -> Dev
 
 
 def _target(name: str, board: PathLike | None) -> Target:
-    if name == "qick":
-        return Qick(STAND_INS[-1] if board is None else board)
-    if name not in _PLAIN_TARGETS:
-        known = [*_PLAIN_TARGETS, "qick"]
-        raise InputError(
-            f"the target is {name!r}, but must be one of {', '.join(known)}"
-            + suggestion(name, known)
-        )
-    if board is not None:
+    if name not in _TARGETS:
+        known = f"must be one of {', '.join(_TARGETS)}{suggestion(name, _TARGETS)}"
+        raise InputError(f"the target is {name!r}, but {known}")
+    if board is not None and name != "qick":
         raise InputError(f"a board description is for qick, but the target is {name}")
-    return _PLAIN_TARGETS[name]()
+    return _TARGETS[name]() if board is None else Qick(board)
 
 
 def _wiring_for(schedule: Schedule, target: Target, given: Wiring | PathLike | None) -> Wiring:
     plays, reads = lines_of(schedule)
     if given is None:
         return wire_up(schedule.device, target, plays, reads)
-    wiring, source = (
-        (given, "the wiring") if isinstance(given, Wiring) else (Wiring.load(given), given)
-    )
+    wiring = given if isinstance(given, Wiring) else Wiring.load(given)
+    source = "the wiring" if wiring is given else given
     check_wiring(wiring, target, str(source))
     for table, needed in (("channels", plays), ("readouts", reads)):
         for name in needed:
@@ -153,11 +197,11 @@ def _render(
     schedule: Schedule, target: Target, given: Wiring | PathLike | None, shots: int, reset_ns: float
 ) -> tuple[Wiring, Program, dict[str, Any]]:
     refusals = []
-    for way in (target, *target.alternatives()):
+    for variant in (target, *target.alternatives()):
         try:
-            wiring = _wiring_for(schedule, way, given)
-            program = fit(schedule, way, wiring, shots, reset_ns)
-            return wiring, program, way.render(program)
+            wiring = _wiring_for(schedule, variant, given)
+            program = fit(schedule, variant, wiring, shots, reset_ns)
+            return wiring, program, variant.render(program)
         except CompileError as error:
             refusals.append(error)
     raise refusals[0]

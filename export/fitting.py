@@ -10,9 +10,9 @@ from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
 from fockstack.export.carriers import carrier_hz, readout_hz
 from fockstack.export.ports import Port, check_signals, port_of
-from fockstack.export.program import Budget, Drive, Program, Tone, label_of
-from fockstack.export.segments import ROUNDING, Cutter, Piece, TooLargeForMemory, turn
-from fockstack.export.target import SMALLER, Grid, Target
+from fockstack.export.program import DriveLine, LimitChecks, Line, Program, ReadoutLine, label_of
+from fockstack.export.segments import ROUNDING, Overflow, PortPulse, Segmenter, phase_gained
+from fockstack.export.target import SHRINK_ADVICE, OutputGrid, Target
 from fockstack.export.wiring import Wire, Wiring
 from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.schedule import Acquire, Play, Schedule
@@ -36,7 +36,7 @@ def fit(schedule: Schedule, target: Target, wiring: Wiring, shots: int, reset_ns
     plays, reads = lines_of(schedule)
     wires = [*(wiring.channels[name] for name in plays), *(wiring.readouts[name] for name in reads)]
     longest_cable_ns = max(wire.delay_ns for wire in wires)
-    origin_ns = target.lead_ns + _whole(longest_cable_ns, target.period_step_ns)
+    origin_ns = target.lead_ns + _rounded_up(longest_cable_ns, target.period_step_ns)
     fitter = _Fitter(schedule, target, wiring, plays, origin_ns)
     ports: dict[Port, list[str]] = defaultdict(list)
     for name in plays:
@@ -46,11 +46,11 @@ def fit(schedule: Schedule, target: Target, wiring: Wiring, shots: int, reset_ns
     groups = [[name] for name in plays] if target.mixes else list(ports.values())
     drives = [drive for group in track(groups, "fitting") for drive in fitter.drives(group)]
     tones = [fitter.tone(number, *item) for number, item in enumerate(reads.items())]
-    lines: list[Drive | Tone] = [*drives, *tones]
-    check_signals(target, lines, fitter.budget)
+    lines: list[Line] = [*drives, *tones]
+    check_signals(target, lines, fitter.limits)
     stop_ns = max(origin_ns + schedule.duration_ns, *(line.stop_ns for line in lines))
-    period_ns = _whole(stop_ns + reset_ns, target.period_step_ns)
-    return Program(tuple(drives), tuple(tones), shots, origin_ns, period_ns, fitter.budget)
+    period_ns = _rounded_up(stop_ns + reset_ns, target.period_step_ns)
+    return Program(tuple(drives), tuple(tones), shots, origin_ns, period_ns, fitter.limits)
 
 
 class _Fitter:
@@ -68,51 +68,52 @@ class _Fitter:
         couplers = schedule.device.couplers
         pumps = [name for name in plays if name in couplers]
         self._locked = {line for name in pumps for line in (name, *couplers[name].modes)}
-        self.budget = Budget()
+        self.limits = LimitChecks()
 
-    def drives(self, names: list[str]) -> list[Drive]:
+    def drives(self, names: list[str]) -> list[DriveLine]:
         """The most faithful way to play the channels that fits their memory."""
         grid = self._target.grid(self._wiring.channels[names[0]], readout=False)
-        least = math.inf
+        least_need = math.inf
         for hold_ns, snap in product(grid.holds_ns, (False, True)[: 1 + grid.snaps]):
             try:
                 drives = [self._drive(name, grid, hold_ns, snap) for name in names]
-                need = sum(self._target.memory_of(s) for drive in drives for s in drive.shapes)
-            except TooLargeForMemory as error:
+                need = sum(grid.memory_of(s) for drive in drives for s in drive.shapes)
+            except Overflow as error:
                 need = error.args[0]
-            least = min(least, need)
+            least_need = min(least_need, need)
             if need <= grid.memory:
                 break
         remedy = (
             f"steps of {grid.holds_ns[-1]:g} ns or more take next to none, so raise timing.step_ns "
-            f"in the device, or choose an output with more memory, or {SMALLER}"
+            f"in the device, or choose an output with more memory, or {SHRINK_ADVICE}"
         )
-        self.budget.require(" and ".join(names), "samples of memory", least, grid.memory, remedy)
+        title = " and ".join(names)
+        self.limits.require(title, "samples of memory", least_need, grid.memory, remedy)
         return drives
 
-    def _drive(self, name: str, grid: Grid, hold_ns: float, snap: bool) -> Drive:
+    def _drive(self, name: str, grid: OutputGrid, hold_ns: float, snap: bool) -> DriveLine:
         wire = self._wiring.channels[name]
-        exact, if_hz = self._pieces(name)
+        exact, if_hz = self._port_pulses(name)
         # Moving all of a line's pulses alike by part of a sample keeps their edges sharp.
         sample_ns, zero_ns = grid.step_ns / grid.samples, self._origin_ns - wire.delay_ns
         nudge_ns = sample_ns * round(zero_ns / sample_ns) - zero_ns
         starts = []
-        for piece in exact:
-            on_grid = grid.step_ns * round(piece.start_ns / grid.step_ns)
-            close = snap or abs(on_grid - piece.start_ns) < NEGLIGIBLE_NS
-            starts.append(on_grid if close else piece.start_ns + nudge_ns)
-        pieces = [replace(p, start_ns=start) for p, start in zip(exact, starts, strict=True)]
+        for pulse in exact:
+            on_grid = grid.step_ns * round(pulse.start_ns / grid.step_ns)
+            close = snap or abs(on_grid - pulse.start_ns) < NEGLIGIBLE_NS
+            starts.append(on_grid if close else pulse.start_ns + nudge_ns)
+        pulses = [replace(p, start_ns=start) for p, start in zip(exact, starts, strict=True)]
         shift_ns = max(abs(p.start_ns - start) for p, start in zip(exact, starts, strict=True))
         # A free-running oscillator may follow a long pulse, unless a pump's phase depends on it.
-        longest = max(pieces, key=lambda piece: piece.duration_ns)
+        longest = max(pulses, key=lambda pulse: pulse.duration_ns)
         follows = longest.duration_ns > _LONG_PULSE_NS and name not in self._locked
-        cutter = Cutter(grid, hold_ns)
-        segments = cutter.cut(pieces, longest.frequency_hz if follows else if_hz)
+        segmenter = Segmenter(grid, hold_ns)
+        segments = segmenter.cut(pulses, longest.frequency_hz if follows else if_hz)
         box = self._wiring.instruments[wire.instrument]
-        fitted = tuple(segments), tuple(cutter.shapes), shift_ns
-        return Drive(name, self._labels[name], wire, box, grid.step_ns, *fitted)
+        fitted = tuple(segments), tuple(segmenter.shapes), shift_ns
+        return DriveLine(name, self._labels[name], box, grid.step_ns, wire, *fitted)
 
-    def _pieces(self, name: str) -> tuple[list[Piece], float]:
+    def _port_pulses(self, name: str) -> tuple[list[PortPulse], float]:
         """The plays as the port's own signal, and its intermediate frequency.
 
         ε multiplies a raising operator, so a signal of positive frequency carries its conjugate.
@@ -123,7 +124,7 @@ class _Fitter:
         sign = wire.sideband * (1 if carrier > 0 else -1)
         scale = wire.full_scale_mhz or device.full_scale_mhz(name)
         zero_ns = self._origin_ns - wire.delay_ns
-        samples, pieces = {}, []
+        samples, pulses = {}, []
         for play in self._plays[name]:
             waveform = self._schedule.waveforms[play.waveform]
             if play.waveform not in samples:
@@ -131,14 +132,12 @@ class _Fitter:
                 samples[play.waveform] = values.conj() if sign > 0 else values
             frequency_hz = if_hz + sign * 1e6 * play.detuning_mhz
             phase = wire.sideband * wire.phase_rad - sign * play.phase_rad
-            phase -= turn(frequency_hz, zero_ns)
-            start_ns = zero_ns + play.start_ns
-            pieces.append(
-                Piece(start_ns, waveform.step_ns, samples[play.waveform], frequency_hz, phase)
-            )
-        return pieces, if_hz
+            phase -= phase_gained(frequency_hz, zero_ns)
+            timing = zero_ns + play.start_ns, waveform.step_ns
+            pulses.append(PortPulse(*timing, samples[play.waveform], frequency_hz, phase))
+        return pulses, if_hz
 
-    def tone(self, number: int, name: str, reads: list[Acquire]) -> Tone:
+    def tone(self, number: int, name: str, reads: list[Acquire]) -> ReadoutLine:
         """Tones are trimmed to the grid, so that they stay clear of any pulse and of each other."""
         device, wire = self._schedule.device, self._wiring.readouts[name]
         grid, where = self._target.grid(wire, readout=True), f"the readout of {name}"
@@ -163,24 +162,17 @@ class _Fitter:
             least = f"the least is {grid.least * grid.step_ns:g} ns"
             raise CompileError(f"{where} lasts {length * grid.step_ns:g} ns, but {least}; {remedy}")
         lengths_ns = length * grid.step_ns, grid.longest * grid.step_ns
-        self.budget.require(where, "ns of integration", *lengths_ns, remedy)
-        return Tone(
-            name,
-            label_of("r", number, name),
-            wire,
-            self._wiring.instruments[wire.instrument],
-            grid.step_ns,
-            tuple(starts),
-            length,
-            round(wire.time_of_flight_ns / grid.step_ns),
-            device.ancillas[name].readout.amplitude,
-            _intermediate_hz(readout_hz(device, name), wire),
-        )
+        self.limits.require(where, "ns of integration", *lengths_ns, remedy)
+        label, box = label_of("r", number, name), self._wiring.instruments[wire.instrument]
+        timing = tuple(starts), length, round(wire.time_of_flight_ns / grid.step_ns)
+        if_hz = _intermediate_hz(readout_hz(device, name), wire)
+        amplitude = device.ancillas[name].readout.amplitude
+        return ReadoutLine(name, label, box, grid.step_ns, wire, *timing, amplitude, if_hz)
 
 
 def _intermediate_hz(frequency_hz: int, wire: Wire) -> int:
     return wire.sideband * (frequency_hz - round(1e9 * wire.lo_ghz))
 
 
-def _whole(time_ns: float, step_ns: float) -> float:
+def _rounded_up(time_ns: float, step_ns: float) -> float:
     return step_ns * math.ceil(time_ns / step_ns - ROUNDING)

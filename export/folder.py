@@ -20,10 +20,19 @@ MANIFEST = "export.json"
 
 
 class Export(Model):
-    """What was exported. `files` has the SHA-256 of each, and `readouts` the ancilla of each label.
+    """The manifest of an export, saved in its folder as export.json.
 
-    The schedule's time zero leaves a port `origin_ns` into the shot, less that port's cable delay.
-    `shift_ns` is the most that any pulse was moved, and `usage` lists every limit that was checked.
+    Attributes:
+        id: A digest of the schedule, the target and the shots, which the results carry too.
+        target: The control system.
+        shots: How often the schedule is repeated.
+        origin_ns: When in the shot the schedule's time zero leaves a port with no cable delay.
+        period_ns: The length of a shot, with its reset wait.
+        shift_ns: The most that any pulse was moved to reach the grid.
+        channels: The channel that each label of the program stands for.
+        readouts: The ancilla that each readout label stands for.
+        usage: Every limit that was checked, and how much of it the program takes.
+        files: The SHA-256 of each file.
     """
 
     format: Literal["fockstack.export"] = "fockstack.export"
@@ -41,6 +50,7 @@ class Export(Model):
 
     @classmethod
     def load(cls, folder: PathLike) -> Self:
+        """Read the manifest of the export in `folder`."""
         path = Path(folder) / MANIFEST
         data = read_json(path)
         check_version(data, 1, str(path))

@@ -26,9 +26,8 @@ def _blurred_steps(
         grid = target.grid(wiring.channels[name], readout=False)
         sample_ns = grid.step_ns / grid.samples
         steps_ns = {schedule.waveforms[play.waveform].step_ns for play in plays[name]}
-        if sample_ns > 1 and any(
-            abs(math.remainder(s, sample_ns)) > NEGLIGIBLE_NS for s in steps_ns
-        ):
+        misfit_ns = max(abs(math.remainder(step_ns, sample_ns)) for step_ns in steps_ns)
+        if sample_ns > 1 and misfit_ns > NEGLIGIBLE_NS:
             warn(
                 f"the steps of {name} are resampled every {sample_ns:.3g} ns, which can move "
                 f"results by about 1 %; compile with --for {target.name} to avoid it"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
-from fockstack.export.program import Budget, Drive, Tone
+from fockstack.export.program import LimitChecks, Line, ReadoutLine
 from fockstack.export.target import Output, Target
 from fockstack.export.wiring import Instrument, ReadoutWire, Wire, Wiring
 
@@ -18,10 +18,6 @@ def port_of(target: Target, instrument: Instrument, wire: Wire) -> Port:
     return wire.instrument, separate and isinstance(wire, ReadoutWire), wire.port
 
 
-def output_of(target: Target, instrument: Instrument, wire: Wire) -> Output:
-    return target.hardware[instrument.type].outputs_for(isinstance(wire, ReadoutWire))[wire.port]
-
-
 def check_wiring(wiring: Wiring, target: Target, source: str) -> None:
     def refuse(field: str, value: object, rule: str) -> InputError:
         return InputError(f"{field} is {value!r}, but {rule} ({source})")
@@ -31,9 +27,8 @@ def check_wiring(wiring: Wiring, target: Target, source: str) -> None:
     for name, box in wiring.instruments.items():
         if box.type not in target.hardware:
             known = f"must be one of {', '.join(target.hardware)}"
-            raise refuse(
-                f"instruments.{name}.type", box.type, known + suggestion(box.type, target.hardware)
-            )
+            hint = suggestion(box.type, target.hardware)
+            raise refuse(f"instruments.{name}.type", box.type, known + hint)
         slots = target.hardware[box.type].slots
         if box.slot not in (slots or [None]):
             rule = f"must be {slots[0]} to {slots[-1]}" if slots else f"a {box.type} has no slot"
@@ -58,9 +53,8 @@ def check_wiring(wiring: Wiring, target: Target, source: str) -> None:
             raise refuse(f"{field}.port", wire.port, f"{pair}a {box.type} can use {list(outputs)}")
         if not output.allows(wire.lo_ghz):
             raise refuse(f"{field}.lo_ghz", wire.lo_ghz, f"must be {_oscillators(output)}")
-        others = [
-            users.setdefault((*port_of(target, box, wire)[:2], p), (field, wire)) for p in ports
-        ]
+        bank = port_of(target, box, wire)[:2]
+        others = [users.setdefault((*bank, port), (field, wire)) for port in ports]
         for other_field, other in others:
             if other.port != wire.port:
                 raise refuse(f"{field}.port", wire.port, f"its IQ pair overlaps {other_field}")
@@ -80,21 +74,22 @@ def _oscillators(output: Output) -> str:
     return " or ".join(ways)
 
 
-def check_signals(target: Target, lines: Sequence[Drive | Tone], budget: Budget) -> None:
+def check_signals(target: Target, lines: Sequence[Line], limits: LimitChecks) -> None:
     """Frequency, amplitude and the number of lines, with lines that share a port added up."""
     sharing = defaultdict(list)
     for line in lines:
         sharing[port_of(target, line.instrument, line.wire)].append(line)
         highest = max((abs(segment.frequency_hz) for segment in line.segments), default=0)
-        limit = output_of(target, line.instrument, line.wire).if_mhz
+        outputs = target.hardware[line.instrument.type].outputs_for(isinstance(line, ReadoutLine))
+        limit = outputs[line.wire.port].if_mhz
         remedy = "move its lo_ghz closer in the wiring"
-        budget.require(where(line), "MHz of intermediate frequency", highest / 1e6, limit, remedy)
+        limits.require(line.title, "MHz of intermediate frequency", highest / 1e6, limit, remedy)
     boxes = Counter((line.wire.instrument, line.instrument.type) for line in lines)
     for (name, kind), number in boxes.items():
         remedy = "move some to another instrument in the wiring"
-        budget.require(name, "lines", number, target.hardware[kind].lines, remedy)
+        limits.require(name, "lines", number, target.hardware[kind].lines, remedy)
     for group in sharing.values():
-        names = " and ".join(map(where, group))
+        names = " and ".join(line.title for line in group)
         changes = sorted(
             (round(step * line.grid_ns, 6), sign, abs(segment.amplitude))
             for line in group
@@ -111,8 +106,4 @@ def check_signals(target: Target, lines: Sequence[Drive | Tone], budget: Budget)
                     f"a {target.name} port plays one pulse at a time; give them separate ports"
                 )
         remedy = "take out attenuation and raise full_scale_mhz, or compile for a weaker drive"
-        budget.require(names, "of full scale", round(peak, 6), 1, remedy)
-
-
-def where(line: Drive | Tone) -> str:
-    return f"the readout of {line.name}" if isinstance(line, Tone) else line.name
+        limits.require(names, "of full scale", round(peak, 6), 1, remedy)

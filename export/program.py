@@ -24,17 +24,25 @@ class Segment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
+class _Line:
+    name: str
+    label: str
+    instrument: Instrument
+    grid_ns: float
+
+    @property
+    def title(self) -> str:
+        return f"the readout of {self.name}" if isinstance(self, ReadoutLine) else self.name
+
+
+@dataclass(frozen=True, eq=False)
+class DriveLine(_Line):
     """One channel's segments, in order and apart. Each shape has a peak of 1.
 
     `shift_ns` is the most that any pulse was moved to reach the grid.
     """
 
-    name: str
-    label: str
     wire: ChannelWire
-    instrument: Instrument
-    grid_ns: float
     segments: tuple[Segment, ...]
     shapes: tuple[Array, ...]
     shift_ns: float
@@ -44,15 +52,11 @@ class Drive:
         return self.grid_ns * max((s.start + s.length for s in self.segments), default=0)
 
 
-@dataclass(frozen=True)
-class Tone:
+@dataclass(frozen=True, eq=False)
+class ReadoutLine(_Line):
     """One ancilla's readout tone, sent at each of `starts` and integrated on its return."""
 
-    name: str
-    label: str
     wire: ReadoutWire
-    instrument: Instrument
-    grid_ns: float
     starts: tuple[int, ...]
     length: int
     flight: int
@@ -69,6 +73,9 @@ class Tone:
         return self.grid_ns * (self.starts[-1] + self.flight + self.length)
 
 
+Line = DriveLine | ReadoutLine
+
+
 class Usage(NamedTuple):
     """How much of one limit the program takes."""
 
@@ -79,7 +86,7 @@ class Usage(NamedTuple):
 
 
 @dataclass
-class Budget:
+class LimitChecks:
     """Every limit that was checked."""
 
     usage: list[Usage] = field(default_factory=list)
@@ -99,12 +106,16 @@ class Program:
     The schedule's time zero leaves a port at `origin_ns` less that port's cable delay.
     """
 
-    drives: tuple[Drive, ...]
-    tones: tuple[Tone, ...]
+    drives: tuple[DriveLine, ...]
+    tones: tuple[ReadoutLine, ...]
     shots: int
     origin_ns: float
     period_ns: float
-    budget: Budget
+    limits: LimitChecks
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return *self.drives, *self.tones
 
 
 def label_of(kind: str, number: int, name: str) -> str:

@@ -1,5 +1,7 @@
 """What the shared fitting step needs to know of a control system."""
 
+import importlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +12,7 @@ from fockstack.common.arrays import Array
 from fockstack.export.program import Program
 from fockstack.export.wiring import Wire
 
-SMALLER = "use a smaller problem or fewer layers"
+SHRINK_ADVICE = "use a smaller problem or fewer layers"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Hardware:
     """A type of instrument. Without `readout_outputs`, readout tones use the ordinary outputs.
 
     `lines` is how many channels and readouts it can run, and `most` how many such instruments
-    can work together. New addresses are made from `address`. If the outputs are `ranked`, the
+    can work together. New addresses are made from `address`. If the outputs are `best_first`, the
     first are the best for ancillas.
     """
 
@@ -55,14 +57,14 @@ class Hardware:
     most: int
     slots: range | None = None
     readout_outputs: Mapping[int, Output] = field(default_factory=dict)
-    ranked: bool = False
+    best_first: bool = False
 
     def outputs_for(self, readout: bool) -> Mapping[int, Output]:
         return self.readout_outputs if readout and self.readout_outputs else self.outputs
 
 
 @dataclass(frozen=True)
-class Grid:
+class OutputGrid:
     """How one output keeps time. Lengths count steps of `step_ns`, each of `samples` samples.
 
     A segment has `least` to `longest` steps, and a pause none or at least `least_gap`. Constant
@@ -81,6 +83,11 @@ class Grid:
     frequency_step_hz: float
     retunes: bool = False
     snaps: bool = False
+    iq_apart: bool = False
+
+    def memory_of(self, shape: Array) -> int:
+        """In the unit of `memory`, which may count a complex shape's I and Q separately."""
+        return len(shape) * (2 if self.iq_apart and shape.imag.any() else 1)
 
 
 class Target(ABC):
@@ -94,27 +101,23 @@ class Target(ABC):
     period_step_ns = 8.0
 
     @abstractmethod
-    def grid(self, wire: Wire, readout: bool) -> Grid: ...
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid: ...
 
-    @abstractmethod
     def compiler_step_ns(self, wanted_ns: float) -> float:
         """The step nearest to the one wanted on which pulses need no resampling."""
+        return 4 * math.ceil(wanted_ns / 4)
 
     @abstractmethod
     def render(self, program: Program) -> dict[str, Any]:
         """Check the limits of this system, and return its files by name: text, or data for JSON."""
 
-    @abstractmethod
     def check(self, folder: Path) -> None:
         """Put the files through the vendor's own software, offline."""
+        importlib.import_module(f"fockstack.export.drivers.{self.name}").check(folder)
 
     def alternatives(self) -> list["Target"]:
         """Other ways to use the same system, for a schedule that does not fit this one."""
         return []
-
-    def memory_of(self, shape: Array) -> int:
-        """In the unit of `Grid.memory`."""
-        return len(shape)
 
     def driver(self) -> str:
         return (Path(__file__).parent / "drivers" / f"{self.name}.py").read_text(encoding="utf-8")

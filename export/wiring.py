@@ -63,7 +63,15 @@ class ReadoutWire(Wire):
 
 
 class Wiring(Model):
-    """`channels` is keyed by mode, ancilla or coupler, and `readouts` by ancilla."""
+    """Which port of which instrument serves each channel and each readout.
+
+    Attributes:
+        version: The version of the file format.
+        target: The control system.
+        instruments: The boxes and modules, by names of your choice.
+        channels: The output of each mode, ancilla and coupler.
+        readouts: The output and input that read each ancilla.
+    """
 
     version: Literal[1]
     target: Name
@@ -87,12 +95,15 @@ class Wiring(Model):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
+        """Read a wiring file."""
         data = read_toml(path, "wiring")
         check_version(data, WIRING_VERSION, str(path))
         return cls.from_data(data, str(path))
 
     def to_toml(self) -> str:
+        """The text of the wiring file."""
         return _HEADER + tomlkit.dumps({key: part for key, part in self.to_data().items() if part})
 
     def save(self, path: PathLike) -> None:
+        """Write the wiring file."""
         write_atomically(path, self.to_toml())

@@ -3,13 +3,12 @@
 import cmath
 import math
 from collections import defaultdict
-from pathlib import Path
 from typing import Any
 
 from fockstack.common.arrays import wrapped
 from fockstack.common.errors import CompileError
-from fockstack.export.program import Drive, Program, Tone
-from fockstack.export.target import SMALLER, Grid, Hardware, Output, Target, listed
+from fockstack.export.program import DriveLine, Line, Program, ReadoutLine
+from fockstack.export.target import SHRINK_ADVICE, Hardware, Output, OutputGrid, Target, listed
 from fockstack.export.wiring import Wire
 
 _STEP_NS = 8
@@ -35,9 +34,9 @@ class LabOneQ(Target):
         readouts = {0: Output(500, (1, 8.4), lo_step_mhz=200)}
         self.hardware = {"SHFQC": Hardware(drives, range(1), 22, "dev12{:03}", 18, None, readouts)}
 
-    def grid(self, wire: Wire, readout: bool) -> Grid:
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid:
         # Below 32 ns the compiler joins neighbours into new waveforms, which we could not count.
-        return Grid(_STEP_NS, 16, 4, 4, 2**12 if readout else 2**15, _SAMPLES, (256, 32), 1)
+        return OutputGrid(_STEP_NS, 16, 4, 4, 2**12 if readout else 2**15, _SAMPLES, (256, 32), 1)
 
     def compiler_step_ns(self, wanted_ns: float) -> float:
         """Shapes may start on any sample, but only whole steps of the sequencer can be held."""
@@ -45,12 +44,11 @@ class LabOneQ(Target):
 
     def render(self, program: Program) -> dict[str, Any]:
         _check_sharing(program)
-        lines: list[Drive | Tone] = [*program.drives, *program.tones]
         long = {t.wire.instrument for t in program.tones if _is_long(t)}
         instruments = {
             line.instrument.address: line.instrument.options
             or "SHFQC/QC6CH" + "/LRT" * (line.wire.instrument in long)
-            for line in lines
+            for line in program.lines
         }
         data = {
             "shots": program.shots,
@@ -61,13 +59,8 @@ class LabOneQ(Target):
         }
         return {"program.json": data, "program.py": self.driver()}
 
-    def check(self, folder: Path) -> None:
-        from fockstack.export.drivers.laboneq import check
 
-        check(folder)
-
-
-def _signal(line: Drive | Tone) -> dict[str, Any]:
+def _signal(line: Line) -> dict[str, Any]:
     return {
         "instrument": line.instrument.address,
         "port": line.wire.port,
@@ -76,7 +69,7 @@ def _signal(line: Drive | Tone) -> dict[str, Any]:
     }
 
 
-def _drive(drive: Drive, program: Program) -> dict[str, Any]:
+def _drive(drive: DriveLine, program: Program) -> dict[str, Any]:
     """Phases are increments of the oscillator, since a pulse's own phase makes a new waveform."""
     pulses, now, phase = [], 0, 0.0
     for start, length, shape, amplitude, _ in drive.segments:
@@ -84,18 +77,18 @@ def _drive(drive: Drive, program: Program) -> dict[str, Any]:
         size = min(round(abs(amplitude), 7), 1)
         pulses.append(((start - now) * _STEP_NS, length * _STEP_NS, shape, size, increment))
         now, phase = start + length, phase + increment
+    require = program.limits.require
     # The start of a held pulse is a short waveform with an entry of its own.
     entries = len({pulse[2:] for pulse in pulses}) + 1
-    program.budget.require(drive.name, "command table entries", entries, _TABLE_ENTRIES, SMALLER)
-    instructions = 6 * len(pulses) + 32
-    program.budget.require(drive.name, "instructions", instructions, _INSTRUCTIONS, SMALLER)
+    require(drive.name, "command table entries", entries, _TABLE_ENTRIES, SHRINK_ADVICE)
+    require(drive.name, "instructions", 6 * len(pulses) + 32, _INSTRUCTIONS, SHRINK_ADVICE)
     # LabOne Q plays s·exp(−i(ωt + φ)), whose real part is that of conj(s)·exp(+i(ωt + φ)).
     shapes = [[listed(shape.real), listed(-shape.imag)] for shape in drive.shapes]
     return {**_signal(drive), "shapes": shapes, "pulses": pulses}
 
 
-def _readout(tone: Tone, program: Program) -> dict[str, Any]:
-    where, require = f"the readout of {tone.name}", program.budget.require
+def _readout(tone: ReadoutLine, program: Program) -> dict[str, Any]:
+    where, require = tone.title, program.limits.require
     require(where, "results", program.shots * len(tone.starts), _RESULTS, "take fewer shots")
     flight_ns = tone.flight * _STEP_NS
     require(where, "ns of flight", flight_ns, _LONGEST_FLIGHT_NS, "lower time_of_flight_ns")
@@ -111,7 +104,7 @@ def _readout(tone: Tone, program: Program) -> dict[str, Any]:
     }
 
 
-def _is_long(tone: Tone) -> bool:
+def _is_long(tone: ReadoutLine) -> bool:
     return tone.length * _STEP_NS > _LONGEST_INTEGRATION_NS
 
 
@@ -124,7 +117,7 @@ def _check_sharing(program: Program) -> None:
                 f"{first} and {drive.name} share a port, but an SHFQC drive port runs one "
                 "oscillator at a time; give them separate ports"
             )
-    windows: dict[str, list[tuple[int, Tone]]] = defaultdict(list)
+    windows: dict[str, list[tuple[int, ReadoutLine]]] = defaultdict(list)
     for tone in program.tones:
         for start in tone.starts:
             for other_start, other in windows[tone.wire.instrument]:

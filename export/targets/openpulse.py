@@ -1,14 +1,13 @@
 """OpenQASM 3 with the OpenPulse grammar, for a back end that plays 1 GS/s."""
 
 import cmath
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from fockstack.common.arrays import Array, wrapped
-from fockstack.export.program import Drive, Program, Tone
-from fockstack.export.target import Grid, Hardware, Output, Target
+from fockstack.export.program import Line, Program, ReadoutLine
+from fockstack.export.target import Hardware, Output, OutputGrid, Target
 from fockstack.export.wiring import Wire
 
 _PORTS = 10_000
@@ -23,16 +22,13 @@ class OpenPulse(Target):
         outputs = dict.fromkeys(range(_PORTS), Output(1e5, (0.001, 100), direct=True))
         self.hardware = {"backend": Hardware(outputs, range(_PORTS), _PORTS, "port", 1)}
 
-    def grid(self, wire: Wire, readout: bool) -> Grid:
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid:
         """The language has no limits; these are a grid and sizes that back ends commonly take."""
-        return Grid(4, 4, 4, 4, 2**24, _SAMPLES, (256, 16), 1)
-
-    def compiler_step_ns(self, wanted_ns: float) -> float:
-        return 4 * math.ceil(wanted_ns / 4)
+        return OutputGrid(4, 4, 4, 4, 2**24, _SAMPLES, (256, 16), 1)
 
     def render(self, program: Program) -> dict[str, Any]:
         drives = [drive for drive in program.drives if drive.segments]
-        lines: list[Drive | Tone] = [*drives, *program.tones]
+        lines: list[Line] = [*drives, *program.tones]
         ports = [_port(line) for line in lines] + [_input(tone) for tone in program.tones]
         frames = {line.label: (_port(line), line) for line in lines}
         frames |= {f"{tone.label}_in": (_input(tone), tone) for tone in program.tones}
@@ -86,11 +82,11 @@ class OpenPulse(Target):
         openpulse.parse((folder / "program.qasm").read_text(encoding="utf-8"))
 
 
-def _port(line: Drive | Tone) -> str:
+def _port(line: Line) -> str:
     return f"{line.instrument.address}_out{line.wire.port}"
 
 
-def _input(tone: Tone) -> str:
+def _input(tone: ReadoutLine) -> str:
     return f"{tone.instrument.address}_in{tone.wire.input}"
 
 
@@ -100,7 +96,7 @@ def _samples(shape: Array) -> str:
     return "{" + ", ".join(f"{value.real:.5f}{value.imag:+.5f}im" for value in shape) + "}"
 
 
-def _play(line: Drive | Tone, shapes: list[str], program: Program) -> Iterator[str]:
+def _play(line: Line, shapes: list[str], program: Program) -> Iterator[str]:
     """Back ends differ on what set_phase and set_frequency keep, so we only shift phases."""
     now_ns, phase = 0, 0.0
     for start, length, shape, amplitude, _ in line.segments:

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
-from fockstack.export.program import Drive, Tone
+from fockstack.export.program import DriveLine, ReadoutLine
 
 _FULL = 32767
 _PHASE_STEPS = 10**9
@@ -26,7 +26,7 @@ class Event:
     timed: str = "upd_param "
 
 
-def drive_events(drive: Drive) -> dict[int, Event]:
+def drive_events(drive: DriveLine) -> dict[int, Event]:
     """Shape n has the waveforms 2n and, unless it is real, 2n + 1."""
     events: dict[int, Event] = defaultdict(Event)
     # A new frequency takes up the phase where the old one left it, so we follow it exactly.
@@ -52,7 +52,7 @@ def drive_events(drive: Drive) -> dict[int, Event]:
     return events
 
 
-def tone_events(tone: Tone) -> dict[int, Event]:
+def tone_events(tone: ReadoutLine) -> dict[int, Event]:
     events: dict[int, Event] = defaultdict(Event)
     step_ns = round(tone.grid_ns)
     for start in tone.starts:

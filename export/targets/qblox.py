@@ -5,11 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, warn
-from fockstack.export.ports import where
-from fockstack.export.program import Drive, Program, Tone
-from fockstack.export.target import SMALLER, Grid, Hardware, Output, Target, listed
+from fockstack.export.program import Line, Program, ReadoutLine
+from fockstack.export.target import SHRINK_ADVICE, Hardware, Output, OutputGrid, Target, listed
 from fockstack.export.targets import q1asm
 from fockstack.export.wiring import Wire
 
@@ -36,24 +34,17 @@ class Qblox(Target):
             "QRM": module(_BASEBAND, 2, 1),
         }
 
-    def grid(self, wire: Wire, readout: bool) -> Grid:
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid:
         if readout:  # Acquisitions must start 300 ns apart.
-            return Grid(4, 4, 75, 0, 2**22 - 1, 0, (), 0.25)
+            return OutputGrid(4, 4, 75, 0, 2**22 - 1, 0, (), 0.25)
         # A shape costs the processor 20 ns, and a held step 8.
-        return Grid(1, 1, 20, 4, 2**40, 16_384, (256, 12), 0.25, retunes=True)
-
-    def memory_of(self, shape: Array) -> int:
-        return len(shape) * (2 if shape.imag.any() else 1)
-
-    def compiler_step_ns(self, wanted_ns: float) -> float:
-        return 4 * math.ceil(wanted_ns / 4)
+        return OutputGrid(1, 1, 20, 4, 2**40, 16_384, (256, 12), 0.25, retunes=True, iq_apart=True)
 
     def render(self, program: Program) -> dict[str, Any]:
         files: dict[str, Any] = {}
         sequencers = {}
         used: Counter[str] = Counter()
-        lines: list[Drive | Tone] = [*program.drives, *program.tones]
-        for line in lines:
+        for line in program.lines:
             files[f"{line.label}.json"] = _sequence(line, program)
             sequencers[line.label] = {
                 "cluster": line.instrument.address,
@@ -61,7 +52,7 @@ class Qblox(Target):
                 "type": line.instrument.type,
                 "sequencer": used[line.wire.instrument],
                 **_settings(line),
-                "acquisitions": len(line.starts) if isinstance(line, Tone) else 0,
+                "acquisitions": len(line.starts) if isinstance(line, ReadoutLine) else 0,
             }
             used[line.wire.instrument] += 1
         minutes = math.ceil(program.shots * program.period_ns / 6e10) + 1
@@ -75,32 +66,32 @@ class Qblox(Target):
             warn("the assembler of qblox-instruments cannot run here, so it has checked nothing")
 
 
-def _sequence(line: Drive | Tone, program: Program) -> dict[str, Any]:
-    require, waveforms, bins = program.budget.require, {}, {}
-    if isinstance(line, Tone):
+def _sequence(line: Line, program: Program) -> dict[str, Any]:
+    require, waveforms, bins = program.limits.require, {}, {}
+    if isinstance(line, ReadoutLine):
         events, count = q1asm.tone_events(line), program.shots * len(line.starts)
-        require(where(line), "acquisition bins", count, _BINS, "take fewer shots")
+        require(line.title, "acquisition bins", count, _BINS, "take fewer shots")
         bins = {"results": {"num_bins": count, "index": 0}}
     else:
         events = q1asm.drive_events(line)
-        require(line.name, "waveforms", 2 * len(line.shapes), _WAVEFORMS, SMALLER)
+        require(line.name, "waveforms", 2 * len(line.shapes), _WAVEFORMS, SHRINK_ADVICE)
         for number, shape in enumerate(line.shapes):
             parts = (shape.real, shape.imag) if shape.imag.any() else (shape.real,)
             for index, part in enumerate(parts, 2 * number):
                 waveforms[f"w{index}"] = {"data": listed(part), "index": index}
     code = q1asm.assemble(events, program.shots, round(program.period_ns))
     limit = _INSTRUCTIONS[line.instrument.type[:3]]
-    require(where(line), "instructions", len(code), limit, SMALLER)
+    require(line.title, "instructions", len(code), limit, SHRINK_ADVICE)
     if (late_ns := q1asm.first_underrun(code)) is not None:
         raise CompileError(
-            f"{where(line)} changes too fast about {late_ns} ns into the shot: a Qblox sequencer "
-            "takes 4 ns for each instruction, and would run dry; compile with a longer step_ns"
+            f"{line.title} changes too fast about {late_ns} ns into the shot: a Qblox sequencer "
+            "takes 4 ns for each instruction, and would fall behind; compile with a longer step_ns"
         )
     text = "\n".join(code) + "\n"
     return {"program": text, "waveforms": waveforms, "weights": {}, "acquisitions": bins}
 
 
-def _settings(line: Drive | Tone) -> dict[str, Any]:
+def _settings(line: Line) -> dict[str, Any]:
     """Values of the module's and the sequencer's parameters, and the sequencer's connections."""
     port, kind, lo_hz = line.wire.port, line.instrument.type, round(1e9 * line.wire.lo_ghz)
     module: dict[str, Any] = {}
@@ -111,7 +102,7 @@ def _settings(line: Drive | Tone) -> dict[str, Any]:
         oscillator = f"out{port}_lo" if kind == "QCM-RF" else "out0_in0_lo"
         module = {f"{oscillator}_freq": lo_hz, f"{oscillator}_en": True}
         sequencer |= {"marker_ovr_en": True, "marker_ovr_value": 3}  # Closes the output switches.
-    if isinstance(line, Tone):
+    if isinstance(line, ReadoutLine):
         connections.append("in0_1" if paired else "in0")
         sequencer |= {"demod_en_acq": True, "integration_length_acq": 4 * line.length}
     return {"module": module, "settings": sequencer, "connections": connections}

@@ -5,16 +5,14 @@ import math
 from collections import defaultdict, deque
 from fractions import Fraction
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 from fockstack.common.errors import CompileError, warn
 from fockstack.common.files.access import PathLike
-from fockstack.export.ports import where
-from fockstack.export.program import Drive, Program, Segment, Tone
-from fockstack.export.segments import turn
-from fockstack.export.target import SMALLER, Grid, Hardware, Output, Target
-from fockstack.export.targets.qick_board import Generator, read_board
+from fockstack.export.program import DriveLine, Line, Program, ReadoutLine, Segment
+from fockstack.export.segments import phase_gained
+from fockstack.export.target import SHRINK_ADVICE, Hardware, Output, OutputGrid, Target
+from fockstack.export.targets.qick_board import STAND_INS, Generator, read_board
 from fockstack.export.wiring import ReadoutWire, Wire
 
 _LEAST_CYCLES = 3
@@ -33,10 +31,12 @@ class Qick(Target):
     name, package = "qick", "qick"
     mixes = False
 
-    def __init__(self, source: PathLike, *, roomy: bool = False, joined: bool = False) -> None:
-        """Ancillas get the finest generators or, if `roomy`, those whose memory lasts longest.
+    def __init__(
+        self, source: PathLike = STAND_INS[-1], *, long_memory: bool = False, joined: bool = False
+    ) -> None:
+        """Ancillas get the finest generators, or with `long_memory` those that store the longest.
 
-        If `joined`, pulses that follow closely become one envelope, which spares the tProc.
+        If `joined`, pulses that follow closely become one envelope, so the tProc issues fewer.
         """
         self._source, self._joined = source, joined
         self._board, self._description = read_board(source)
@@ -47,11 +47,11 @@ class Qick(Target):
             raise CompileError(
                 f"no generator of the board plays complex envelopes with a phase reset ({source})"
             )
-        order = sorted(usable, key=lambda n: (1 if roomy else -1) * usable[n].samps_per_clk)
+        order = sorted(usable, key=lambda n: (1 if long_memory else -1) * usable[n].samps_per_clk)
         self._best = usable[order[0]]
         outputs = {n: self._output(usable[n]) for n in order}
         inputs = range(len(self._board.readouts))
-        self.hardware = {"QICK": Hardware(outputs, inputs, 256, "board{}", 1, ranked=True)}
+        self.hardware = {"QICK": Hardware(outputs, inputs, 256, "board{}", 1, best_first=True)}
         ratios = (Fraction(g.f_fabric / self._processor.f_time) for g in usable.values())
         # After this many ticks every clock has an edge again, so all shots are alike.
         beat = math.lcm(*(ratio.limit_denominator(1000).denominator for ratio in ratios))
@@ -64,9 +64,9 @@ class Qick(Target):
             return Output(gen.f_dds / 2, (0.001, _HIGHEST_MHZ / 1e3), direct=True)
         return Output(_HIGHEST_MHZ, (0.001, 100), direct=True)
 
-    def grid(self, wire: Wire, readout: bool) -> Grid:
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid:
         gen = self._board.gens[wire.port]
-        return Grid(
+        return OutputGrid(
             step_ns=1e3 / gen.f_fabric,
             samples=gen.samps_per_clk,
             least=_LEAST_CYCLES,
@@ -81,7 +81,7 @@ class Qick(Target):
 
     def alternatives(self) -> list[Target]:
         options = ((False, True), (True, False), (True, True))
-        return [Qick(self._source, roomy=roomy, joined=joined) for roomy, joined in options]
+        return [Qick(self._source, long_memory=long, joined=joined) for long, joined in options]
 
     def compiler_step_ns(self, wanted_ns: float) -> float:
         cycle_ns = 1e3 / self._best.f_fabric
@@ -89,17 +89,14 @@ class Qick(Target):
         return round(2**26 * cycle_ns * max(round(wanted_ns / cycle_ns), 1)) / 2**26
 
     def render(self, program: Program) -> dict[str, Any]:
-        lines: list[Drive | Tone] = [*program.drives, *program.tones]
         generators: dict[int, dict[str, Any]] = {}
         commands: list[Command] = []
-        resets = {
-            drive.wire.port: drive.wire.port * self._reset_spacing for drive in program.drives
-        }
+        resets = {d.wire.port: d.wire.port * self._reset_spacing for d in program.drives}
         for port, tick in resets.items():
             commands.append({"t": tick, "gen": port, "reset": True, "cycles": _LEAST_CYCLES})
-        for line in lines:
+        for line in program.lines:
             entry = generators.setdefault(line.wire.port, self._generator(line))
-            if isinstance(line, Drive):
+            if isinstance(line, DriveLine):
                 entry["envelopes"] |= self._envelopes(line)
                 commands += [self._pulse(line, s, resets[line.wire.port]) for s in line.segments]
             else:
@@ -111,19 +108,14 @@ class Qick(Target):
         data = {
             "shots": program.shots,
             "period": period,
-            "stop": math.ceil(max(line.stop_ns for line in lines) / self._tick_ns),
+            "stop": math.ceil(max(line.stop_ns for line in program.lines) / self._tick_ns),
             "generators": list(generators.values()),
             "readouts": self._readouts(program),
             "commands": commands,
         }
         return {"board.json": self._description, "program.json": data, "program.py": self.driver()}
 
-    def check(self, folder: Path) -> None:
-        from fockstack.export.drivers.qick import check
-
-        check(folder)
-
-    def _generator(self, line: Drive | Tone) -> dict[str, Any]:
+    def _generator(self, line: Line) -> dict[str, Any]:
         gen = self._board.gens[line.wire.port]
         mixer_mhz = 1e3 * line.wire.lo_ghz if gen.has_mixer else None
         offsets = (line.wire.sideband * segment.frequency_hz / 1e6 for segment in line.segments)
@@ -131,7 +123,7 @@ class Qick(Target):
         zone = 1 if highest < gen.fs / 2 else 2
         return {"gen": line.wire.port, "nqz": zone, "mixer_mhz": mixer_mhz, "envelopes": {}}
 
-    def _envelopes(self, drive: Drive) -> dict[str, Any]:
+    def _envelopes(self, drive: DriveLine) -> dict[str, Any]:
         gen = self._board.gens[drive.wire.port]
         peak = math.floor(gen.maxv * gen.maxv_scale)
         return {
@@ -141,11 +133,10 @@ class Qick(Target):
             for number, shape in enumerate(drive.shapes)
         }
 
-    def _pulse(self, line: Drive | Tone, segment: Segment, reset_tick: int) -> Command:
+    def _pulse(self, line: Line, segment: Segment, reset_tick: int) -> Command:
         """A generator's phase is its frequency times the time since its last reset."""
-        phase = cmath.phase(segment.amplitude) + turn(
-            segment.frequency_hz, reset_tick * self._tick_ns
-        )
+        since_reset = phase_gained(segment.frequency_hz, reset_tick * self._tick_ns)
+        phase = cmath.phase(segment.amplitude) + since_reset
         command = {
             "t": round(segment.start * line.grid_ns / self._tick_ns),
             "gen": line.wire.port,
@@ -158,10 +149,10 @@ class Qick(Target):
         # An envelope comes out at half the size of a constant pulse with the same gain.
         return {**command, "gain": min(abs(segment.amplitude), 1) / 2, "cycles": segment.length}
 
-    def _readout_commands(self, tone: Tone, resets: dict[int, int]) -> list[Command]:
+    def _readout_commands(self, tone: ReadoutLine, resets: dict[int, int]) -> list[Command]:
         if tone.wire.port in resets:
             raise CompileError(
-                f"{where(tone)} shares generator {tone.wire.port} with a drive, whose phase reset "
+                f"{tone.title} shares generator {tone.wire.port} with a drive, whose phase reset "
                 "would scramble the results; give it a generator without one"
             )
         commands = []
@@ -172,19 +163,17 @@ class Qick(Target):
         return commands
 
     def _readouts(self, program: Program) -> dict[str, Any]:
-        readouts: dict[str, Any] = {}
+        readouts, require = {}, program.limits.require
         users: dict[int, ReadoutWire] = {}
         for tone in program.tones:
             if users.setdefault(tone.wire.input, tone.wire) is not tone.wire:
                 raise CompileError(
-                    f"{where(tone)} shares input {tone.wire.input} with another, but a QICK "
+                    f"{tone.title} shares input {tone.wire.input} with another, but a QICK "
                     "readout listens at one frequency; give each its own input"
                 )
             converter = self._board.readouts[tone.wire.input]
             limit = converter.avg_maxlen - 1
-            program.budget.require(
-                where(tone), "acquisitions a shot", len(tone.starts), limit, SMALLER
-            )
+            require(tone.title, "acquisitions a shot", len(tone.starts), limit, SHRINK_ADVICE)
             readouts[tone.label] = {
                 "input": tone.wire.input,
                 "gen": tone.wire.port,
@@ -194,12 +183,12 @@ class Qick(Target):
         return readouts
 
     def _check_processor(self, commands: list[Command], period: int, program: Program) -> None:
-        require, processor = program.budget.require, self._processor
+        require, processor = program.limits.require, self._processor
         remedy = "shorten the delay or the reset wait"
         require("a shot", "ticks of the tProc", period, _LONGEST_TICKS, remedy)
         words = [self._words(command) for command in commands]
         needed = sum(words) + 16 + 8 * len(program.tones)
-        require("the tProc", "words of program", needed, processor.pmem_size, SMALLER)
+        require("the tProc", "words of program", needed, processor.pmem_size, SHRINK_ADVICE)
         ports = defaultdict(list)
         for command in commands:
             if "gen" in command:
@@ -216,11 +205,15 @@ class Qick(Target):
             return
         pulses = {tuple({**c, "t": 0}.items()) for queued in ports.values() for c in queued}
         needed = len(pulses) + len(program.tones)
-        require("the tProc", "different pulses", needed, processor.wmem_size, SMALLER)
+        require("the tProc", "different pulses", needed, processor.wmem_size, SHRINK_ADVICE)
         # Some firmware drops pulses when a queue is full, so a whole shot must fit in it.
         for port, queued in ports.items():
             require(
-                f"tProc port {port}", "queued pulses", len(queued), processor.fifo_depth, SMALLER
+                f"tProc port {port}",
+                "queued pulses",
+                len(queued),
+                processor.fifo_depth,
+                SHRINK_ADVICE,
             )
 
     def _words(self, command: Command) -> int:
@@ -248,7 +241,7 @@ class Qick(Target):
                     f"the tProc would be {(now - command['t']) * self._tick_ns:.0f} ns late, "
                     f"{command['t'] * self._tick_ns:.0f} ns into the shot: it needs about "
                     f"{size * _V1_TICKS_PER_WORD * self._tick_ns:.0f} ns for each pulse; use "
-                    f"generators with more memory or a tProc v2, or {SMALLER}"
+                    f"generators with more memory or a tProc v2, or {SHRINK_ADVICE}"
                 )
             queue.append(command["t"])
 

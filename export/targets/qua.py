@@ -2,13 +2,12 @@
 
 import cmath
 import math
-from pathlib import Path
 from typing import Any
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
-from fockstack.export.program import Drive, Program, Tone
-from fockstack.export.target import Grid, Hardware, Output, Target, listed
+from fockstack.export.program import DriveLine, Line, Program, ReadoutLine
+from fockstack.export.target import Hardware, Output, OutputGrid, Target, listed
 from fockstack.export.wiring import Wire
 
 _CYCLE_NS = 4
@@ -27,27 +26,19 @@ class Qua(Target):
 
     def __init__(self) -> None:
         pairs, slots = dict.fromkeys(range(1, 9), _PAIR), range(1, 9)
+        microwaves = dict.fromkeys(slots, _MICROWAVE)
         self.hardware = {
             "OPX+": Hardware(dict.fromkeys(range(1, 11), _PAIR), range(1, 2), 9, "con{}", 18),
             "LF-FEM": Hardware(pairs, range(1, 2), 8, "con{}", 256, slots),
-            "MW-FEM": Hardware(
-                dict.fromkeys(slots, _MICROWAVE), range(1, 3), 8, "con{}", 256, slots
-            ),
+            "MW-FEM": Hardware(microwaves, range(1, 3), 8, "con{}", 256, slots),
         }
 
-    def grid(self, wire: Wire, readout: bool) -> Grid:
-        return Grid(_CYCLE_NS, 4, 4, 4, 2**24 - 1, 65_000, (256, 16), 1)
-
-    def memory_of(self, shape: Array) -> int:
-        return len(shape) * (2 if shape.imag.any() else 1)
-
-    def compiler_step_ns(self, wanted_ns: float) -> float:
-        return _CYCLE_NS * math.ceil(wanted_ns / _CYCLE_NS)
+    def grid(self, wire: Wire, readout: bool) -> OutputGrid:
+        return OutputGrid(_CYCLE_NS, 4, 4, 4, 2**24 - 1, 65_000, (256, 16), 1, iq_apart=True)
 
     def render(self, program: Program) -> dict[str, Any]:
         config = _Config()
-        lines: list[Drive | Tone] = [*program.drives, *program.tones]
-        lines = [line for line in lines if line.segments]
+        lines = [line for line in program.lines if line.segments]
         if len({line.instrument.type == "OPX+" for line in lines}) > 1:
             raise CompileError(
                 "the lines need both OPX+ and OPX1000 modules, but one program runs on one kind; "
@@ -63,20 +54,15 @@ class Qua(Target):
         }
         return {"config.json": config.finish(), "program.json": data, "program.py": self.driver()}
 
-    def check(self, folder: Path) -> None:
-        from fockstack.export.drivers.qua import check
 
-        check(folder)
-
-
-def _statements(line: Drive | Tone, period: int) -> list[list[Any]]:
+def _statements(line: Line, period: int) -> list[list[Any]]:
     """The oscillators run on from shot to shot, so phases are turns of the frame alone."""
     statements: list[list[Any]] = []
     now = frame = 0
     for start, length, shape, amplitude, _ in line.segments:
         statements += _waits(start - now)
         now = start + length
-        if isinstance(line, Tone):
+        if isinstance(line, ReadoutLine):
             statements.append(["measure"])
             continue
         # Rounding the total, not each turn, keeps the 16-bit errors from adding up.
@@ -99,16 +85,15 @@ class _Config:
         self._data: dict[str, Any] = {table: {} for table in tables}
         self._data["digital_waveforms"] = {"on": {"samples": [(1, 0)]}}
 
-    def add(self, line: Drive | Tone) -> None:
+    def add(self, line: Line) -> None:
         element = {"intermediate_frequency": round(line.segments[0].frequency_hz)}
         operations = {}
-        if isinstance(line, Drive):
+        if isinstance(line, DriveLine):
             operations["hold"] = self._pulse(line, "hold", 16, 1.0, 0.0)
             for number, shape in enumerate(line.shapes):
                 q = shape.imag if shape.imag.any() else 0.0
-                operations[f"s{number}"] = self._pulse(
-                    line, f"s{number}", len(shape), shape.real, q
-                )
+                name = f"s{number}"
+                operations[name] = self._pulse(line, name, len(shape), shape.real, q)
         else:
             if line.flight < _LEAST_FLIGHT:
                 raise CompileError(
@@ -127,7 +112,7 @@ class _Config:
                     _choose_bands(module)
         return self._data
 
-    def _pulse(self, line: Drive | Tone, name: str, length_ns: int, *parts: Array | float) -> str:
+    def _pulse(self, line: Line, name: str, length_ns: int, *parts: Array | float) -> str:
         key, scale = f"{line.label}_{name}", _FULL_SCALE[line.instrument.type]
         for path, part in zip("IQ", parts, strict=True):
             self._data["waveforms"][f"{key}_{path}"] = (
@@ -136,14 +121,11 @@ class _Config:
                 else {"type": "arbitrary", "samples": listed(scale * part)}
             )
         waveforms = {path: f"{key}_{path}" for path in "IQ"}
-        self._data["pulses"][key] = {
-            "operation": "control",
-            "length": length_ns,
-            "waveforms": waveforms,
-        }
+        pulse = {"operation": "control", "length": length_ns, "waveforms": waveforms}
+        self._data["pulses"][key] = pulse
         return key
 
-    def _measurement(self, tone: Tone) -> str:
+    def _measurement(self, tone: ReadoutLine) -> str:
         length_ns = _CYCLE_NS * tone.length
         key = self._pulse(tone, "readout", length_ns, tone.amplitude, 0.0)
         weights = {"cos": (1.0, 0.0), "sin": (0.0, 1.0), "minus_sin": (0.0, -1.0)}
@@ -157,7 +139,7 @@ class _Config:
         }
         return key
 
-    def _module(self, line: Drive | Tone) -> tuple[dict[str, Any], list[Any]]:
+    def _module(self, line: Line) -> tuple[dict[str, Any], list[Any]]:
         """The table of the line's instrument, and how the names of its ports begin."""
         box = line.instrument
         module = self._data["controllers"].setdefault(box.address, {})
@@ -168,7 +150,7 @@ class _Config:
             module.setdefault(table, {})
         return module, [box.address] if box.slot is None else [box.address, box.slot]
 
-    def _pair(self, line: Drive | Tone) -> dict[str, Any]:
+    def _pair(self, line: Line) -> dict[str, Any]:
         (module, prefix), port = self._module(line), line.wire.port
         module["analog_outputs"] |= {port: {"offset": 0.0}, port + 1: {"offset": 0.0}}
         lo = {"lo_frequency": round(1e9 * line.wire.lo_ghz)}
@@ -176,17 +158,17 @@ class _Config:
         self._data["mixers"][line.label] = [{**mixer, "correction": [1.0, 0.0, 0.0, 1.0]}]
         ports = {"I": [*prefix, port], "Q": [*prefix, port + 1]}
         entry: dict[str, Any] = {"mixInputs": {**ports, **lo, "mixer": line.label}}
-        if isinstance(line, Tone):
+        if isinstance(line, ReadoutLine):
             module["analog_inputs"] |= {1: {"offset": 0.0}, 2: {"offset": 0.0}}
             entry["outputs"] = {"out1": [*prefix, 1], "out2": [*prefix, 2]}
         return entry
 
-    def _microwave(self, line: Drive | Tone) -> dict[str, Any]:
+    def _microwave(self, line: Line) -> dict[str, Any]:
         (module, prefix), lo_hz = self._module(line), round(1e9 * line.wire.lo_ghz)
         output = {"upconverter_frequency": lo_hz, "full_scale_power_dbm": -11}
         module["analog_outputs"][line.wire.port] = output
         entry = {"MWInput": {"port": [*prefix, line.wire.port], "upconverter": 1}}
-        if isinstance(line, Tone):
+        if isinstance(line, ReadoutLine):
             module["analog_inputs"][line.wire.input] = {"downconverter_frequency": lo_hz}
             entry["MWOutput"] = {"port": [*prefix, line.wire.input]}
         return entry

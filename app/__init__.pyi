@@ -15,6 +15,7 @@ from .common.errors import TooLargeError as TooLargeError
 from .compiler.compilation import Compilation as Compilation
 from .compiler.frontends.explain import explain as explain
 from .compiler.frontends.problem import compile_problem as compile_problem
+from .compiler.frontends.qaoa_compiler import Compiler as Compiler
 from .compiler.frontends.synthesize import synthesize as synthesize
 from .compiler.ir.circuit import Circuit as Circuit
 from .compiler.ir.circuit import Phase as Phase
@@ -22,7 +23,6 @@ from .compiler.ir.circuit import Prepare as Prepare
 from .compiler.ir.circuit import Swap as Swap
 from .compiler.ir.circuit import Unitary as Unitary
 from .compiler.ir.named_gates import gate_matrix as gate_matrix
-from .compiler.pipeline import Compiler as Compiler
 from .devices.loading import built_in_devices as built_in_devices
 from .devices.loading import load_device as load_device
 from .devices.loading import save_device as save_device

@@ -13,7 +13,7 @@ import numpy as np
 
 from fockstack.calibration.lab import VirtualLab, drifted
 from fockstack.calibration.run import calibrate
-from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import list_values, replace_values

@@ -19,7 +19,7 @@ from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
 
 if TYPE_CHECKING:
-    from fockstack.compiler.pipeline import Compiler
+    from fockstack.compiler.frontends.qaoa_compiler import Compiler
     from fockstack.ndar.samplers.qubits import QubitSampler
 
 _BYTES_PER_VALUE = 64
@@ -150,7 +150,9 @@ def _compiler(
     gamma: tuple[float, ...] | None,
     beta: tuple[float, ...] | None,
 ) -> "Compiler":
-    from fockstack.compiler.pipeline import Compiler  # The models need not wait for Numba.
+    from fockstack.compiler.frontends.qaoa_compiler import (
+        Compiler,
+    )  # The models need not wait for Numba.
 
     routes = settings.model_dump(include={"entangler", "mixer_gates", "gauge_placement"})
     return Compiler(problem, device=device, layers=layers, gamma=gamma, beta=beta, **routes)

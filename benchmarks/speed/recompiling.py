@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from measure import Row, Timing, in_new_process, once
 
-from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.problems.readers.load import load_problem
 from fockstack.qaoa.gauges import choose_gauge
 

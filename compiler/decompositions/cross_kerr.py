@@ -8,7 +8,7 @@ from fockstack.compiler.decompositions import snap
 from fockstack.compiler.decompositions.base import PairDecomposition, Realisation, Rough, Setting
 from fockstack.compiler.decompositions.noise import rough_wait
 from fockstack.compiler.decompositions.playback import Playback
-from fockstack.compiler.ir.native import CrossKerr
+from fockstack.compiler.ir.native import CrossKerrWait
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction
 from fockstack.compiler.synthesis.chain import cutoff
 from fockstack.compiler.synthesis.waits import Waits, synthesize_waits
@@ -43,7 +43,7 @@ def _play(play: Playback, modes: tuple[str, ...], phases: Array, waits: Waits) -
     for *wanted, angle in zip(*waits, strict=True):
         _permute(play, modes, places, wanted)
         duration_ns = step_ns * round(angle / abs(rate) / step_ns)
-        play.wait(duration_ns, CrossKerr(modes, rate * duration_ns))
+        play.wait(duration_ns, CrossKerrWait(modes, rate * duration_ns))
         places = wanted
     _permute(play, modes, places, home)
 

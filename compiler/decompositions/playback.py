@@ -44,9 +44,10 @@ class Playback:
         self._gates += [Displacement((mode,), alpha) for mode, alpha in alphas.items()]
         self._drive(together(displacement_pulse(self.device, *item) for item in alphas.items()))
 
-    def beamsplit(self, modes: tuple[str, ...], theta: float) -> None:
-        self._gates.append(Beamsplitter(modes, theta))
-        self._drive(beamsplitter_pulse(self.device, modes, theta))
+    def beamsplit(self, modes: tuple[str, ...], theta: float, phi: float = 0.0) -> None:
+        self._gates.append(Beamsplitter(modes, theta, phi))
+        pulse = beamsplitter_pulse(self.device, modes, theta)
+        self._drive(pulse.rotated(self.device, {modes[0]: phi}))
 
     def wait(self, duration_ns: float, gate: NativeGate) -> None:
         """Let the always-on terms make `gate`."""

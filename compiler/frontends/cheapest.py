@@ -10,11 +10,11 @@ import numpy as np
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
 from fockstack.compiler.frontends.qaoa import qaoa_circuit
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap, Unitary
 from fockstack.compiler.passes.gauge import apply_gauge
 from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.merge import merge_diagonals
-from fockstack.compiler.pipeline import Compiler
 from fockstack.problems.classical import MOST_ENUMERATED, anneal, prove_optimum
 from fockstack.problems.problem import Problem
 from fockstack.problems.tables import Tables, Term

@@ -6,7 +6,7 @@ from typing import Any
 from fockstack.common.errors import InputError
 from fockstack.compiler.compilation import Compilation
 from fockstack.compiler.frontends.cheapest import cheapest_gauge
-from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.problems.readers.load import load_problem
 from fockstack.qaoa.gauges import GaugeRule, choose_gauge
 

@@ -44,7 +44,7 @@ class Beamsplitter(NativeGate):
 
 
 @dataclass(frozen=True, eq=False)
-class CrossKerr(NativeGate):
+class CrossKerrWait(NativeGate):
     """exp(−i·angle·n₁n₂), made by waiting."""
 
     angle: float

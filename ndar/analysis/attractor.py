@@ -13,9 +13,9 @@ from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import Count, Model, Number
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.passes.scheduling import add_damping
-from fockstack.compiler.pipeline import Compiler
 from fockstack.devices.model import Device
 from fockstack.ndar.analysis.loss_scan import LOSSES, clearly_better, recommend, scan_losses
 from fockstack.ndar.samplers.noise import gibbs, ladder, thermal_photons

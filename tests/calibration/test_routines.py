@@ -14,7 +14,7 @@ from fockstack.calibration.lab import VirtualLab, drifted, probabilities_of_one
 from fockstack.calibration.routines import NAMES, routines
 from fockstack.calibration.run import calibrate, choose
 from fockstack.common.errors import FockstackWarning, InputError
-from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import list_values, replace_values

@@ -7,8 +7,8 @@ from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import conditional
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.frontends.synthesize import synthesize
-from fockstack.compiler.pipeline import Compiler
 from fockstack.devices.loading import load_device
 from fockstack.devices.values import replace_values
 from fockstack.ndar.solve import solve

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from fockstack.compiler.pipeline import Compiler
+from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.devices.values import replace_values
 from fockstack.problems.problem import max_k_colorable
 from fockstack.pulses.schedule import Play, Waveform

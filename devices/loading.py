@@ -11,6 +11,7 @@ import tomlkit
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike, read_text, write_atomically
 from fockstack.common.models import check_version, suggestion
+from fockstack.common.options import checks_options
 from fockstack.devices.grid import grid, shape_for
 from fockstack.devices.model import DEVICE_VERSION, Device
 from fockstack.devices.plausibility import likely_slips
@@ -21,12 +22,35 @@ _MOST_WARNINGS = 8
 
 
 def built_in_devices() -> list[str]:
-    """The names that `load_device` takes."""
+    """The names that `load_device` takes.
+
+    Returns:
+        `grid`, and then the published machines in alphabetical order.
+    """
     return ["grid", *sorted(path.stem for path in _LIBRARY.glob("*.toml"))]
 
 
+@checks_options
 def load_device(source: PathLike | Device = "grid", qudits: int | None = None) -> Device:
-    """A built-in device by name, or a device file. Plain `grid` is sized to hold `qudits`."""
+    """A built-in device by name, or a device file.
+
+    A value that is more likely a slip of unit or sign than meant gives a warning.
+
+    Args:
+        source: A built-in name, a grid's size such as `grid:4x3`, or the path of a TOML file. A
+            device is returned as it is.
+        qudits: How many cells plain `grid` must have; two by default.
+
+    Returns:
+        The checked device.
+
+    Raises:
+        InputError: If there is no such device, or its file has a wrong key or value.
+
+    Example:
+        >>> list(fockstack.load_device("grid", qudits=3).modes)
+        ['c0', 'c1', 'c2']
+    """
     if isinstance(source, Device):
         return source
     if source == "grid":
@@ -56,8 +80,17 @@ def device_toml(device: Device) -> str:
     return tomlkit.dumps({**data, "provenance": marks} if marks else data)
 
 
+@checks_options
 def save_device(device: Device, path: PathLike) -> None:
-    """Write the device as a TOML file that loads back the same."""
+    """Write the device as a TOML file that loads back the same.
+
+    Args:
+        device: The device. Values that were left to their defaults stay out of the file.
+        path: The file, which is replaced atomically.
+
+    Raises:
+        InputError: If the file cannot be written.
+    """
     write_atomically(path, device_toml(device))
 
 

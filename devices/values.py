@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fockstack.common.errors import InputError
 from fockstack.common.models import Model, suggestion
+from fockstack.common.options import checks_options
 from fockstack.devices.model import Device, Provenance
 
 ASSUMED = Provenance(kind="assumed")
@@ -27,10 +28,21 @@ class _Slot(NamedTuple):
     default: bool
 
 
+@checks_options
 def list_values(device: Device) -> list[Value]:
     """Every number of the device. One that is unmarked or left to its default is `assumed`.
 
     A mark on the exact path counts first, and then the last pattern that matches.
+
+    Args:
+        device: The device.
+
+    Returns:
+        Each number with its path, its provenance, and whether it is a default.
+
+    Example:
+        >>> fockstack.list_values(fockstack.load_device("yale-snap"))[0][:2]
+        ('modes.c0.frequency_ghz', 4.4526)
     """
     marks = device.provenance
     patterns = [(_pattern(key), marks[key]) for key in reversed(marks) if "*" in key]
@@ -46,14 +58,30 @@ def list_values(device: Device) -> list[Value]:
     ]
 
 
+@checks_options
 def replace_values(
     device: Device,
     values: Mapping[str, float | None],
     provenance: Mapping[str, Provenance] | None = None,
 ) -> Device:
-    """A checked copy with new values by path or pattern; None restores a value's default.
+    """A checked copy of a device with some values changed.
 
-    A new value is `assumed`, unless `provenance` has an entry under the same key.
+    Args:
+        device: The device, which stays as it is.
+        values: New values by path, or by a pattern in which `*` stands for any text. None
+            restores a value's default.
+        provenance: Where new values come from, under the same keys. The rest are `assumed`.
+
+    Returns:
+        The changed device.
+
+    Raises:
+        InputError: If a key names no value, or the changed device is not valid.
+
+    Example:
+        >>> worse = fockstack.replace_values(fockstack.load_device("grid"), {"modes.*.t1_us": 270})
+        >>> worse.modes["c1"].t1_us
+        270.0
     """
     slots, data = _slots(device), written_data(device)
     marks = data.setdefault("provenance", {})

@@ -26,8 +26,8 @@ _MODE_SOURCES = ("cavity_loss", "heating", "cavity_dephasing")
 _ANCILLA_SOURCES = ("ancilla_decay", "heating", "ancilla_dephasing")
 
 
-class Tally:
-    """Watches kets evolve. `peaks[name][n]` is the most that level n ever held."""
+class ErrorTally:
+    """Sums each source's error as kets evolve. `peaks[name][n]` is the most that level n held."""
 
     def __init__(self, device: Device, levels: Mapping[str, int]) -> None:
         self._device = device
@@ -42,13 +42,13 @@ class Tally:
         weights = duration_ns * simpson / simpson.sum()
         for axis, name in enumerate(elements, 1):
             kets = np.moveaxis(path, axis, 1).reshape(len(path), path.shape[axis], -1)
-            chances = np.vecdot(kets, kets).real
-            norm = chances[0].sum()
-            chances /= norm
+            populations = np.vecdot(kets, kets).real
+            norm = populations[0].sum()
+            populations /= norm
             n = np.arange(kets.shape[1])
             field = abs(np.vecdot(kets[:, :-1], kets[:, 1:]) @ np.sqrt(n[1:]) / norm) ** 2
-            mean = chances @ n
-            spread = chances @ n**2 - mean**2
+            mean = populations @ n
+            spread = populations @ n**2 - mean**2
             if name in alphas:
                 spread = _displaced_spread(kets / np.sqrt(norm), alphas[name])
             variances = (mean - field, mean + 1 - field, spread)
@@ -56,7 +56,7 @@ class Tally:
             shares = zip(sources, rates(self._device, name), variances, strict=True)
             for source, rate, variance in shares:
                 self.errors[source] += rate * max(float(weights @ variance), 0.0)
-            np.maximum(self.peaks[name], chances.max(axis=0), out=self.peaks[name])
+            np.maximum(self.peaks[name], populations.max(axis=0), out=self.peaks[name])
 
 
 def _displaced_spread(kets: Array, alphas: Array) -> Array:
@@ -71,7 +71,7 @@ def _displaced_spread(kets: Array, alphas: Array) -> Array:
 
 
 def idle_error(device: Device, mode: str, levels: int, duration_ns: float) -> float:
-    """The share of a qudit that rests in a mode."""
+    """The first-order process infidelity of a qudit that rests in a mode."""
     loss, heating, dephasing = rates(device, mode)
     mean, variance = (levels - 1) / 2, (levels**2 - 1) / 12
     return duration_ns * (loss * mean + heating * (mean + 1) + dephasing * variance)

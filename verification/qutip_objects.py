@@ -14,12 +14,14 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.machine import require_memory
 from fockstack.common.models import suggestion
+from fockstack.common.options import checks_options
 from fockstack.compiler.ir.circuit import Phase, Prepare, Unitary
-from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
 from fockstack.problems.problem import Problem
-from fockstack.pulses.schedule import GateRecord, Schedule
-from fockstack.simulation.reference.timeline import Drive, drives_of
+from fockstack.pulses.schedule import GateRecord, Schedule, ScheduleLike, as_schedule
+from fockstack.simulation.reference.model import drive_operator, jump_operators
+from fockstack.simulation.reference.timeline import TimedDrive, drives_of
 from fockstack.verification.report import GateCheck
 
 _BYTES_PER_ENTRY = 48
@@ -28,7 +30,11 @@ _BYTES_PER_ENTRY = 48
 class QutipSystem(NamedTuple):
     """The arguments of `qutip.mesolve`, in its order, with times in ns and rates in rad/ns.
 
-    `times_ns` runs from zero to the end of the last pulse, with the edge of every held sample.
+    Attributes:
+        hamiltonian: A `qutip.QobjEvo`, or a `qutip.Qobj` where nothing is played.
+        vacuum: The ket with every element in its ground state.
+        times_ns: From zero to the end of the last pulse, with the edge of every held sample.
+        collapse_operators: Loss, heating and dephasing of each element.
     """
 
     hamiltonian: Any
@@ -37,11 +43,25 @@ class QutipSystem(NamedTuple):
     collapse_operators: list[Any]
 
 
+@checks_options
 def to_qutip(source: Problem | Prepare | Phase | Unitary | GateRecord | GateCheck) -> Any:
     """A `qutip.Qobj` with a tensor factor for each variable or mode.
 
-    A problem gives its value as a diagonal operator, a preparation its ket, and any other gate its
-    ideal operator. A verified gate gives a tuple with the density matrix of each of its modes.
+    Args:
+        source: A problem, a gate of a circuit, a gate of a schedule, or a verified gate.
+
+    Returns:
+        A problem's value as a diagonal operator, a preparation's ket, or any other gate's ideal
+        operator. A verified gate gives a tuple with the density matrix of each of its modes.
+
+    Raises:
+        InputError: If `source` is none of these.
+        TooLargeError: If a problem's operator would not fit in memory.
+
+    Example:
+        >>> problem = fockstack.load_problem("examples/edge.col", 3)
+        >>> fockstack.to_qutip(problem).dims
+        [[3, 3], [3, 3]]
     """
     match source:
         case Problem():
@@ -61,32 +81,39 @@ def to_qutip(source: Problem | Prepare | Phase | Unitary | GateRecord | GateChec
     raise InputError(f"to_qutip was given a {type(source).__name__}, but takes {kinds}")
 
 
-def qutip_system(source: Device | Schedule, levels: Mapping[str, int]) -> QutipSystem:
-    """The master equation of a device, or of a schedule's body, on the elements in `levels`.
+@checks_options
+def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> QutipSystem:
+    """The master equation of a device, or of a schedule's body, as QuTiP objects.
 
-    Their order is that of the tensor factors. The other elements stay in their ground state, and
-    their pulses are left out.
+    Args:
+        source: A device, or a schedule, a compilation or the path of a schedule file.
+        levels: How many levels to keep of each mode and ancilla, in the order of the tensor
+            factors. The other elements stay in their ground state, and their pulses are left out.
+
+    Returns:
+        The Hamiltonian, the vacuum, the times and the collapse operators, for `qutip.mesolve`.
+
+    Raises:
+        InputError: If `levels` names an unknown element, or only one end of a coupler that plays.
+        TooLargeError: If the operators would not fit in memory.
+
+    Example:
+        >>> device = fockstack.load_device("yale-snap")
+        >>> fockstack.qutip_system(device, {"c0": 5, "q0": 3}).hamiltonian.dims
+        [[5, 3], [5, 3]]
     """
-    device = source.device if isinstance(source, Schedule) else source
+    source = source if isinstance(source, Device) else as_schedule(source)
+    device = source if isinstance(source, Device) else source.device
     _check_levels(device, levels)
     shape = tuple(map(int, levels.values()))
     _require_room(shape, 6 * len(shape), "This system", "Keep fewer elements or levels.")
-    lower = {
-        name: qt.expand_operator(qt.destroy(shape[axis], dtype="csr"), list(shape), axis)
-        for axis, name in enumerate(levels)
-    }
-    jumps = [
-        math.sqrt(rate) * operator
-        for name, a in lower.items()
-        for rate, operator in zip(rates(device, name), (a, a.dag(), a.dag() * a), strict=True)
-        if rate
-    ]
     hamiltonian = _diagonal(energies(device, levels), shape)
-    drives = _drives(source, levels) if isinstance(source, Schedule) else []
-    for elements in dict.fromkeys(drive.elements for drive in drives):
-        raised = math.prod((lower[name] for name in elements[1:]), start=lower[elements[0]].dag())
-        term = qt.QobjEvo([raised, _envelope([d for d in drives if d.elements == elements])])
+    drives = [] if isinstance(source, Device) else _drives(source, levels)
+    for channel in dict.fromkeys(drive.channel for drive in drives):
+        envelope = _envelope([drive for drive in drives if drive.channel == channel])
+        term = qt.QobjEvo([drive_operator(channel, levels), envelope])
         hamiltonian = hamiltonian + term + term.dag()
+    jumps = list(jump_operators(device, levels))
     return QutipSystem(hamiltonian, qt.basis(list(shape), [0] * len(shape)), _edges(drives), jumps)
 
 
@@ -102,7 +129,7 @@ def _check_levels(device: Device, levels: Mapping[str, int]) -> None:
             raise InputError(f"levels gives {name} {size!r}, but must give it 2, 3, 4, ...")
 
 
-def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[Drive]:
+def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[TimedDrive]:
     drives = [d for d in drives_of(schedule, schedule.body) if levels.keys() & set(d.elements)]
     for drive in drives:
         for name in set(drive.elements) - levels.keys():
@@ -111,12 +138,12 @@ def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[Drive]:
     return drives
 
 
-def _edges(drives: Sequence[Drive]) -> Array:
+def _edges(drives: Sequence[TimedDrive]) -> Array:
     steps = [d.start_ns + d.step_ns * np.arange(len(d.samples) + 1) for d in drives]
     return np.unique(np.concatenate([[0.0], *steps]))
 
 
-def _envelope(drives: Sequence[Drive]) -> Callable[[float], complex]:
+def _envelope(drives: Sequence[TimedDrive]) -> Callable[[float], complex]:
     """ε(t) of one channel, on which plays add."""
     edges = _edges(drives).tolist()
     tones: list[list[tuple[complex, float]]] = [[] for _ in range(len(edges) + 1)]
@@ -127,8 +154,8 @@ def _envelope(drives: Sequence[Drive]) -> Callable[[float], complex]:
             tones[step].append((drive.samples[held] * cmath.exp(1j * drive.phase), drive.detuning))
 
     def envelope(t: float) -> complex:
-        sounding = tones[bisect.bisect(edges, t)]
-        return complex(sum(size * cmath.exp(-1j * detuning * t) for size, detuning in sounding))
+        playing = tones[bisect.bisect(edges, t)]
+        return complex(sum(size * cmath.exp(-1j * detuning * t) for size, detuning in playing))
 
     return envelope
 

@@ -58,8 +58,8 @@ class ReadoutWalk:
         start_ns = plays[0].start_ns if plays else item.start_ns
         trial = Trial.of(self._schedule, plays, levels, (ancilla,), start_ns, item.start_ns)
         # No photon moves, so one superposition shows what happens on every Fock state.
-        chances = self._chances(trial, levels, np.ones((math.prod(levels.values()), 1)))
-        ground = chances[..., 0, 0].reshape(levels[mode], -1).mean(axis=1)
+        populations = self._populations(trial, levels, np.ones((math.prod(levels.values()), 1)))
+        ground = populations[..., 0, 0].reshape(levels[mode], -1).mean(axis=1)
         errors = np.where(np.arange(levels[mode]) == item.level, ground, 1 - ground)
         # A slow pulse need not be much better than the ancilla's decay during it allows.
         allowance = trial.duration_ns * rates(self._schedule.device, ancilla).loss / 4
@@ -73,15 +73,15 @@ class ReadoutWalk:
         stop_ns = self._schedule.stop_ns(play)
         trial = Trial.of(self._schedule, [play], levels, (), play.start_ns, stop_ns)
         cutoffs = dict.fromkeys(pair, first + second - 1)
-        chances = self._chances(trial, cutoffs, np.eye(first * second))
+        populations = self._populations(trial, cutoffs, np.eye(first * second))
         n, m = np.indices((first, second)).reshape(2, -1)
-        error = 1 - chances[m, n, n * second + m].min()
+        error = 1 - populations[m, n, n * second + m].min()
         self._record(play.channel, play.start_ns, None, error, _CROWDED_ERROR)
         other = dict(zip(pair, pair[::-1], strict=True))
         self._holder = [other.get(mode, mode) for mode in self._holder]
         self._levels |= {other[mode]: size for mode, size in levels.items()}
 
-    def _chances(self, trial: Trial, cutoffs: Mapping[str, int], inputs: Array) -> Array:
+    def _populations(self, trial: Trial, cutoffs: Mapping[str, int], inputs: Array) -> Array:
         if (key := trial.key) not in self._outcomes:
             run = trial.evolution(cutoffs, noise=False)
             run.require_feasible("Read fewer modes through one ancilla.", inputs.shape[1])

@@ -12,9 +12,23 @@ from fockstack.common.display import Displayed
 class GateCheck(Displayed):
     """One gate, which passes if its noiseless process infidelity is at most `limit`.
 
-    `fidelity`, `leakage` and `ancilla_excited` are with noise, on the inputs that `fidelity_of`
-    names. `simulation` numbers the distinct gates. `states` has the density matrix of each mode
-    after the gate, for an equal superposition of its input levels.
+    Attributes:
+        label: The gate's name in the schedule.
+        modes: The modes that it acts on, then any occupied spectators.
+        start_ns: When it starts.
+        stop_ns: When it ends.
+        passed: Whether `coherent_infidelity` is at most `limit`.
+        coherent_infidelity: The process infidelity without noise.
+        limit: The tolerance, plus the error that the gate's record declares.
+        fidelity: With noise, on the inputs that `fidelity_of` names.
+        fidelity_of: "process", "superposition" or "first-order process".
+        leakage: The probability that a mode ends outside its qudit levels, with noise.
+        ancilla_excited: The probability that an ancilla ends outside |g⟩, with noise.
+        budget: The infidelity by source, to first order.
+        cutoffs: The Fock levels kept of each mode.
+        population_at_cutoff: The most that a highest level held.
+        simulation: The number of the distinct gate whose simulation it shares.
+        states: Each mode's density matrix afterwards, for an equal superposition of the inputs.
     """
 
     label: str
@@ -68,7 +82,16 @@ class WholeCheck:
 
 @dataclass(frozen=True)
 class Verification(Displayed):
-    """`problems` says why a schedule fails, and `notes` what could not be checked."""
+    """Whether a schedule's pulses do what its gates say, and what noise costs them.
+
+    Attributes:
+        gates: A check of each gate, in the schedule's order.
+        readout: A check of each pulse of the readout.
+        whole: A check of the state after the last gate, or None if that was too much work.
+        budget: The infidelity by source, to first order and summed over the gates.
+        problems: Why the schedule fails, if it does.
+        notes: What could not be checked, or was checked more roughly.
+    """
 
     gates: tuple[GateCheck, ...]
     readout: tuple[ReadoutCheck, ...]
@@ -79,9 +102,11 @@ class Verification(Displayed):
 
     @property
     def passed(self) -> bool:
+        """Whether no problem was found."""
         return not self.problems
 
     def to_data(self) -> dict[str, Any]:
+        """Plain data, as `fockstack verify --json` prints it."""
         return {
             "passed": self.passed,
             "problems": self.problems,

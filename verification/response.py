@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.simulation.model.space import ANCILLA_LEVELS
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS
 from fockstack.simulation.reference.engine import diagonal
-from fockstack.verification.budget import Tally
-from fockstack.verification.trial import Trial, corner
+from fockstack.verification.budget import ErrorTally
+from fockstack.verification.trial import Trial, lowest_levels
 
 Measure = Literal["process", "superposition", "first-order process"]
 
@@ -44,7 +44,7 @@ class Response:
     states: tuple[Array, ...]
 
     def infidelity(self, target: Array, inputs: Array | None = None) -> float:
-        """Without noise: of the process, or on some inputs."""
+        """The process infidelity without noise, on all inputs or on the given columns."""
         inputs = np.eye(target.shape[1]) if inputs is None else inputs
         return 1 - pure_fidelity(target @ inputs, self.operator @ inputs, inputs.shape[1])
 
@@ -58,7 +58,7 @@ class Response:
 
 
 def pure_fidelity(wanted: Array, found: Array, count: int = 1) -> float:
-    """Between two sets of `count` kets, of which only the qudit levels are given."""
+    """The fidelity between two sets of `count` kets, of which only the qudit levels are given."""
     overlap = abs(np.vdot(wanted, found) / count) ** 2
     return with_leakage(overlap, *(np.vdot(kets, kets).real / count for kets in (wanted, found)))
 
@@ -71,66 +71,63 @@ def with_leakage(overlap: float, wanted_inside: float, found_inside: float) -> f
 
 def respond(trial: Trial, levels_out: Sequence[int], probe: Array, effort: float) -> Response:
     """The best measure that takes about `effort` seconds. `states` are what becomes of `probe`."""
-    everything = np.eye(len(probe))
-    kets, tally, cutoffs, guessed = _converged(trial, levels_out, everything)
-    operator = kets[corner(levels_out, len(trial.ancillas))].reshape(-1, len(probe))
+    kets, tally, cutoffs, unbounded = _converged(trial, levels_out, np.eye(len(probe)))
+    operator = kets[lowest_levels(levels_out, len(trial.ancillas))].reshape(-1, len(probe))
     fewer = dict(cutoffs)
     for mode, levels in zip(trial.modes, levels_out, strict=True):
-        if mode in guessed:
+        if mode in unbounded:
             reached = np.flatnonzero(tally.peaks[mode] > _OMITTED_POPULATION)[-1] + 1
             fewer[mode] = max(int(reached), levels + 1, trial.levels_in[mode] + 1)
     measure, inputs = _affordable(trial, fewer, probe, effort)
     if measure == "superposition":
         tally = _noiseless(trial, cutoffs, inputs)[1]
     if measure == "first-order process":
-        channel, chances = None, np.mean(abs(kets) ** 2, axis=-1)
+        channel, populations = None, np.mean(abs(kets) ** 2, axis=-1)
         states = [_reduced_ket(kets @ probe, axis) for axis in range(len(trial.modes))]
     else:
         cutoffs = fewer
-        channel, chances, states = _master_equation(trial, cutoffs, levels_out, inputs, probe)
-    at_cutoff = [tally.peaks[mode][cutoffs[mode] - 1] for mode in guessed]
-    at_cutoff += [chances.take(-1, trial.modes.index(mode)).sum() for mode in guessed]
+        channel, populations, states = _master_equation(trial, cutoffs, levels_out, inputs, probe)
+    at_cutoff = [tally.peaks[mode][cutoffs[mode] - 1] for mode in unbounded]
+    at_cutoff += [populations.take(-1, trial.modes.index(mode)).sum() for mode in unbounded]
+    in_ground = populations[lowest_levels(cutoffs.values(), len(trial.ancillas))]
     return Response(
         operator=operator,
         measure=measure,
         inputs=inputs,
         channel=channel,
         errors=tally.errors,
-        leakage=max(1 - float(chances[corner(levels_out)].sum()), 0.0),
-        ancilla_excited=max(
-            1 - float(chances[corner(cutoffs.values(), len(trial.ancillas))].sum()), 0.0
-        ),
+        leakage=max(1 - float(populations[lowest_levels(levels_out)].sum()), 0.0),
+        ancilla_excited=max(1 - float(in_ground.sum()), 0.0),
         cutoffs=tuple(cutoffs[mode] for mode in trial.modes),
         population_at_cutoff=float(max(at_cutoff, default=0.0)),
         states=tuple(states),
     )
 
 
-def _noiseless(trial: Trial, cutoffs: Mapping[str, int], inputs: Array) -> tuple[Array, Tally]:
+def _noiseless(trial: Trial, cutoffs: Mapping[str, int], inputs: Array) -> tuple[Array, ErrorTally]:
     run = trial.evolution(cutoffs, noise=False)
     run.require_feasible("Check that its drives are as intended.", inputs.shape[1])
-    tally = Tally(trial.device, run.levels)
+    tally = ErrorTally(trial.device, run.levels)
     return run.apply(trial.embedded(inputs, cutoffs), watch=tally), tally
 
 
 def _converged(
     trial: Trial, levels_out: Sequence[int], inputs: Array
-) -> tuple[Array, Tally, dict[str, int], set[str]]:
-    cutoffs, guessed = trial.first_cutoffs(levels_out)
-    limits = {
-        m: _TOP_LEVEL_DISPLACED if trial.is_displaced(m) else _TOP_LEVEL_POPULATION for m in guessed
-    }
+) -> tuple[Array, ErrorTally, dict[str, int], set[str]]:
+    cutoffs, unbounded = trial.first_cutoffs(levels_out)
+    limits = dict.fromkeys(filter(trial.is_displaced, unbounded), _TOP_LEVEL_DISPLACED)
     while True:
         kets, tally = _noiseless(trial, cutoffs, inputs)
-        low = [mode for mode in guessed if tally.peaks[mode][-1] > limits[mode]]
+        low = [m for m in unbounded if tally.peaks[m][-1] > limits.get(m, _TOP_LEVEL_POPULATION)]
         if not low:
-            return kets, tally, cutoffs, guessed
+            return kets, tally, cutoffs, unbounded
         cutoffs |= {mode: math.ceil(1.5 * cutoffs[mode]) for mode in low}
 
 
 def _affordable(
     trial: Trial, cutoffs: Mapping[str, int], probe: Array, effort: float
 ) -> tuple[Measure, Array]:
+    """The most complete fidelity whose master equation fits the effort, and its inputs."""
     run, size = trial.evolution(cutoffs, noise=True), len(probe)
     if run.cost(size * (size + 1) // 2, _ancilla_populations(trial)).within(effort):
         return "process", np.eye(size)
@@ -166,17 +163,17 @@ def _master_equation(
         whole[:, :, left, right] = half
         return whole
 
-    inside = final[corner([*levels_out, *levels_out], len(trial.ancillas))]
+    inside = final[lowest_levels([*levels_out, *levels_out], len(trial.ancillas))]
     channel = completed(inside.reshape(math.prod(levels_out), math.prod(levels_out), -1))
     same, rest = [*range(modes)], [*range(2 * modes, final.ndim - 1)]
     mixed = final[..., left == right].mean(axis=-1)
-    chances = np.einsum(mixed, [*same, *same, *rest], [*same, *rest]).real
+    populations = np.einsum(mixed, [*same, *same, *rest], [*same, *rest]).real
     weights, pair, states = inputs.conj().T @ probe, final.ndim, []
     for axis in range(modes):
         other = [modes if index == axis else index for index in same]
         reduced = np.einsum(final, [*same, *other, *rest, pair], [axis, modes, pair])
         states.append(completed(reduced) @ weights.conj() @ weights)
-    return channel, chances, states
+    return channel, populations, states
 
 
 def _reduced_ket(ket: Array, axis: int) -> Array:

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from fockstack.common.files.access import PathLike
+from fockstack.common.options import checks_options
 from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import Value, list_values, replace_values
-from fockstack.pulses.schedule import Schedule, as_schedule
+from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
 from fockstack.verification.verify import Responses, check_gates
-from fockstack.verification.windows import Ledger
+from fockstack.verification.windows import GateWindows
 
 NOTICEABLE = 1e-3
 # What a routine tune-up might leave, as (a share of the value, at least this much).
@@ -31,10 +32,16 @@ _TYPICAL_ERRORS = {
 
 
 class Sensitivity(NamedTuple):
-    """An `error` in the value at `path` adds `infidelity`, and one of `tolerance` adds 0.001.
+    """How much an error in one value of the device harms a schedule.
 
-    `basis` says what the error is: a "difference" between two devices, the value's stated
-    "uncertainty", or an "assumed" one. `tolerance` is None if the value does not matter.
+    Attributes:
+        path: The value's path, such as `modes.c0.kerr_khz`.
+        value: The value in the schedule's device.
+        error: The error that is supposed, in the value's unit.
+        basis: What that error is: a "difference" between two devices, the value's stated
+            "uncertainty", or an "assumed" one.
+        infidelity: What that error adds to the gates' summed infidelity.
+        tolerance: The error that would add 0.001, or None if the value does not matter.
     """
 
     path: str
@@ -45,19 +52,29 @@ class Sensitivity(NamedTuple):
     tolerance: float | None
 
 
+@checks_options
 def sensitivities(
-    schedule: Schedule | PathLike, device: PathLike | Device | None = None
+    schedule: ScheduleLike, device: PathLike | Device | None = None
 ) -> list[Sensitivity]:
     """The values that the gates depend on, the most harmful first.
 
     The harm is the growth of the gates' summed noiseless infidelity, taken as quadratic in the
-    error. With `device`, the errors are its differences from the schedule's own.
+    error.
+
+    Args:
+        schedule: A schedule, a compilation, or the path of a schedule file.
+        device: Another device, whose differences from the schedule's own are the errors. Without
+            it, an error is the value's stated uncertainty, or else what a tune-up might leave.
+
+    Returns:
+        One row for each value that some gate depends on.
+
+    Raises:
+        InputError: If the schedule or the device cannot be read.
     """
     schedule = as_schedule(schedule)
-    other = None
-    if device is not None:
-        loaded = load_device(device, len(schedule.device.modes))
-        other = {value.path: value.value for value in list_values(loaded)}
+    loaded = None if device is None else load_device(device, len(schedule.device.modes))
+    other = loaded and {value.path: value.value for value in list_values(loaded)}
     responses: Responses = {}
     found = []
     for value in track(list_values(schedule.device), "sensitivities"):
@@ -87,13 +104,13 @@ def _error(value: Value, typical: float, other: Mapping[str, float] | None) -> t
 
 def _curvature(schedule: Schedule, value: Value, step: float, responses: Responses) -> float | None:
     """Half the second derivative of the infidelity, or None if no gate meets the value."""
-    owner = f".{value.path.partition('.')[2].rpartition('.')[0]}."
-    ends = schedule.device.driven_by(owner[1:-1])
+    owner = value.path.partition(".")[2].rpartition(".")[0]
+    channel = schedule.device.channels.get(owner)
     touched = [
         index
         for index, gate in enumerate(schedule.gates)
-        if any(f".{name}." in owner for name in (*gate.modes, *gate.ancillas))
-        or set(ends) <= set(gate.modes)
+        if any(f".{name}." in f".{owner}." for name in (*gate.modes, *gate.ancillas))
+        or (channel and set(channel.elements) <= set(gate.modes))
     ]
     if not touched:
         return None
@@ -101,7 +118,7 @@ def _curvature(schedule: Schedule, value: Value, step: float, responses: Respons
     for change in (-step, 0, step):
         device = replace_values(schedule.device, {value.path: value.value + change})
         played = retarget(schedule, device)
-        windows = Ledger(played).windows
+        windows = GateWindows(played).windows
         checks = check_gates(played, [windows[index] for index in touched], 1, 0, responses)
         totals.append(sum(check.coherent_infidelity for check in checks))
     return max(totals[0] - 2 * totals[1] + totals[2], 0.0) / (2 * step**2)

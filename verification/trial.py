@@ -9,19 +9,18 @@ import networkx as nx
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS, energies, rates
 from fockstack.devices.model import Device
 from fockstack.pulses.excursion import frame_path, goes_far
 from fockstack.pulses.schedule import Play, Schedule
-from fockstack.simulation.model.space import ANCILLA_LEVELS
 from fockstack.simulation.reference.engine import Evolution
-from fockstack.simulation.reference.timeline import Drive, Elements, drives_of
+from fockstack.simulation.reference.timeline import Elements, TimedDrive, drives_of
 
 _CONDITIONAL_REACH = 0.8
 """About how far a sequence of conditional displacements strays from its frame."""
 
 
-def corner(levels: Iterable[int], ancillas: int = 0) -> tuple[Any, ...]:
+def lowest_levels(levels: Iterable[int], ancillas: int = 0) -> tuple[Any, ...]:
     """An index for the lowest `levels` of the first axes, and |g⟩ of the next `ancillas`."""
     return (*map(slice, levels), *[0] * ancillas)
 
@@ -37,7 +36,7 @@ class Trial:
     device: Device
     levels_in: Mapping[str, int]
     ancillas: Elements
-    drives: tuple[Drive, ...]
+    drives: tuple[TimedDrive, ...]
     duration_ns: float
     turns: Mapping[str, float]
 
@@ -56,7 +55,7 @@ class Trial:
         drives.sort(key=lambda d: (d.start_ns, [elements.index(name) for name in d.elements]))
         signs = np.zeros((len(drives), len(elements)))
         for row, drive in zip(signs, drives, strict=True):
-            row[[elements.index(name) for name in drive.elements]] = (1, -1)[: len(drive.elements)]
+            row[[elements.index(name) for name in drive.elements]] = drive.channel.steps
         # The first drive that fixes an element's phase, or a difference of two, is given phase 0.
         tied, first = nx.utils.UnionFind(), []
         for index, drive in enumerate(drives):
@@ -81,7 +80,7 @@ class Trial:
         elements = (*self.modes, *self.ancillas)
         drives = tuple(
             (
-                tuple(map(elements.index, drive.elements)),
+                tuple(zip(map(elements.index, drive.elements), drive.channel.steps, strict=True)),
                 drive.samples.tobytes(),
                 round(drive.start_ns, 6),
                 drive.step_ns,
@@ -96,38 +95,38 @@ class Trial:
         jumps = tuple(rates(self.device, name) for name in elements)
         return tuple(self.levels_in.values()), round(self.duration_ns, 6), drives, terms, jumps
 
+    def levels(self, cutoffs: Mapping[str, int]) -> dict[str, int]:
+        return {m: cutoffs[m] for m in self.modes} | dict.fromkeys(self.ancillas, ANCILLA_LEVELS)
+
     def evolution(self, cutoffs: Mapping[str, int], noise: bool) -> Evolution:
-        levels = {mode: cutoffs[mode] for mode in self.modes}
-        levels |= dict.fromkeys(self.ancillas, ANCILLA_LEVELS)
-        return Evolution(self.device, levels, self.drives, self.duration_ns, noise)
+        return Evolution(self.device, self.levels(cutoffs), self.drives, self.duration_ns, noise)
 
     def embedded(self, columns: Array, cutoffs: Mapping[str, int]) -> Array:
         """Kets on `levels_in` as a batch of kets on the cutoffs, with the ancillas in |g⟩."""
-        shape = [cutoffs[mode] for mode in self.modes] + [ANCILLA_LEVELS] * len(self.ancillas)
-        kets = np.zeros((*shape, columns.shape[1]), complex)
-        inside = corner(self.levels_in.values(), len(self.ancillas))
+        kets = np.zeros((*self.levels(cutoffs).values(), columns.shape[1]), complex)
+        inside = lowest_levels(self.levels_in.values(), len(self.ancillas))
         kets[inside] = columns.reshape(*self.levels_in.values(), -1)
         return kets
 
     def first_cutoffs(self, levels_out: Sequence[int]) -> tuple[dict[str, int], set[str]]:
-        """Fock levels for each mode, and the modes for which that is only a guess.
+        """Fock levels for each mode, and the modes whose photon number has no strict bound.
 
-        Couplers and ancilla drives keep the number of photons, so only a displacement needs one.
+        Couplers and ancilla drives keep the number of photons, so only a displacement lifts it.
         """
         graph = nx.Graph()
         graph.add_nodes_from(self.modes)
         graph.add_edges_from(drive.elements for drive in self.drives if len(drive.elements) == 2)
         cutoffs: dict[str, int] = {}
-        guessed: set[str] = set()
+        unbounded: set[str] = set()
         for group in nx.connected_components(graph):
             photons = sum(self.levels_in[mode] - 1 for mode in group)
             heated = any(self.device.modes[mode].thermal_population for mode in group)
             if reach := math.hypot(*map(self._reach, group)):
                 photons = math.ceil((math.sqrt(photons) + reach + 2.5) ** 2)
-                guessed |= group
+                unbounded |= group
             cutoffs |= dict.fromkeys(group, photons + 1 + heated)
         needed = zip(self.modes, levels_out, strict=True)
-        return {mode: max(cutoffs[mode], levels) for mode, levels in needed}, guessed
+        return {mode: max(cutoffs[mode], levels) for mode, levels in needed}, unbounded
 
     def is_displaced(self, mode: str) -> bool:
         """Whether some play on a mode is solved in a displaced frame."""
@@ -141,5 +140,5 @@ class Trial:
         return float(max(reaches, default=0.0))
 
 
-def _is_displaced(drive: Drive) -> bool:
+def _is_displaced(drive: TimedDrive) -> bool:
     return goes_far(frame_path(drive.samples, np.full(len(drive.samples), drive.step_ns)))

@@ -7,10 +7,11 @@ import numpy as np
 
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike
+from fockstack.common.options import checks_options
 from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
-from fockstack.pulses.schedule import GateRecord, Schedule, as_schedule
+from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
 from fockstack.verification.budget import SOURCES, idle_error
 from fockstack.verification.readout import ReadoutWalk
@@ -18,7 +19,7 @@ from fockstack.verification.report import GateCheck, Verification, WholeCheck
 from fockstack.verification.response import Response, respond
 from fockstack.verification.trial import Trial
 from fockstack.verification.whole import check_whole
-from fockstack.verification.windows import Ledger, Window, describe, phase_factors
+from fockstack.verification.windows import GateWindows, Window, describe, phase_factors
 
 Responses = dict[Hashable, tuple[int, Response]]
 """The distinct gates simulated so far, each with its number."""
@@ -26,8 +27,9 @@ Responses = dict[Hashable, tuple[int, Response]]
 _MARGIN_ON_DECLARED = 1.1
 
 
+@checks_options
 def verify(
-    schedule: Schedule | PathLike,
+    schedule: ScheduleLike,
     *,
     device: PathLike | Device | None = None,
     tolerance: float = 1e-3,
@@ -35,10 +37,27 @@ def verify(
 ) -> Verification:
     """Simulate each distinct gate, the readout's pulses and, where it fits, the whole schedule.
 
-    A gate passes if its process infidelity without noise is at most `tolerance`, plus whatever
-    its record declares. Noise is reported, and does not decide. `effort` is roughly the most CPU
-    seconds for one master equation; a gate that needs more gets a cheaper measure, which is named.
-    With `device`, the schedule is played on that one in place of its own.
+    Noise is reported, but only coherent errors decide whether the schedule passes.
+
+    Args:
+        schedule: A schedule, a compilation, or the path of a schedule file.
+        device: Play the schedule on this device, built in or a file, in place of its own.
+        tolerance: The largest process infidelity of a gate without noise, beyond the error that
+            its record declares.
+        effort: Roughly the most CPU seconds for one master equation. A gate that needs more gets
+            a cheaper measure of its fidelity, which is named.
+
+    Returns:
+        Each gate's fidelity, leakage and error budget, and why the schedule fails, if it does.
+
+    Raises:
+        InputError: If an argument is out of range, or `device` is wired differently.
+        TooLargeError: If a gate cannot be simulated on this machine even without noise.
+
+    Example:
+        >>> gate = fockstack.synthesize("fourier", levels=2, device="yale-snap")
+        >>> fockstack.verify(gate, effort=0).passed
+        True
     """
     schedule = as_schedule(schedule)
     if not 0 < tolerance < 1:
@@ -47,36 +66,27 @@ def verify(
         raise InputError(f"effort is {effort:g}, but must be a number of seconds, 0 or more")
     if device is not None:
         schedule = retarget(schedule, load_device(device, len(schedule.device.modes)))
-    ledger = Ledger(schedule)
-    gates = tuple(check_gates(schedule, ledger.windows, tolerance, effort, {}))
+    gate_windows = GateWindows(schedule)
+    gates = tuple(check_gates(schedule, gate_windows.windows, tolerance, effort, {}))
     readout = ReadoutWalk(schedule, tolerance)
-    problems = [*ledger.problems]
-    for gate, check in zip(schedule.gates, gates, strict=True):
-        if not check.passed:
-            problems.append(_over_limit(describe(gate), check))
+    problems = gate_windows.problems + [_over_limit(describe(g), g) for g in gates if not g.passed]
     budget = {source: sum(check.budget[source] for check in gates) for source in SOURCES}
-    spreads = list(ledger.neighbours.spreads())
+    spreads = list(gate_windows.neighbours.spreads())
     budget["cross_kerr"] = sum(math.log1p(spread**2) for spread in spreads)
     notes = list(_notes(gates, budget["cross_kerr"], tolerance))
     whole = None
-    if gates and not ledger.problems:
+    if gates and not gate_windows.problems:
         # Known coherent errors may add in amplitude.
         known = sum(math.sqrt(check.limit - tolerance) for check in gates) + sum(spreads)
-        known += sum(map(_leaked_amplitude, ledger.windows))
+        known += sum(map(_leaked_amplitude, gate_windows.windows))
         limit = min(len(gates) * tolerance + known**2, 1.0)
-        whole = check_whole(schedule, ledger, _largest_cutoffs(gates), limit, effort)
+        whole = check_whole(schedule, gate_windows, _largest_cutoffs(gates), limit, effort)
         if whole is None:
             notes.append("the whole schedule is too large to simulate at this effort")
         elif not whole.passed:
             problems.append(_over_limit("the whole schedule", whole))
-    return Verification(
-        gates=gates,
-        readout=tuple(readout.checks),
-        whole=whole,
-        budget=budget,
-        problems=(*problems, *readout.problems),
-        notes=tuple(notes),
-    )
+    problems += readout.problems
+    return Verification(gates, tuple(readout.checks), whole, budget, tuple(problems), tuple(notes))
 
 
 def check_gates(
@@ -101,7 +111,8 @@ def check_gates(
                 responses[key] = len(responses), respond(trial, gate.levels_out, probe, effort)
         number, response = responses[key]
         target = window.target() * before / after[:, None]
-        infidelity, limit = response.infidelity(target), _limit(gate, tolerance)
+        infidelity = response.infidelity(target)
+        limit = tolerance + _MARGIN_ON_DECLARED * (gate.coherent_error or 0.0)
         idling = sum(
             idle_error(schedule.device, mode, levels, window.waits_ns[mode])
             for mode, levels in zip(gate.modes, gate.levels_out, strict=True)
@@ -129,10 +140,6 @@ def check_gates(
                 for mode, state in zip(gate.modes, response.states, strict=True)
             ),
         )
-
-
-def _limit(gate: GateRecord, tolerance: float) -> float:
-    return tolerance + _MARGIN_ON_DECLARED * (gate.coherent_error or 0.0)
 
 
 def _leaked_amplitude(window: Window) -> float:
@@ -170,7 +177,5 @@ def _largest_cutoffs(gates: Sequence[GateCheck]) -> dict[str, int]:
 
 
 def _over_limit(what: str, check: GateCheck | WholeCheck) -> str:
-    return (
-        f"{what} has infidelity {check.coherent_infidelity:.2g} without noise, "
-        f"but the limit is {check.limit:.2g}"
-    )
+    found = f"{what} has infidelity {check.coherent_infidelity:.2g} without noise"
+    return f"{found}, but the limit is {check.limit:.2g}"

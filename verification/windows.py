@@ -13,6 +13,7 @@ from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import GateRecord, Play, Schedule
 from fockstack.verification.neighbours import Neighbours
+from fockstack.verification.report import GateCheck
 
 SLACK_NS = 1e-6
 
@@ -38,11 +39,11 @@ def phase_factors(frames: Iterable[Array | tuple[float, ...]]) -> Array:
     return reduce(np.kron, (np.exp(1j * np.asarray(frame)) for frame in frames), np.ones(1))
 
 
-def describe(gate: GateRecord) -> str:
+def describe(gate: GateRecord | GateCheck) -> str:
     return f"{gate.label} on {', '.join(gate.modes)} at {gate.start_ns:.12g} ns"
 
 
-class Ledger:
+class GateWindows:
     """The windows of a schedule, and the problems that show without simulating anything."""
 
     def __init__(self, schedule: Schedule) -> None:

@@ -38,13 +38,11 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Check in QuTiP that a schedule's pulses do what its gates say. Exits with 1 if not."""
-    from fockstack.pulses.schedule import Schedule
     from fockstack.verification.sensitivity import sensitivities
     from fockstack.verification.verify import verify
 
-    schedule = Schedule.load(path)
-    result = verify(schedule, device=device, tolerance=tolerance, effort=effort)
-    table = sensitivities(schedule, device) if sensitivity else []
+    result = verify(path, device=device, tolerance=tolerance, effort=effort)
+    table = sensitivities(path, device) if sensitivity else []
     if as_json:
         more = {"sensitivity": [row._asdict() for row in table]} if sensitivity else {}
         print_json(result.to_data() | more)

@@ -29,13 +29,13 @@ class Frame(NamedTuple):
 
 def frame_of(device: Device, stretch: Stretch) -> Frame | None:
     """For the mode that goes furthest out and back, unless the plain frame serves as well."""
-    lengths, pushes = np.diff(stretch.edges), defaultdict[str, Array](lambda: np.zeros(1))
+    lengths, mean_drives = np.diff(stretch.edges), defaultdict[str, Array](lambda: np.zeros(1))
     for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
-        if len(drive.elements) == 1 and (mode := drive.elements[0]) in device.modes:
+        if (mode := drive.channel.name) in device.modes:
             carrier = np.exp(-1j * drive.detuning * (stretch.edges[1:] - lengths / 2))
             mean = amplitudes * carrier * np.sinc(drive.detuning * lengths / (2 * np.pi))
-            pushes[mode] = pushes[mode] + mean
-    frames = [Frame(mode, frame_path(push, lengths)) for mode, push in pushes.items()]
+            mean_drives[mode] = mean_drives[mode] + mean
+    frames = [Frame(mode, frame_path(mean, lengths)) for mode, mean in mean_drives.items()]
     far = (frame for frame in frames if goes_far(frame.path))
     return max(far, key=lambda frame: abs(frame.path).max(), default=None)
 

@@ -1,8 +1,9 @@
 """The reference simulation: a schedule's samples in QuTiP's Lindblad model of its device.
 
-Cells evolve apart until a coupler joins them. While no mode is driven, photon numbers that the
-state does not reach are left out. Once a cell has met its last coupler, the few entries that are
-asked for go backwards through its remaining pulses (the Heisenberg picture), if that is less work.
+A cluster is a group of elements that always-on couplings join. Clusters evolve apart until a
+coupler joins them. While no mode is driven, photon numbers that the state does not reach are left
+out. Once a cluster has met its last coupler, the few entries that are asked for go backwards
+through its remaining pulses (the Heisenberg picture), if that is less work.
 """
 
 import math
@@ -21,13 +22,13 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.reference.model import Equation, photon_numbers, tensor_offsets
 from fockstack.simulation.reference.solver import advance, seconds
 from fockstack.simulation.reference.timeline import (
-    Drive,
     Elements,
-    Stage,
+    Period,
     Stretch,
-    cells,
+    TimedDrive,
+    clusters,
     drives_of,
-    stages,
+    periods,
 )
 
 Watcher = Callable[[Elements, float, Array, Mapping[str, Array]], None]
@@ -42,14 +43,12 @@ _COPIES_OF_THE_STATE = 30
 
 
 def populations(schedule: Schedule, levels: Mapping[str, int], noise: bool) -> Array:
-    """The chance of each basis state at `body_ns`, with one axis for each element of `levels`."""
+    """The probability of each basis state at `body_ns`, with an axis for each of `levels`."""
     drives = drives_of(schedule, schedule.body)
     run = Evolution(schedule.device, levels, drives, schedule.body_ns, noise)
     keep = {name: diagonal(size) for name, size in levels.items()} if noise else {}
-    run.require_feasible(
-        "Use the fast engine, or simulate without noise." if noise else "Use the sampler.",
-        keep=keep,
-    )
+    remedy = "Use the fast engine, or simulate without noise." if noise else "Use the sampler."
+    run.require_feasible(remedy, keep=keep)
     final = run.apply(keep=keep)[..., 0]
     return np.asarray(np.maximum(final.real, 0) if noise else abs(final) ** 2)
 
@@ -83,7 +82,7 @@ class Evolution:
         self,
         device: Device,
         levels: Mapping[str, int],
-        drives: Sequence[Drive],
+        drives: Sequence[TimedDrive],
         stop_ns: float,
         noise: bool,
     ) -> None:
@@ -91,7 +90,7 @@ class Evolution:
             raise InputError(f"{name} is driven, but is not among the elements {list(levels)}")
         self.device, self.levels, self.noise = device, dict(levels), noise
         self.shape = {name: size ** (1 + noise) for name, size in levels.items()}
-        self._stages = stages(device, list(levels), drives, stop_ns)
+        self._periods = periods(device, list(levels), drives, stop_ns)
         self._equations: dict[tuple[Elements, int | None], Equation] = {}
 
     def apply(
@@ -106,36 +105,36 @@ class Evolution:
         The result has only the entries `keep[name]` along the axis of an element named there.
         """
         if states is None:
-            factors = [self._vacuum(cell) for cell in cells(self.device, list(self.levels))]
+            factors = list(map(self._vacuum, clusters(self.device, list(self.levels))))
         else:
             factors = [_Factor(tuple(self.levels), states.astype(complex, copy=False))]
         with single_threaded_blas():
-            for stage in track(self._stages, "QuTiP stages"):
-                touched = [f for f in factors if set(f.elements) & set(stage.elements)]
-                factors = [f for f in factors if not set(f.elements) & set(stage.elements)]
-                joint = _product(touched, stage.elements)
-                factors.append(self._cross(stage, joint, keep or {}, watch))
+            for period in track(self._periods, "QuTiP periods"):
+                touched = [f for f in factors if set(f.elements) & set(period.elements)]
+                factors = [f for f in factors if not set(f.elements) & set(period.elements)]
+                joint = _product(touched, period.elements)
+                factors.append(self._advance(period, joint, keep or {}, watch))
         self._equations.clear()
         return _product(factors, tuple(self.levels)).tensor
 
     def cost(self, batch: int | None = None, keep: Mapping[str, Array] | None = None) -> Cost:
-        """Of `apply` on a batch of this size, or on vacuum."""
+        """The time and memory that `apply` needs for a batch of this size, or for vacuum."""
         shape, keep = dict(self.shape), keep or {}
         joined = {name: set(shape) if batch else {name} for name in shape}
         total, largest = 0.0, 0
-        for stage in self._stages:
-            factor = set().union(*(joined[name] for name in stage.elements))
+        for period in self._periods:
+            factor = set().union(*(joined[name] for name in period.elements))
             joined.update(dict.fromkeys(factor, factor))
             size = math.prod(shape[name] for name in factor) * (batch or 1)
-            own = math.prod(shape[name] for name in stage.elements)
-            if stage.final:
-                shape.update({name: len(keep[name]) for name in stage.elements if name in keep})
-            columns = min(size // own, math.prod(shape[name] for name in stage.elements))
+            own = math.prod(shape[name] for name in period.elements)
+            if period.final:
+                shape.update({name: len(keep[name]) for name in period.elements if name in keep})
+            columns = min(size // own, math.prod(shape[name] for name in period.elements))
             largest = max(largest, 4 * size, _COPIES_OF_THE_STATE * own)
             if largest > 1e15:
                 return Cost(math.inf, 16 * 4 * math.prod(self.shape.values()))
-            total += 3e-8 * size * (1 + len(stage.stretches))
-            total += sum(self._seconds(stage, stretch, columns) for stretch in stage.stretches)
+            total += 3e-8 * size * (1 + len(period.stretches))
+            total += sum(self._seconds(period, stretch, columns) for stretch in period.stretches)
         return Cost(total, 16 * max(largest, 2 * math.prod(shape.values())))
 
     def require_feasible(
@@ -152,39 +151,38 @@ class Evolution:
                 f"{LONGEST_SECONDS // 60}. {remedy}"
             )
 
-    def _seconds(self, stage: Stage, stretch: Stretch, columns: int) -> float:
-        exact, stepped = seconds(self.device, self._levels(stage.elements), self.noise, stretch)
+    def _seconds(self, period: Period, stretch: Stretch, columns: int) -> float:
+        exact, stepped = seconds(self.device, self._levels(period.elements), self.noise, stretch)
         if self.noise and not self._displaces(stretch):
             # The cap on photons and the packing of sectors each save a factor of about 3.
-            modes = sum(name in self.device.modes for name in stage.elements)
+            modes = sum(name in self.device.modes for name in period.elements)
             stepped /= 3 ** ((modes > 1) + (columns > 3))
         return min(exact, stepped * columns)
 
-    def _cross(
-        self, stage: Stage, factor: _Factor, keep: Mapping[str, Array], watch: Watcher | None
+    def _advance(
+        self, period: Period, factor: _Factor, keep: Mapping[str, Array], watch: Watcher | None
     ) -> _Factor:
-        """Take a factor, whose first axes are the stage's elements, through the stage."""
-        shape = [self.shape[name] for name in stage.elements]
-        kept = [np.arange(size) for size in shape]
-        if stage.final:
-            kept = [keep.get(name, every) for name, every in zip(stage.elements, kept, strict=True)]
+        """Take a factor, whose first axes are the period's elements, through the period."""
+        shape = [self.shape[name] for name in period.elements]
+        keep = keep if period.final else {}
+        kept = [keep.get(name, np.arange(self.shape[name])) for name in period.elements]
         wanted = np.ravel_multi_index(np.ix_(*kept), shape).ravel()
         states = factor.tensor.reshape(math.prod(shape), -1)
         # Going backwards forgoes the cap on photons, which pays only at the end.
-        backwards = len(wanted) < states.shape[1] and (stage.final or not self.noise)
-        if backwards and stage.stretches and not watch:
+        backwards = len(wanted) < states.shape[1] and (period.final or not self.noise)
+        if backwards and period.stretches and not watch:
             rows = np.zeros((len(states), len(wanted)), complex)
             rows[wanted, np.arange(len(wanted))] = 1
-            for stretch in reversed(stage.stretches):
-                rows = advance(self._equation(stage.elements), stretch, rows, transposed=True)
+            for stretch in reversed(period.stretches):
+                rows = advance(self._equation(period.elements), stretch, rows, transposed=True)
             states = rows.T @ states
         else:
-            look = partial(_show, watch, stage.elements, shape) if watch else None
-            for stretch in stage.stretches:
-                photons = self._photons(stage.elements, stretch, states)
-                needed = wanted if stage.final and stretch is stage.stretches[-1] else None
-                equation = self._equation(stage.elements, photons)
-                states = advance(equation, stretch, states, wanted=needed, look=look)
+            observe = partial(watch, period.elements) if watch else None
+            for stretch in period.stretches:
+                photons = self._photons(period.elements, stretch, states)
+                needed = wanted if period.final and stretch is period.stretches[-1] else None
+                equation = self._equation(period.elements, photons)
+                states = advance(equation, stretch, states, wanted=needed, observe=observe)
             states = states[wanted] if len(wanted) < len(states) else states
         rest = factor.tensor.shape[len(shape) :]
         return _Factor(factor.elements, states.reshape(*map(len, kept), *rest))
@@ -209,7 +207,7 @@ class Evolution:
         return None
 
     def _displaces(self, stretch: Stretch) -> bool:
-        return any(len(c) == 1 and c[0] in self.device.modes for c in stretch.channels)
+        return any(channel.name in self.device.modes for channel in stretch.channels)
 
     def _levels(self, elements: Elements) -> dict[str, int]:
         return {name: self.levels[name] for name in elements}
@@ -220,10 +218,10 @@ class Evolution:
             self._equations[elements, photons] = equation
         return self._equations[elements, photons]
 
-    def _vacuum(self, cell: Elements) -> _Factor:
-        tensor = np.zeros([*(self.shape[name] for name in cell), 1], complex)
+    def _vacuum(self, cluster: Elements) -> _Factor:
+        tensor = np.zeros([*(self.shape[name] for name in cluster), 1], complex)
         tensor.flat[0] = 1
-        return _Factor(cell, tensor)
+        return _Factor(cluster, tensor)
 
 
 def _product(factors: Sequence[_Factor], leading: Elements) -> _Factor:
@@ -234,14 +232,3 @@ def _product(factors: Sequence[_Factor], leading: Elements) -> _Factor:
         tensor = np.multiply.outer(tensor[..., 0], other.tensor)
     order = (*leading, *(name for name in elements if name not in leading))
     return _Factor(order, tensor.transpose([*map(elements.index, order), len(order)]))
-
-
-def _show(
-    watch: Watcher,
-    elements: Elements,
-    shape: list[int],
-    duration_ns: float,
-    path: Array,
-    alphas: Mapping[str, Array],
-) -> None:
-    watch(elements, duration_ns, path.reshape(len(path), *shape, -1), alphas)

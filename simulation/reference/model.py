@@ -1,7 +1,7 @@
 """The Schrödinger or Lindblad equation of a few elements, built from QuTiP's operators."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import qutip as qt
 from scipy.sparse.csgraph import connected_components
 
 from fockstack.common.arrays import Array
+from fockstack.devices.channels import Channel
 from fockstack.devices.hamiltonian import energies, rates
 from fockstack.devices.model import Device
 from fockstack.simulation.reference.displaced import (
@@ -18,7 +19,7 @@ from fockstack.simulation.reference.displaced import (
     displaced_hamiltonian,
     monomial,
 )
-from fockstack.simulation.reference.timeline import Elements, Stretch
+from fockstack.simulation.reference.timeline import Stretch
 
 Sparse = Any
 
@@ -54,36 +55,35 @@ class Equation:
         self.positions = tensor_positions(shape, self._basis) if noise else self._basis
         # QuTiP has no superoperators on a single state, where nothing can happen anyway.
         self._open = noise and len(self._basis) > 1
-        self._lower = {name: self._lowering(name) for name in levels}
         hamiltonian = qt.qdiags(energies(device, levels).ravel()[self._basis], 0, dtype="csr")
         self._static = self._generator(hamiltonian)
-        for jump in self._jumps() if self._open else ():
-            self._static = self._static + _matrix(qt.lindblad_dissipator(jump))
-        self._drives: dict[Elements, tuple[Sparse, Sparse]] = {}
-        self._sectors: dict[frozenset[Elements], Array] = {}
+        for jump in jump_operators(device, levels) if self._open else ():
+            self._static = self._static + _matrix(qt.lindblad_dissipator(self._restricted(jump)))
+        self._drives: dict[Channel, tuple[Sparse, Sparse]] = {}
+        self._sectors: dict[frozenset[Channel], Array] = {}
         self._displaced: dict[str, Polynomial] = {}
 
     def terms(self, stretch: Stretch) -> list[Term]:
         found = [Term(self._static, 0.0, np.ones(len(stretch.edges) - 1))]
         for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
-            up, down = self._drive(drive.elements)
+            up, down = self._drive(drive.channel)
             found.append(Term(up, -drive.detuning, amplitudes))
             found.append(Term(down, drive.detuning, amplitudes.conj()))
         return found
 
     def frame_terms(self, stretch: Stretch, frame: Frame) -> list[Term]:
         """What a displaced frame adds: it takes up most of the drive, and shifts the mode's a."""
-        up, down = self._drive((frame.mode,))
+        up, down = self._drive(self.device.channels[frame.mode])
         taken = -1j * np.diff(frame.path) / np.diff(stretch.edges)
         found = [Term(up, 0.0, taken), Term(down, 0.0, taken.conj())]
         for powers, matrix in self._shifted(frame.mode).items():
             found.append(Term(matrix, 0.0, monomial(frame, stretch.edges, powers)))
         return found
 
-    def sectors(self, channels: frozenset[Elements]) -> Array:
+    def sectors(self, channels: frozenset[Channel]) -> Array:
         """A label for each entry; entries with different labels do not mix under these drives."""
         if channels not in self._sectors:
-            links = sum((abs(self._drive(name)[0]) for name in channels), abs(self._static))
+            links = sum((abs(self._drive(c)[0]) for c in channels), abs(self._static))
             self._sectors[channels] = connected_components(links, directed=False)[1]
         return self._sectors[channels]
 
@@ -95,7 +95,8 @@ class Equation:
     def _shifted(self, mode: str) -> Polynomial:
         """The static generator's terms in α, for a + α in place of this mode's a."""
         if mode not in self._displaced:
-            axis, lower = list(self.levels).index(mode), self._lower[mode]
+            axis = list(self.levels).index(mode)
+            lower = self._restricted(drive_operator(self.device.channels[mode], self.levels).dag())
             ladder, shape = energies(self.device, {**self.levels, mode: 3}), self.levels.values()
             steps = (np.diff(ladder, order, axis).take([0], axis) for order in (1, 2))
             detuning, kerr = (
@@ -110,35 +111,33 @@ class Equation:
             self._displaced[mode] = {p: m for p, m in total.items() if any(p) and m.count_nonzero()}
         return self._displaced[mode]
 
-    def _lowering(self, name: str) -> Any:
-        factors = [
-            (qt.destroy(size) if size > 1 else qt.qzero(1)) if other == name else qt.qeye(size)
-            for other, size in self.levels.items()
-        ]
-        whole = _matrix(qt.tensor([factor.to("csr") for factor in factors]))
-        return qt.Qobj(whole[self._basis][:, self._basis])
-
-    def _jumps(self) -> list[Any]:
-        jumps = []
-        for name, lower in self._lower.items():
-            operators = (lower, lower.dag(), lower.dag() * lower)
-            for rate, operator in zip(rates(self.device, name), operators, strict=True):
-                if rate > 0:
-                    jumps.append(math.sqrt(rate) * operator)
-        return jumps
+    def _restricted(self, operator: Any) -> Any:
+        return qt.Qobj(_matrix(operator)[self._basis][:, self._basis])
 
     def _generator(self, operator: Any) -> Sparse:
         if self._open:
             operator = qt.spre(operator) - qt.spost(operator)
         return -1j * _matrix(operator)
 
-    def _drive(self, channel: Elements) -> tuple[Sparse, Sparse]:
+    def _drive(self, channel: Channel) -> tuple[Sparse, Sparse]:
         if channel not in self._drives:
-            raising = self._lower[channel[0]].dag()
-            if len(channel) == 2:
-                raising = qt.Qobj(raising.data @ self._lower[channel[1]].data)
+            raising = self._restricted(drive_operator(channel, self.levels))
             self._drives[channel] = self._generator(raising), self._generator(raising.dag())
         return self._drives[channel]
+
+
+def drive_operator(channel: Channel, levels: Mapping[str, int]) -> Any:
+    """The channel's R as a `qutip.Qobj` on the elements of `levels`."""
+    own = dict(zip(channel.elements, channel.factors(levels), strict=True))
+    return qt.tensor([qt.Qobj(own.get(e, np.eye(n))).to("csr") for e, n in levels.items()])
+
+
+def jump_operators(device: Device, levels: Mapping[str, int]) -> Iterator[Any]:
+    """Loss, heating and dephasing of each element in 1/√ns, without those whose rate is zero."""
+    for name in levels:
+        up = drive_operator(device.channels[name], levels)
+        pairs = zip(rates(device, name), (up.dag(), up, up * up.dag()), strict=True)
+        yield from (math.sqrt(rate) * operator for rate, operator in pairs if rate)
 
 
 def photon_numbers(device: Device, levels: Mapping[str, int]) -> Array:

@@ -16,20 +16,21 @@ from scipy import sparse
 from scipy.linalg import expm
 
 from fockstack.common.arrays import Array
-from fockstack.devices.hamiltonian import KHZ, energies
+from fockstack.devices.hamiltonian import KHZ, MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.simulation.reference.displaced import frame_of
 from fockstack.simulation.reference.model import Equation, Term
 from fockstack.simulation.reference.timeline import Stretch
 
-Look = Callable[[float, Array, Mapping[str, Array]], None]
-"""Called for each step with its duration, the states at an odd number of even times in it, and the
+Observer = Callable[[float, Array, Mapping[str, Array]], None]
+"""Called for each step with its duration, the kets at an odd number of even times in it, and the
 α at those times of any mode whose frame is displaced."""
+_StepObserver = Callable[[Array, Array], None]
 
 _KET_TOLERANCES = {"atol": 1e-10, "rtol": 1e-8}
 _DENSITY_TOLERANCES = {"atol": 1e-9, "rtol": 1e-6}
-_LOOK_EVERY_NS = 4
-_MOST_LOOKS = 16
+_OBSERVE_EVERY_NS = 4
+_MOST_OBSERVATIONS = 16
 
 
 def advance(
@@ -39,7 +40,7 @@ def advance(
     *,
     transposed: bool = False,
     wanted: Array | None = None,
-    look: Look | None = None,
+    observe: Observer | None = None,
 ) -> Array:
     """Multiply the columns of `states`, flattened tensors, by the propagator or its transpose.
 
@@ -79,13 +80,14 @@ def advance(
         terms = [_transposed(term, stretch.duration_ns) for term in terms]
         edges = stretch.duration_ns - edges[::-1]
 
-    def look_in_frame(times: Array, path: Array) -> None:
-        if look:
+    def in_frame(times: Array, path: Array) -> None:
+        if observe:
             turn = np.exp(-1j * np.outer(times, frame))
             alphas = {displaced.mode: np.interp(times, edges, displaced.path)} if displaced else {}
-            look(times[-1] - times[0], unpack(path * turn[:, :, None]), alphas)
+            kets = unpack(path * turn[:, :, None]).reshape(len(path), *equation.levels.values(), -1)
+            observe(times[-1] - times[0], kets, alphas)
 
-    moved = solve(_rotated(terms, frame), edges, states[packing], look_in_frame if look else None)
+    moved = solve(_rotated(terms, frame), edges, states[packing], in_frame if observe else None)
     return unpack(moved * np.exp(-1j * frame * stretch.duration_ns)[:, None])
 
 
@@ -93,24 +95,24 @@ def seconds(
     device: Device, levels: Mapping[str, int], noise: bool, stretch: Stretch
 ) -> tuple[float, float]:
     """Rough CPU time of a stretch: by exponentials, and by the integrator for each column."""
-    driven = {name for channel in stretch.channels for name in channel}
-    turning = 0.0
+    driven = {name for channel in stretch.channels for name in channel.elements}
+    fastest = 0.0
     for name in levels.keys() & device.ancillas.keys():
         shifts = sum(abs(link.chi_khz) * levels.get(link.mode, 0) for link in device.links(name))
         anharmonicity = abs(device.ancillas[name].anharmonicity_mhz) * (name in driven)
-        turning += 2e-3 * math.pi * (anharmonicity + 1e-3 * shifts)
+        fastest += MHZ * (anharmonicity + 1e-3 * shifts)
     displaced = frame_of(device, stretch)
     for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
-        if displaced and drive.elements == (displaced.mode,):
+        if displaced and drive.channel.name == displaced.mode:
             chi = sum(abs(link.chi_khz) for link in device.links(displaced.mode))
-            turning += 4 * KHZ * chi * float(np.mean(abs(displaced.path) ** 2))
+            fastest += 4 * KHZ * chi * float(np.mean(abs(displaced.path) ** 2))
             continue
-        turning += 4 * abs(amplitudes).max() * math.prod(levels[e] for e in drive.elements) ** 0.5
+        fastest += 4 * abs(amplitudes).max() * math.prod(levels[e] for e in drive.elements) ** 0.5
     steps = len(stretch.edges) - 1
-    calls = 30 * steps + 6 * turning * stretch.duration_ns
+    calls = 30 * steps + 6 * fastest * stretch.duration_ns
     size = math.prod(float(n) ** (1 + noise) for n in levels.values())
     stepped = calls * (1e-5 + 3e-8 * size) * (2 if displaced else 1)
-    tones = {(drive.elements, drive.detuning) for drive in stretch.drives}
+    tones = {(drive.channel, drive.detuning) for drive in stretch.drives}
     if driven - device.ancillas.keys() or len(tones) > len(driven):
         return math.inf, stepped
     # The sum of the cubes of the sectors' sizes.
@@ -133,7 +135,7 @@ def _anharmonic_frame(equation: Equation, stretch: Stretch) -> Array:
     """The interaction picture of undriven ancillas, whose third level would set the step size."""
     frame = np.zeros(len(equation.positions))
     for name, size in equation.levels.items():
-        if name in equation.device.ancillas and (name,) not in stretch.channels:
+        if name in equation.device.ancillas.keys() - {c.name for c in stretch.channels}:
             frame += equation.frequencies(name, energies(equation.device, {name: size}))
     return frame
 
@@ -161,38 +163,34 @@ def _rotated(terms: list[Term], frame: Array) -> list[Term]:
     return rotated or [static]
 
 
-def _steps(edges: Array, looking: bool) -> Iterator[tuple[int, Array]]:
+def _steps(edges: Array, observed: bool) -> Iterator[tuple[int, Array]]:
     for step, duration in enumerate(np.diff(edges)):
-        parts = min(2 * math.ceil(duration / (2 * _LOOK_EVERY_NS)), _MOST_LOOKS) if looking else 1
-        yield step, np.linspace(edges[step], edges[step + 1], parts + 1)
+        parts = min(2 * math.ceil(duration / (2 * _OBSERVE_EVERY_NS)), _MOST_OBSERVATIONS)
+        yield step, np.linspace(edges[step], edges[step + 1], parts + 1 if observed else 2)
 
 
 def _exponentiate(
-    labels: Array,
-    terms: list[Term],
-    edges: Array,
-    states: Array,
-    look: Callable[[Array, Array], None] | None,
+    labels: Array, terms: list[Term], edges: Array, states: Array, observe: _StepObserver | None
 ) -> Array:
     order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)[labels]
     groups = [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes)]
     blocks = [np.stack([_blocks(term, group) for term in terms], axis=-1) for group in groups]
     amplitudes = np.array([term.amplitudes for term in terms], complex)
     # For many columns it is cheaper to multiply the steps together first.
-    gather = not look and states.shape[1] > sizes.max()
+    gather = not observe and states.shape[1] > sizes.max()
     parts = [np.eye(group.shape[1]) if gather else states[group] for group in groups]
-    for step, times in _steps(edges, bool(look)):
-        path = np.empty((len(times) if look else 0, *states.shape), complex)
+    for step, times in _steps(edges, bool(observe)):
+        path = np.empty((len(times) if observe else 0, *states.shape), complex)
         for index, (group, block) in enumerate(zip(groups, blocks, strict=True)):
             propagator = expm(block @ amplitudes[:, step] * (times[1] - times[0]))
             history = [parts[index]]
             for _ in times[1:]:
                 history.append(propagator @ history[-1])
             parts[index] = history[-1]
-            if look:
+            if observe:
                 path[:, group] = history
-        if look:
-            look(times, path)
+        if observe:
+            observe(times, path)
     moved = np.empty_like(states)
     for group, part in zip(groups, parts, strict=True):
         moved[group] = part @ states[group] if gather else part
@@ -213,7 +211,7 @@ def _integrate(
     terms: list[Term],
     edges: Array,
     states: Array,
-    look: Callable[[Array, Array], None] | None,
+    observe: _StepObserver | None,
 ) -> Array:
     held: list[Any] = [term.amplitudes[0].tolist() for term in terms]
     middle = 0.0
@@ -235,12 +233,12 @@ def _integrate(
     parts = [[qt.Qobj(1j * term.matrix), coefficient(index)] for index, term in enumerate(terms)]
     options = {"method": "vern7", "nsteps": 10**9, "normalize_output": False, **tolerances}
     solver = qt.SESolver(qt.QobjEvo(parts, compress=False), options=options)
-    for step, times in _steps(edges, bool(look)):
+    for step, times in _steps(edges, bool(observe)):
         held[:] = [term.amplitudes[step].tolist() for term in terms]
         middle = float(times[0] + times[-1]) / 2
         solver.start(qt.Qobj(np.asfortranarray(states)), times[0])
         path = [states, *(solver.step(time).full() for time in times[1:])]
         states = path[-1]
-        if look:
-            look(times, np.array(path))
+        if observe:
+            observe(times, np.array(path))
     return states

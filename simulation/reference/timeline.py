@@ -1,7 +1,7 @@
 """A schedule's plays cut into pieces that a solver can take one at a time.
 
-A stage is a time during which some elements are coupled to no others. It is made of stretches, in
-each of which the same plays sound, and a stretch of steps, in each of which every sample is held.
+A period is a time during which some elements are coupled to no others. It is made of stretches, in
+each of which the same plays are on, and a stretch of steps, in each of which every sample is held.
 The solver stops at the end of every step, so it cannot pass over a pulse, however short.
 """
 
@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.devices.channels import Channel
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import Play, Schedule
@@ -21,13 +22,10 @@ Elements = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
-    """ε(t) = samples[k] · exp(i·phase − i·detuning·t) in rad/ns.
+class TimedDrive:
+    """ε(t) = samples[k] · exp(i·phase − i·detuning·t) in rad/ns, on one channel."""
 
-    It raises the first of `elements`, and lowers the second if there is one.
-    """
-
-    elements: Elements
+    channel: Channel
     samples: Array
     start_ns: float
     step_ns: float
@@ -35,25 +33,24 @@ class Drive:
     phase: float
 
     @property
+    def elements(self) -> Elements:
+        return self.channel.elements
+
+    @property
     def stop_ns(self) -> float:
         return self.start_ns + self.step_ns * len(self.samples)
 
 
-def drives_of(schedule: Schedule, plays: Iterable[Play], origin_ns: float = 0.0) -> list[Drive]:
+def drives_of(
+    schedule: Schedule, plays: Iterable[Play], origin_ns: float = 0.0
+) -> list[TimedDrive]:
     """The plays on a clock that starts at `origin_ns`."""
     drives = []
     for play in plays:
         waveform, detuning = schedule.waveforms[play.waveform], MHZ * play.detuning_mhz
-        drives.append(
-            Drive(
-                elements=schedule.device.driven_by(play.channel),
-                samples=MHZ * waveform.samples,
-                start_ns=play.start_ns - origin_ns,
-                step_ns=waveform.step_ns,
-                detuning=detuning,
-                phase=play.phase_rad - detuning * origin_ns,
-            )
-        )
+        channel, start_ns = schedule.device.channels[play.channel], play.start_ns - origin_ns
+        samples, phase = MHZ * waveform.samples, play.phase_rad - detuning * origin_ns
+        drives.append(TimedDrive(channel, samples, start_ns, waveform.step_ns, detuning, phase))
     return drives
 
 
@@ -64,7 +61,7 @@ class Stretch:
     During it, drive j is `amplitudes[j, k]` · exp(−i·detuning·t) on that same clock.
     """
 
-    drives: tuple[Drive, ...]
+    drives: tuple[TimedDrive, ...]
     edges: Array
     amplitudes: Array
 
@@ -73,12 +70,12 @@ class Stretch:
         return float(self.edges[-1])
 
     @property
-    def channels(self) -> frozenset[Elements]:
-        return frozenset(drive.elements for drive in self.drives)
+    def channels(self) -> frozenset[Channel]:
+        return frozenset(drive.channel for drive in self.drives)
 
 
 @dataclass(frozen=True)
-class Stage:
+class Period:
     """`final` says that nothing happens to these elements afterwards."""
 
     elements: Elements
@@ -86,38 +83,38 @@ class Stage:
     final: bool
 
 
-def cells(device: Device, elements: Sequence[str]) -> list[Elements]:
+def clusters(device: Device, elements: Sequence[str]) -> list[Elements]:
     """The groups of elements that always-on couplings hold together."""
     pairs = [(link.mode, link.ancilla) for name in elements for link in device.links(name)]
     pairs += [cross.modes for cross in device.cross_kerr if cross.rate_khz]
     return _groups(elements, pairs)
 
 
-def stages(
-    device: Device, elements: Sequence[str], drives: Sequence[Drive], stop_ns: float
-) -> list[Stage]:
+def periods(
+    device: Device, elements: Sequence[str], drives: Sequence[TimedDrive], stop_ns: float
+) -> list[Period]:
     """From time zero to `stop_ns`, in an order in which they can be applied."""
-    clocks = dict.fromkeys(cells(device, elements), 0.0)
-    bonds = [pair for cell in clocks for pair in pairwise(cell)]
-    cell_of = {name: cell for cell in clocks for name in cell}
-    bridges = [d for d in drives if cell_of[d.elements[0]] != cell_of[d.elements[-1]]]
+    clocks = dict.fromkeys(clusters(device, elements), 0.0)
+    bonds = [pair for cluster in clocks for pair in pairwise(cluster)]
+    cluster_of = {name: cluster for cluster in clocks for name in cluster}
+    bridges = [d for d in drives if cluster_of[d.elements[0]] != cluster_of[d.elements[-1]]]
     found = []
 
     def add(group: Elements, start: float, stop: float, final: bool = False) -> None:
-        found.append(Stage(group, tuple(_stretches(group, drives, start, stop)), final))
+        found.append(Period(group, tuple(_stretches(group, drives, start, stop)), final))
 
     for start, stop, active in _intervals(bridges, 0.0, stop_ns):
         for group in _groups(elements, bonds + [drive.elements for drive in active]):
             if group in clocks:
                 continue
-            for cell in clocks:
-                if cell[0] in group:
-                    add(cell, clocks[cell], start)
-                    clocks[cell] = stop
+            for cluster in clocks:
+                if cluster[0] in group:
+                    add(cluster, clocks[cluster], start)
+                    clocks[cluster] = stop
             add(group, start, stop)
-    for cell, clock in clocks.items():
-        add(cell, clock, stop_ns, final=True)
-    return [stage for stage in found if stage.stretches or stage.final]
+    for cluster, clock in clocks.items():
+        add(cluster, clock, stop_ns, final=True)
+    return [period for period in found if period.stretches or period.final]
 
 
 def _groups(elements: Sequence[str], pairs: Iterable[Elements]) -> list[Elements]:
@@ -129,13 +126,13 @@ def _groups(elements: Sequence[str], pairs: Iterable[Elements]) -> list[Elements
 
 
 def _intervals(
-    drives: Sequence[Drive], start: float, stop: float
-) -> Iterator[tuple[float, float, tuple[Drive, ...]]]:
+    drives: Sequence[TimedDrive], start: float, stop: float
+) -> Iterator[tuple[float, float, tuple[TimedDrive, ...]]]:
     ends = np.array([(drive.start_ns, drive.stop_ns) for drive in drives]).reshape(-1, 2)
     for left, right in pairwise(_cuts(ends.ravel(), start, stop)):
         middle = (left + right) / 2
-        sounding = np.flatnonzero((ends[:, 0] < middle) & (middle < ends[:, 1]))
-        yield float(left), float(right), tuple(drives[index] for index in sounding.tolist())
+        playing = np.flatnonzero((ends[:, 0] < middle) & (middle < ends[:, 1]))
+        yield float(left), float(right), tuple(drives[index] for index in playing.tolist())
 
 
 def _cuts(times: Array, start: float, stop: float) -> Array:
@@ -143,7 +140,7 @@ def _cuts(times: Array, start: float, stop: float) -> Array:
 
 
 def _stretches(
-    group: Elements, drives: Sequence[Drive], start: float, stop: float
+    group: Elements, drives: Sequence[TimedDrive], start: float, stop: float
 ) -> Iterator[Stretch]:
     own = [drive for drive in drives if drive.elements[0] in group]
     for left, right, active in _intervals(own, start, stop):

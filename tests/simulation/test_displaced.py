@@ -16,7 +16,7 @@ from fockstack.simulation.reference.engine import Evolution
 from fockstack.simulation.reference.timeline import drives_of
 from fockstack.simulation.sampler.sample import sample
 from fockstack.simulation.simulate import simulate
-from fockstack.verification.budget import Tally
+from fockstack.verification.budget import ErrorTally
 
 KEPT = {"c0": 4, "q0": 2}
 LOSSY = {"t1_us": 8, "kerr_khz": -20, "thermal_population": 0.1}
@@ -78,7 +78,7 @@ def test_the_budget_and_the_way_back_match_the_plain_frame(monkeypatch):
 
     def run(levels):
         evolution = Evolution(plays.device, {"c0": levels, "q0": 3}, drives, plays.body_ns, False)
-        tally = Tally(plays.device, evolution.levels)
+        tally = ErrorTally(plays.device, evolution.levels)
         start = np.eye(3 * levels, 6).reshape(levels, 3, 6)
         forwards = evolution.apply(start, watch=tally)[:1, :2]
         backwards = evolution.apply(start, keep={"c0": np.arange(1), "q0": np.arange(2)})

@@ -1,4 +1,4 @@
-"""The figures of docs/ndar-results.md: python benchmarks/remapping.py TABLE [SEEDS].
+"""The figures of docs/results/ndar.md: python benchmarks/remapping.py TABLE [SEEDS].
 
 TABLE is model, grid, defaults, main or cheapest.
 """

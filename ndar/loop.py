@@ -96,19 +96,16 @@ class Loop:
         return chosen.assignment if chosen else settings.target
 
     def _best_of(self, rounds: Iterable[Round]) -> Round | None:
-        best = None
+        best, sign = None, self.setup.problem.sign
         for found in rounds:
-            if found.best is None:
-                continue
-            if best is None or not reaches(best.best, found.best, self.setup.problem.sign):
+            if found.best is not None and not (best and reaches(best.best, found.best, sign)):
                 best = found
         return best
 
     def _seed(self, purpose: int) -> int:
         key = len(self.history), len(self.trials), purpose
-        return int(
-            np.random.SeedSequence(self.setup.settings.seed, spawn_key=key).generate_state(1)[0]
-        )
+        sequence = np.random.SeedSequence(self.setup.settings.seed, spawn_key=key)
+        return int(sequence.generate_state(1)[0])
 
 
 def reaches(value: float | None, wanted: float, sign: int) -> bool:

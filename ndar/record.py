@@ -20,7 +20,7 @@ RECORD_NAME = "run.json"
 _VERSION = 1
 
 
-class Plan(Model):
+class RunPlan(Model):
     """What a run was asked to do, and the angles it started from."""
 
     problem: ProblemFile
@@ -35,7 +35,7 @@ class Plan(Model):
         given = {"device": setup.device, "settings": setup.settings}
         return cls(problem=problem, **given, gamma=angles.gamma, beta=angles.beta)
 
-    def difference(self, other: "Plan") -> str | None:
+    def difference(self, other: "RunPlan") -> str | None:
         """What keeps `other` from continuing this run. Only the stopping rules may differ."""
         for name, value in self.settings:
             if name not in STOPPING_RULES and value != (new := getattr(other.settings, name)):
@@ -82,10 +82,8 @@ class Batch(Model):
         return f"{self.name}.json"
 
     def request(self) -> Request:
-        angles = Angles(self.gamma, self.beta)
-        return Request(
-            self.round, self.target, self.gauge, angles, self.loss, self.shots, self.seed
-        )
+        aim = self.round, self.target, self.gauge
+        return Request(*aim, Angles(self.gamma, self.beta), self.loss, self.shots, self.seed)
 
 
 class Receipt(Model):
@@ -100,7 +98,7 @@ class Record(Model):
 
     format: Literal["fockstack.run"] = "fockstack.run"
     version: Literal[1] = 1
-    plan: Plan
+    plan: RunPlan
     history: tuple[Round, ...] = ()
     trials: tuple[Round, ...] = ()
     latest: Batch | None = None

@@ -1,7 +1,7 @@
 """A run of NDAR that can be asked, told, saved and taken up again."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -10,28 +10,34 @@ from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes, write_atomically
 from fockstack.common.models import FrozenDict
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.devices.model import Device
 from fockstack.ndar.analysis.controls import Comparison, compare
 from fockstack.ndar.levels import to_values
 from fockstack.ndar.loop import Loop
 from fockstack.ndar.receipts import check_counts
-from fockstack.ndar.record import RECORD_NAME, Batch, Plan, Receipt, Record
+from fockstack.ndar.record import RECORD_NAME, Batch, Receipt, Record, RunPlan
 from fockstack.ndar.rounds import Round
 from fockstack.ndar.samplers.protocol import Sampler, Shots
-from fockstack.ndar.settings import Settings
+from fockstack.ndar.settings import Settings, options_in
 from fockstack.ndar.setup import Setup, require_room
 from fockstack.problems.problem import Problem
+from fockstack.problems.readers.load import ProblemLike
 from fockstack.pulses.counts import Counts
 from fockstack.pulses.schedule import Schedule
+from fockstack.qaoa.angles import LayerAngles
 from fockstack.qaoa.gauges import GaugeRule
 
 
 class Run(Displayed):
-    """`ask` for a schedule and `tell` its counts, until the run has `stopped`.
+    """A run of NDAR: `ask` for a schedule and `tell` its counts, until the run has `stopped`.
 
     It comes from `start` or `load`, or finished from `solve`. With a folder, each step is saved
     whole or not at all: the next schedule is written first, and then the record that names it.
+
+    Attributes:
+        folder: Where the record and the schedules are kept, or None.
     """
 
     def __init__(self, setup: Setup, record: Record, folder: Path | None) -> None:
@@ -40,17 +46,121 @@ class Run(Displayed):
         self._on_disk = self._read_disk()
 
     @classmethod
+    @checks_options
     def start(
-        cls, problem: Any, k: int | None = None, *, folder: PathLike | None = None, **options: Any
+        cls,
+        problem: ProblemLike,
+        k: int | None = None,
+        *,
+        folder: PathLike | None = None,
+        device: PathLike | Device | None = None,
+        layers: int | None = None,
+        gamma: LayerAngles | None = None,
+        beta: LayerAngles | None = None,
+        entangler: str | None = None,
+        mixer_gates: str | None = None,
+        encoding: str | None = None,
+        xy_mixer: str | None = None,
+        gate_damping: float | None = None,
+        gauge: str | GaugeRule | None = None,
+        gauge_placement: str | None = None,
+        target: Sequence[int] | None = None,
+        attractor: Sequence[int] | int | None = None,
+        greedy: str | None = None,
+        ties: str | None = None,
+        invalid: str | None = None,
+        loss: float | None = None,
+        first_loss: float | None = None,
+        loss_in: str | None = None,
+        thermal: float | None = None,
+        dephasing: float | None = None,
+        fidelity: float | None = None,
+        shots: int | None = None,
+        iterations: int | None = None,
+        patience: int | None = None,
+        target_value: float | None = None,
+        tune_shots: int | None = None,
+        tune_steps: int | None = None,
+        seed: int | None = None,
+        minimise: bool | None = None,
+        enforce: str | None = None,
+        penalty: float | None = None,
     ) -> Self:
-        """Begin a run whose counts come from outside. The options are those of `ndar start`."""
-        if (sampler := options.pop("sampler", None)) is not None:
-            raise InputError(f"sampler is {sampler!r}, but this run is told its counts; use solve")
-        return cls._open(Setup.of(problem, k, sampler="lab", **options), folder)
+        """Begin a run whose counts come from outside, such as from a lab.
+
+        The options are those of `solve`. One left at None has the default in brackets.
+
+        Args:
+            problem: A graph or problem file, a networkx graph or a `Problem`.
+            k: The number of colours, for a graph.
+            folder: Where to keep the record and the schedules. A run that is there is resumed.
+            device: A built-in device, a device file or a `Device` ("grid").
+            layers: The number of QAOA layers (1, or as many as there are angles).
+            gamma: The cost angle of each layer (optimised).
+            beta: The mixer angle of each layer (optimised).
+            entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
+            mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+            encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
+                ("qudit").
+            xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete"
+                ("ring").
+            gate_damping: The probability that each qubit decays after a CX, in Aer (0).
+            gauge: "none", "shift", "swap", "ladder", "cheapest", or a function from the problem and
+                the target to each variable's order of values ("ladder").
+            gauge_placement: "tables" conjugates every gate, and "mixer" only the last ("auto").
+            target: An assignment for the first round to aim at (none).
+            attractor: The level that noise pulls to, or one for each variable (0).
+            greedy: Aim at the best shot of the last "round", or the "best" so far ("round").
+            ties: Among equal shots, "move" off the old target, or take "any" ("move").
+            invalid: "correct" or "discard" shots that leaked or are infeasible ("correct").
+            loss: The probability of losing each photon before readout (0.8 to 0.975 by the
+                problem's size, once there is a target).
+            first_loss: The loss of the first round, if it differs.
+            loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
+            thermal: The bath's mean photon number, in modelled loss (0).
+            dephasing: The probability that the ideal sampler dephases a qudit before each mixer
+                (0).
+            fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones
+                (1).
+            shots: Shots in each round (100).
+            iterations: The most rounds (20).
+            patience: The most rounds in a row without a better value (5).
+            target_value: Stop at a value as good as this (none).
+            tune_shots: Further shots in each round, spent on re-optimising the angles (0).
+            tune_steps: The steps that share those shots, with two trials each (2).
+            seed: The seed of every random choice (0).
+            minimise: Whether smaller values are better (as the problem says).
+            enforce: Keep to constraints by "penalty" or "mixer" (as the problem says).
+            penalty: The cost of a broken constraint (as the problem says).
+
+        Returns:
+            The run, waiting for the counts of its first schedule.
+
+        Raises:
+            InputError: The problem or an option is not valid, or `folder` holds another run.
+
+        Example:
+            >>> run = fockstack.Run.start("examples/edge.col", 2, iterations=1)
+            >>> run.tell({"level_counts": {"0,1": 7, "1,1": 3}}, round=1)
+            >>> run.best_value, run.stopped
+            (1.0, 'iterations')
+        """
+        return cls._open(Setup.of(problem, k, sampler="lab", **options_in(locals())), folder)
 
     @classmethod
     def load(cls, folder: PathLike, *, gauge: GaugeRule | None = None) -> Self:
-        """The run in a folder. A gauge rule of your own is not saved, so pass it again."""
+        """Open the run in a folder.
+
+        Args:
+            folder: A folder that `solve` or `start` wrote.
+            gauge: The run's own gauge rule, if it has one, since a function is not saved.
+
+        Returns:
+            The run as it was last saved.
+
+        Raises:
+            InputError: The folder holds no run, or its record is damaged.
+        """
         path = Path(folder) / RECORD_NAME
         if not path.is_file():
             raise InputError(f"{folder} is not a run folder: it has no {RECORD_NAME}")
@@ -59,13 +169,25 @@ class Run(Displayed):
         return cls(replace(record.setup(path), own_rule=own_rule), record, Path(folder))
 
     def ask(self) -> Schedule:
-        """The schedule to play next. Its `info` has its `tag`, `round` and `shots`."""
+        """Get the schedule to play next.
+
+        Returns:
+            The schedule. Its `info` has its `tag`, its `round` and the `shots` that are wanted.
+
+        Raises:
+            InputError: The run has stopped, or takes its shots from a simulator.
+        """
         return self._schedule(self._waiting())
 
     def tell(self, counts: Counts | PathLike | Mapping[str, Any], round: int | None = None) -> None:
         """Take in the counts of the schedule last asked for, or refuse them and change nothing.
 
-        Counts with no tag or round of their own need `round`.
+        Args:
+            counts: The measured Fock levels, as `Counts`, a JSON or CSV file, or the JSON's data.
+            round: The round of counts that have no tag or round of their own.
+
+        Raises:
+            InputError: The counts are malformed, are of another schedule, or were given before.
         """
         pending, names, source = self._waiting(), self.problem.names, "the counts"
         if isinstance(counts, Mapping):
@@ -84,23 +206,27 @@ class Run(Displayed):
 
     @property
     def problem(self) -> Problem:
+        """The problem that is being solved."""
         return self._setup.problem
 
     @property
     def device(self) -> Device | None:
+        """The device that the schedules are compiled for; None if nothing is compiled."""
         return self._setup.device
 
     @property
     def settings(self) -> Settings:
+        """The options of the run, with their defaults filled in."""
         return self._setup.settings
 
     @property
     def history(self) -> tuple[Round, ...]:
+        """The finished rounds, each with its gauge, angles, counts of shots, best and mean."""
         return self._record.history
 
     @property
     def controls(self) -> Comparison | None:
-        """Set once the run has stopped."""
+        """The same number of samples spent in other ways; None until the run has stopped."""
         return self._record.controls
 
     @property
@@ -110,7 +236,7 @@ class Run(Displayed):
 
     @property
     def best_value(self) -> float | None:
-        """None until there is a valid shot."""
+        """The best value of any valid shot; None until there is one."""
         return best.best if (best := self._loop.best) else None
 
     @property
@@ -126,7 +252,11 @@ class Run(Displayed):
         return self._schedule(latest) if latest and self.settings.on_device else None
 
     def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Describe the run in plain data.
+
+        Returns:
+            What `fockstack solve --json` prints.
+        """
         pending = None if self.stopped else self._record.latest
         rounds = (*self.history, *self._record.trials)
         waiting = pending and pending.model_dump(include={"round", "tag", "shots"})
@@ -147,7 +277,7 @@ class Run(Displayed):
     @classmethod
     def _open(cls, setup: Setup, folder: PathLike | None) -> Self:
         """A new run, or the same run where the folder left it, perhaps with new stopping rules."""
-        record, path = Record(plan=Plan.of(setup)), None if folder is None else Path(folder)
+        record, path = Record(plan=RunPlan.of(setup)), None if folder is None else Path(folder)
         if path and (path / RECORD_NAME).exists():
             saved = cls.load(path)
             if difference := saved._record.plan.difference(record.plan):

@@ -1,6 +1,6 @@
 """Every option of a run. The defaults were chosen with benchmarks/remapping.py."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,20 +8,21 @@ from pydantic import Field, model_validator
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
-from fockstack.common.models import Count, FieldError, Model, Number, suggestion
+from fockstack.common.models import Count, FieldError, Model, Number
+from fockstack.problems.problem import check_choice
+from fockstack.qaoa.gauges import RULES
 
 Loss = Annotated[Number, Field(ge=0, lt=1)]
-Chance = Annotated[Number, Field(ge=0, le=1)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
 STOPPING_RULES = frozenset({"iterations", "patience", "target_value"})
-_SAMPLERS = ("device", "ideal", "uniform")
-_GAUGES = ("none", "shift", "swap", "ladder", "cheapest")
+PROBLEM_OPTIONS = ("minimise", "enforce", "penalty")
 
 
 class Settings(Model):
-    """Three values stand for what a file cannot hold.
+    """The options of a run, as `solve` describes them.
 
-    `sampler` is "lab" for measured counts and "qiskit" for a user's Qiskit sampler, and `gauge` is
-    "own" for a user's function.
+    Three values stand for what a file cannot hold. `sampler` is "lab" for measured counts and
+    "qiskit" for a user's Qiskit sampler, and `gauge` is "own" for a user's function.
     """
 
     sampler: Literal["device", "ideal", "uniform", "lab", "qiskit"] = "device"
@@ -47,8 +48,8 @@ class Settings(Model):
     first_loss: Loss | None = None
     loss_in: Literal["delay", "software"] = "delay"
     thermal: Annotated[Number, Field(ge=0, le=100)] = 0.0
-    dephasing: Chance = 0.0
-    fidelity: Chance = 1.0
+    dephasing: Probability = 0.0
+    fidelity: Probability = 1.0
 
     shots: Annotated[Count, Field(ge=1, le=limits.SHOTS.most)] = 100
     iterations: Annotated[Count, Field(ge=1, le=limits.ITERATIONS.most)] = 20
@@ -98,12 +99,18 @@ class Settings(Model):
         if callable(given.get("gauge")):
             given["gauge"] = "own"
         else:
-            _check_choice(given, "gauge", _GAUGES)
+            check_choice("gauge", given.get("gauge", "none"), (*RULES, "cheapest"))
         if hasattr(given.get("sampler"), "run"):
             given["sampler"] = "qiskit"
         elif given.get("sampler") != "lab":
-            _check_choice(given, "sampler", _SAMPLERS)
-        _check_routes(given)
+            check_choice("sampler", given.get("sampler", "device"), ("device", "ideal", "uniform"))
+        # The compiler checks these too, but a sweep compiles late and other samplers never do.
+        for name in ("entangler", "mixer_gates"):
+            if given.get(name, "auto") != "auto":
+                from fockstack.compiler.decompositions import selection  # Slow: it needs Numba.
+
+                known = selection.ENTANGLERS if name == "entangler" else selection.MIXER_GATES
+                check_choice(name, given[name], ("auto", *known))
         return cls.from_data(given, "the options")
 
     @property
@@ -117,22 +124,15 @@ class Settings(Model):
         return 2 * self.tune_steps if self.tune_shots else 0
 
 
-def _check_choice(given: Mapping[str, Any], name: str, known: Sequence[str]) -> None:
-    if name in given and given[name] not in known:
-        choices = f"{', '.join(known)}{suggestion(str(given[name]), known)}"
-        raise InputError(f"{name} is {given[name]!r}, but must be one of {choices}")
+def options_in(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a run among a function's `locals()`, but for those that were left at None."""
+    names = ("device", *PROBLEM_OPTIONS, *Settings.model_fields)
+    return {name: arguments[name] for name in names if arguments.get(name) is not None}
 
 
-def _check_routes(given: Mapping[str, Any]) -> None:
-    """The compiler would too, but a sweep compiles late and the other samplers never do."""
-    if any(given.get(name, "auto") != "auto" for name in ("entangler", "mixer_gates")):
-        from fockstack.compiler.decompositions.selection import (  # Needs Numba.
-            ENTANGLERS,
-            MIXER_GATES,
-        )
-
-        _check_choice(given, "entangler", ("auto", *ENTANGLERS))
-        _check_choice(given, "mixer_gates", ("auto", *MIXER_GATES))
+def take_problem_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options that change the problem itself, and return those that are set."""
+    return {name: v for name in PROBLEM_OPTIONS if (v := options.pop(name, None)) is not None}
 
 
 def _plain(value: Any) -> Any:

@@ -10,11 +10,11 @@ from fockstack.common.machine import require_memory
 from fockstack.compiler.frontends.cheapest import cheapest_gauge
 from fockstack.devices.model import Device
 from fockstack.ndar.samplers.protocol import Request
-from fockstack.ndar.settings import Settings
+from fockstack.ndar.settings import Settings, take_problem_options
 from fockstack.problems.problem import Problem
-from fockstack.problems.readers.load import load_problem
+from fockstack.problems.readers.load import ProblemLike, load_problem
 from fockstack.pulses.schedule import Schedule
-from fockstack.qaoa.angles import choose_angles
+from fockstack.qaoa.angles import LayerAngles, choose_angles
 from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
 
@@ -40,22 +40,11 @@ class Setup:
     _compiled: dict[tuple[Angles, Gauge, float], Schedule] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        problem: Any,
-        k: int | None = None,
-        *,
-        device: PathLike | Device | None = None,
-        minimise: bool | None = None,
-        enforce: str | None = None,
-        penalty: float | None = None,
-        **options: Any,
-    ) -> Self:
-        settings = Settings.of(options)
-        problem = load_problem(problem, k)
-        changes = {"minimise": minimise, "enforce": enforce, "penalty": penalty}
-        if changes := {name: value for name, value in changes.items() if value is not None}:
-            problem = replace(problem, **changes)
+    def of(cls, problem: ProblemLike, k: int | None = None, **options: Any) -> Self:
+        """Check the options of `solve`, read the problem, and choose the first angles."""
+        device, changes = options.pop("device", None), take_problem_options(options)
+        settings, problem = Settings.of(options), load_problem(problem, k)
+        problem = replace(problem, **changes) if changes else problem
         if settings.target is not None:
             problem.check_assignment(settings.target, "the target")
         off_vacuum = any(check_attractor(problem, settings.attractor))
@@ -75,7 +64,7 @@ class Setup:
             if settings.sampler != "uniform":
                 setup = replace(setup, angles=qubits.encoding.angles(*given))
         elif settings.on_device or settings.gauge == "cheapest":
-            compiler = _compiler(problem, device or "grid", settings, *given)
+            compiler = setup._new_compiler(device or "grid", *given)
             setup._compilers[compiler.angles] = compiler
             return replace(setup, device=compiler.device, angles=compiler.angles)
         elif settings.sampler == "ideal":
@@ -105,11 +94,9 @@ class Setup:
         rule: str | GaugeRule = self.own_rule or self.settings.gauge
         if rule == "own":
             raise InputError("this run has a gauge rule of its own: pass it to Run.load as gauge")
-        if rule != "cheapest":
-            return choose_gauge(
-                self.problem, target, rule, attractor=self.attractor, current=current
-            )
-        return cheapest_gauge(self.compiler(self.angles), target, self.attractor)
+        if rule == "cheapest":
+            return cheapest_gauge(self.compiler(self.angles), target, self.attractor)
+        return choose_gauge(self.problem, target, rule, attractor=self.attractor, current=current)
 
     def schedule(self, request: Request) -> Schedule:
         """The last one is kept, since it is both saved and sampled."""
@@ -124,38 +111,26 @@ class Setup:
         from fockstack.ndar.samplers.qubits import QubitSampler  # Qudits need not wait for Qiskit.
 
         settings = self.settings
-        return QubitSampler(
-            self.problem,
-            settings.encoding,
-            self.own_sampler if settings.sampler == "qiskit" else settings.sampler,
-            gate_damping=settings.gate_damping,
-            xy_mixer=settings.xy_mixer,
-        )
+        sampler = self.own_sampler if settings.sampler == "qiskit" else settings.sampler
+        options = settings.model_dump(include={"gate_damping", "xy_mixer"})
+        return QubitSampler(self.problem, settings.encoding, sampler, **options)
 
     def compiler(self, angles: Angles) -> "Compiler":
         """The first angles keep their compiler; of tuned angles, only the latest do."""
         if angles not in self._compilers:
             for earlier in self._compilers.keys() - {self.angles}:
                 del self._compilers[earlier]
-            given = self.problem, self.device or "grid", self.settings
-            self._compilers[angles] = _compiler(*given, None, angles.gamma, angles.beta)
+            device = self.device or "grid"
+            self._compilers[angles] = self._new_compiler(device, None, angles.gamma, angles.beta)
         return self._compilers[angles]
 
+    def _new_compiler(
+        self, device: PathLike | Device, layers: int | None, gamma: LayerAngles, beta: LayerAngles
+    ) -> "Compiler":
+        from fockstack.compiler.frontends.qaoa_compiler import Compiler  # Slow: it needs Numba.
 
-def _compiler(
-    problem: Problem,
-    device: PathLike | Device,
-    settings: Settings,
-    layers: int | None,
-    gamma: tuple[float, ...] | None,
-    beta: tuple[float, ...] | None,
-) -> "Compiler":
-    from fockstack.compiler.frontends.qaoa_compiler import (
-        Compiler,
-    )  # The models need not wait for Numba.
-
-    routes = settings.model_dump(include={"entangler", "mixer_gates", "gauge_placement"})
-    return Compiler(problem, device=device, layers=layers, gamma=gamma, beta=beta, **routes)
+        gates = self.settings.model_dump(include={"entangler", "mixer_gates", "gauge_placement"})
+        return Compiler(self.problem, device=device, layers=layers, gamma=gamma, beta=beta, **gates)
 
 
 def default_loss(problem: Problem) -> float:

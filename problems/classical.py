@@ -64,10 +64,8 @@ def _integer_program(problem: Problem, seconds: float) -> tuple[int, ...] | None
     charges = [0.0] * first[-1]
     rows: list[tuple[Sequence[int], Sequence[float], float, float]] = []
     for i, size in enumerate(problem.sizes):
-        rows.append((range(first[i], first[i + 1]), [1] * size, 1, 1))
-        rows.append(
-            ([first[i] + a for a in problem.choices(i)], [1] * len(problem.choices(i)), 1, 1)
-        )
+        for taken in range(size), problem.choices(i):
+            rows.append(([first[i] + a for a in taken], [1] * len(taken), 1, 1))
     for variables, table in problem.tables.terms():
         short = (problem.sign * table).max() - problem.sign * table
         for values in np.argwhere(short):

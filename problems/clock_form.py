@@ -10,9 +10,20 @@ Powers = tuple[tuple[str, int], ...]
 
 
 def clock_form(problem: Problem) -> dict[Powers, complex]:
-    """The coefficient of each product ∏ Z_name^power in the problem's value; () is the identity.
+    """Write a problem's value as a sum of products of clock operators.
 
     A colouring edge is (1 − 1/d) − Σ Z_u^m·Z_v^(d−m)/d over m from 1 to d − 1.
+
+    Args:
+        problem: The problem. Its constraints are left out.
+
+    Returns:
+        The coefficient of each product ∏ Z_name^power; the key () is the identity.
+
+    Example:
+        >>> form = fockstack.clock_form(fockstack.load_problem("examples/edge.col", 2))
+        >>> form[()].real, form[("1", 1), ("2", 1)].real
+        (0.5, -0.5)
     """
     terms: dict[Powers, complex] = defaultdict(complex)
     for variables, table in problem.tables.terms():

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.machine import require_memory
+from fockstack.common.models import suggestion
 from fockstack.problems.constraints import Constraint, Total
 from fockstack.problems.tables import Tables, Term
 
-ENFORCEMENTS = ("auto", "penalty", "mixer")
 _LARGEST_ENTRY = 1e100  # Squares and sums of entries must stay finite.
 
 
@@ -26,9 +26,22 @@ _LARGEST_ENTRY = 1e100  # Squares and sums of entries must stay finite.
 class Problem:
     """Maximise (or minimise) Σ unary[i][xᵢ] + Σ binary[i, j][xᵢ, xⱼ] over xᵢ < sizes[i].
 
-    Variable i must take one of `allowed[i]`, if that is given, and every constraint must hold.
-    `enforce` says how the circuit keeps to them: by a `penalty` in the cost, by a `mixer` that
-    stays feasible, or (`auto`) the mixer for allowed values and a penalty for the rest.
+    Attributes:
+        names: The variables' names. Everything else gives a variable by its position here.
+        sizes: The number of values of each variable, which count from 0.
+        unary: For a variable, a table of what each of its values adds.
+        binary: For a pair of variables, a table with an axis for each.
+        minimise: Whether smaller values are better.
+        allowed: For a variable, the only values that it may take.
+        constraints: Hard constraints, all of which must hold.
+        enforce: How the circuit keeps to them: by a "penalty" in the cost, by a "mixer" that stays
+            feasible, or ("auto") by the mixer for allowed values and a penalty for the rest.
+        penalty: The cost of a broken constraint; chosen from the tables if None.
+
+    Example:
+        >>> problem = fockstack.Problem(("a", "b"), (2, 2), binary={(0, 1): [[0, 3], [1, 0]]})
+        >>> problem.values([[0, 1], [1, 1]]).tolist()
+        [3.0, 0.0]
     """
 
     names: tuple[str, ...]
@@ -62,6 +75,7 @@ class Problem:
 
     @cached_property
     def tables(self) -> Tables:
+        """The value as a sum of tables, with no penalties."""
         return Tables(self.sizes, self.unary, self.binary)
 
     @property
@@ -70,17 +84,42 @@ class Problem:
         return -1 if self.minimise else 1
 
     def values(self, assignments: ArrayLike) -> Array:
-        """The value of each assignment, feasible or not; the last axis runs over the variables."""
+        """Evaluate assignments, feasible or not.
+
+        Args:
+            assignments: Values, with the last axis over the variables.
+
+        Returns:
+            The value of each.
+
+        Raises:
+            InputError: A variable has a value that it cannot hold, such as the −1 of a leak.
+        """
         return self.tables.values(self._within_sizes(assignments))
 
     def violations(self, assignments: ArrayLike) -> Array:
-        """How far each assignment is from feasible: zero if it is."""
+        """Measure how far assignments are from feasible.
+
+        Args:
+            assignments: Values, with the last axis over the variables.
+
+        Returns:
+            Zero for each feasible one, and a positive number for the others.
+        """
         given = self._within_sizes(assignments)
         total = self._outside_allowed.values(given)
         return np.asarray(sum((c.violation(given) for c in self.constraints), total))
 
     def local_violations(self, variable: int, assignments: Array) -> Array:
-        """The violations that involve one variable, as assignments × its values."""
+        """Try each value of one variable against the constraints that involve it.
+
+        Args:
+            variable: The variable's position.
+            assignments: Assignments × variables, which hold the other variables.
+
+        Returns:
+            The violations, as assignments × the variable's values.
+        """
         total = np.zeros((len(assignments), self.sizes[variable]))
         total += self._outside_allowed.unary.get(variable, 0)
         if constraints := self._constraints_on[variable]:
@@ -90,7 +129,14 @@ class Problem:
         return total
 
     def choices(self, variable: int) -> Sequence[int]:
-        """The values that a variable may take."""
+        """List the values that a variable may take.
+
+        Args:
+            variable: The variable's position.
+
+        Returns:
+            Its allowed values, or else all of them.
+        """
         return self.allowed.get(variable, range(self.sizes[variable]))
 
     @cached_property
@@ -115,7 +161,18 @@ class Problem:
         return self.penalised.restricted(self.domains)
 
     def check_assignment(self, assignment: Sequence[int], what: str) -> tuple[int, ...]:
-        """Refuse an assignment that is malformed or infeasible; `what` names it."""
+        """Refuse an assignment that is malformed or infeasible.
+
+        Args:
+            assignment: A value for each variable.
+            what: Its name in the error, such as "the target".
+
+        Returns:
+            The assignment as a tuple.
+
+        Raises:
+            InputError: It has the wrong length, a value that is not allowed, or breaks a rule.
+        """
         if len(assignment) != len(self.names):
             count = f"the problem has {len(self.names)} variables"
             raise InputError(f"{what} has {len(assignment)} values, but {count}")
@@ -149,7 +206,7 @@ class Problem:
         if given.shape[-1:] != (count,) or given.dtype.kind not in "biuf":
             found = f"the assignments are {given.dtype} of shape {given.shape}"
             raise InputError(f"{found}, but each must be {count} whole numbers")
-        inside = (given >= 0) & (given < self._size_array)
+        inside = (given >= 0) & (given < self.sizes)
         if given.dtype.kind == "f":
             inside &= given == given.round()
         if not inside.all():
@@ -159,10 +216,6 @@ class Problem:
                 f"a whole number from 0 to {self.sizes[i] - 1}"
             )
         return given.astype(np.intp, copy=False)
-
-    @cached_property
-    def _size_array(self) -> Array:
-        return np.array(self.sizes)
 
     def _keep(self, **fields: object) -> None:
         for name, value in fields.items():
@@ -189,8 +242,7 @@ class Problem:
                 self._term(where, variables, table, len(variables))
             if isinstance(constraint, Total) and not _is_finite(constraint.total):
                 raise InputError(f"{where}.total is {constraint.total!r}, but must be a number")
-        if self.enforce not in ENFORCEMENTS:
-            raise InputError(f"enforce is {self.enforce!r}, but must be {', '.join(ENFORCEMENTS)}")
+        check_choice("enforce", self.enforce, ("auto", "penalty", "mixer"))
         if self.penalty is not None and not (_is_finite(self.penalty) and self.penalty > 0):
             raise InputError(f"penalty is {self.penalty!r}, but must be a number above 0")
 
@@ -250,6 +302,13 @@ def max_k_colorable(graph: Any, k: int) -> Problem:
         binary={pair: weight * differ for pair, weight in weights.items()},
         allowed={index[n]: tuple(a) for n, a in graph.nodes(data="allowed") if a is not None},
     )
+
+
+def check_choice(name: str, value: object, known: Sequence[str]) -> None:
+    """Refuse an option that is none of the `known` words, and suggest the nearest."""
+    if value not in known:
+        choices = f"{', '.join(known)}{suggestion(str(value), known)}"
+        raise InputError(f"{name} is {value!r}, but must be one of {choices}")
 
 
 def _is_finite(value: object) -> bool:

@@ -34,9 +34,8 @@ class Tables:
             if i == j:
                 unary[i] = frozen(unary.get(i, 0) + table)
             else:
-                binary[i, j] = frozen(
-                    binary.get((i, j), 0) + (table.T if variables[0] > i else table)
-                )
+                ordered = table.T if variables[0] > i else table
+                binary[i, j] = frozen(binary.get((i, j), 0) + ordered)
         return cls(tuple(sizes), MappingProxyType(unary), MappingProxyType(binary))
 
     def terms(self) -> Iterator[Term]:

@@ -42,8 +42,14 @@ class _CountsFile(Model):
 class Counts:
     """How often each row of Fock levels was read, in the order of a schedule's variables.
 
-    A level of −1 is a qudit that leaked. `tag` repeats the schedule's `info["tag"]`; it, or else
-    `round`, says which schedule of a run was played.
+    Attributes:
+        level_counts: The number of shots of each row. A level of −1 is a qudit that leaked.
+        tag: The `info["tag"]` of the schedule that was played.
+        round: The round of that schedule, which serves where there is no tag.
+
+    Example:
+        >>> fockstack.Counts.of([[0, 2], [0, 2], [1, -1]]).to_data()["level_counts"]
+        {'0,2': 2, '1,x': 1}
     """
 
     level_counts: Mapping[tuple[int, ...], int]
@@ -52,7 +58,15 @@ class Counts:
 
     @classmethod
     def of(cls, levels: ArrayLike, tag: str | None = None) -> Self:
-        """From shots × variables."""
+        """Count single shots.
+
+        Args:
+            levels: Fock levels, as shots × variables.
+            tag: The tag of the schedule that was played.
+
+        Returns:
+            The counts.
+        """
         array = np.asarray(levels)
         if array.ndim != 2 or array.dtype.kind not in "iu":
             found = f"{array.dtype} of shape {array.shape}"
@@ -61,7 +75,18 @@ class Counts:
 
     @classmethod
     def load(cls, path: PathLike, names: Sequence[str]) -> Self:
-        """Read JSON or CSV for the variables of these names."""
+        """Read a JSON or CSV file.
+
+        Args:
+            path: The file.
+            names: The variables' names, by which the columns of a CSV file are found.
+
+        Returns:
+            The counts.
+
+        Raises:
+            InputError: The file is malformed, or lacks a variable.
+        """
         text = read_text(path)
         if text.lstrip().startswith(("{", "[")):
             return cls.from_data(parse_json(text, str(path)), str(path))
@@ -71,6 +96,15 @@ class Counts:
 
     @classmethod
     def from_data(cls, data: object, source: str = "the counts") -> Self:
+        """Read the content of a JSON file.
+
+        Args:
+            data: A mapping with `level_counts`.
+            source: Its name in errors.
+
+        Returns:
+            The counts.
+        """
         check_version(data, _VERSION, source)
         content = _CountsFile.from_data(data, source)
         found: Counter[tuple[int, ...]] = Counter()
@@ -82,6 +116,11 @@ class Counts:
         return cls(found, content.tag, content.round)
 
     def to_data(self) -> dict[str, Any]:
+        """Describe the counts in plain data.
+
+        Returns:
+            The content of their JSON file.
+        """
         counts = {
             ",".join("x" if n == LEAKED else str(n) for n in levels): int(count)
             for levels, count in sorted(self.level_counts.items())
@@ -91,10 +130,16 @@ class Counts:
         return {"format": "fockstack.counts", "version": _VERSION, **named, "level_counts": counts}
 
     def save(self, path: PathLike) -> None:
+        """Write the counts.
+
+        Args:
+            path: The JSON file to write.
+        """
         write_atomically(path, json.dumps(self.to_data(), indent=1) + "\n")
 
     @property
     def shots(self) -> int:
+        """The number of shots."""
         return sum(self.level_counts.values())
 
     @property
@@ -103,7 +148,15 @@ class Counts:
         return hashlib.sha256(json.dumps(self.to_data()["level_counts"]).encode()).hexdigest()[:16]
 
     def levels(self, variables: int, source: str = "the counts") -> Array:
-        """Shots × variables, sorted."""
+        """List the shots one by one.
+
+        Args:
+            variables: The number of levels that each row must have.
+            source: The name of the counts in errors.
+
+        Returns:
+            Shots × variables, sorted.
+        """
         limits.SHOTS.check(self.shots, "the number of shots", source)
         rows = sorted(self.level_counts)
         for row in rows:

@@ -24,14 +24,16 @@ MOST_STATES_OPTIMISED = 2**21
 MOST_STATES_AVERAGED = 2**23
 _MOST_SEARCH_ENTRIES = 1_000_000
 _LARGEST_ANGLE = 1e100  # Its product with a table must stay finite.
+LayerAngles = Sequence[float] | float | None
+"""One angle for each layer, or None to have them optimised."""
 _Given = tuple[float, ...] | None
 
 
 def choose_angles(
     problem: Problem,
     layers: int | None = None,
-    gamma: Sequence[float] | float | None = None,
-    beta: Sequence[float] | float | None = None,
+    gamma: LayerAngles = None,
+    beta: LayerAngles = None,
     mixers: Generators = (),
 ) -> Angles:
     """The angles that are given, and the best of those that are not.
@@ -80,7 +82,7 @@ def _count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
     return count
 
 
-def _given(name: str, angles: Sequence[float] | float | None) -> _Given:
+def _given(name: str, angles: LayerAngles) -> _Given:
     if angles is None:
         return None
     try:

@@ -29,6 +29,7 @@ class Basis(ABC):
     """The basis states that a QAOA circuit acts on, with `cost` on each."""
 
     cost: Array
+    _drawn: tuple[object, Array] | None = None
 
     @abstractmethod
     def mix(self, state: Array, beta: float) -> Array:
@@ -53,6 +54,14 @@ class Basis(ABC):
 
     def probabilities(self, gamma: Sequence[float], beta: Sequence[float]) -> Array:
         return np.asarray(abs(self.state(gamma, beta)) ** 2)
+
+    def draw(
+        self, gamma: Sequence[float], beta: Sequence[float], shots: int, rng: np.random.Generator
+    ) -> Array:
+        """Measured levels, as shots × qudits. The distribution at the latest angles is kept."""
+        if self._drawn is None or self._drawn[0] != (gamma, beta):
+            self._drawn = (gamma, beta), self.probabilities(gamma, beta).cumsum()
+        return self.levels(draw_indices(self._drawn[1], shots, rng))
 
     def mean_and_gradient(
         self, gamma: Sequence[float], beta: Sequence[float]
@@ -106,9 +115,12 @@ class StateVector(Basis):
 
     def product(self, factors: Sequence[Array]) -> Array:
         half = len(factors) // 2  # Two short halves are quicker than one growing array.
-        return _outer(
-            np.multiply, (_outer(np.multiply, f) for f in (factors[:half], factors[half:]))
-        )
+        halves = (_outer(np.multiply, part) for part in (factors[:half], factors[half:]))
+        return _outer(np.multiply, halves)
+
+
+def draw_indices(cumulative: Array, count: int, rng: np.random.Generator) -> Array:
+    return np.asarray(np.searchsorted(cumulative, rng.random(count) * cumulative[-1]))
 
 
 def _outer(operation: np.ufunc, parts: Iterable[Array]) -> Array:

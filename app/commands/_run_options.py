@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -20,8 +20,8 @@ _OPTIONS = {
     "layers": shared.Layers,
     "gamma": shared.Gamma,
     "beta": shared.Beta,
-    "entangler": _option(str, "The route of two-qudit gates.", "auto"),
-    "mixer_gates": _option(str, "The route of one-qudit gates.", "auto"),
+    "entangler": _option(str, "The decomposition of two-qudit gates.", "auto"),
+    "mixer_gates": _option(str, "The decomposition of one-qudit gates.", "auto"),
     "minimise": Annotated[
         bool | None,
         typer.Option("--minimise/--maximise", help="[default: as the problem says]"),
@@ -35,7 +35,9 @@ _OPTIONS = {
     "attractor": _option(str, "The level that noise pulls to, or one for each variable.", 0),
     "greedy": _option(str, "Aim at the best of the last round, or the best so far.", "round"),
     "ties": _option(str, "Among equal shots, move off the old target, or take any.", "move"),
-    "loss": _option(float, "Chance to lose each photon.", "0.8 to 0.975, once there is a target"),
+    "loss": _option(
+        float, "Probability of losing each photon.", "0.8 to 0.975, once there is a target"
+    ),
     "first_loss": _option(float, "The loss of round 1, if it differs."),
     "loss_in": _option(str, "Lose photons in a delay, or in software.", "delay"),
     "thermal": _option(float, "Mean photon number of the bath, in modelled loss.", 0.0),
@@ -46,17 +48,25 @@ _OPTIONS = {
     "tune_shots": _option(int, "Further shots a round, spent on re-optimising the angles.", 0),
     "tune_steps": _option(int, "Steps that share those shots, with two trials each.", 2),
     "seed": _option(int, "Seed of every random choice.", 0),
+    "sampler": _option(str, "device, ideal or uniform.", "device"),
+    "fidelity": _option(float, "Share of the ideal sampler's shots that are not uniform.", 1.0),
+    "dephasing": _option(float, "Probability that it dephases a qudit before each mixer.", 0.0),
+    "encoding": _option(str, "qudit, binary, gray, one-hot, 01-hot or domain-wall.", "qudit"),
+    "xy_mixer": _option(str, "ring or complete, for one-hot and 01-hot.", "ring"),
+    "gate_damping": _option(float, "Amplitude damping after each CX in Aer.", 0.0),
 }
+EVERY_OPTION = list(_OPTIONS)
+LAB_OPTIONS = EVERY_OPTION[: EVERY_OPTION.index("sampler")]  # The rest are for simulated shots.
 
 
-def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command these options. It receives them, parsed, in its `**options`."""
+def with_run_options(command: Callable[..., None], names: Sequence[str]) -> Callable[..., None]:
+    """Give a command the options of these names. It receives them, parsed, in its `**options`."""
 
     @functools.wraps(command)
     def parsed(**given: Any) -> None:
-        for name in ("gamma", "beta"):
+        for name in given.keys() & {"gamma", "beta"}:
             given[name] = shared.numbers(given[name], f"--{name}")
-        for name in ("target", "attractor"):
+        for name in given.keys() & {"target", "attractor"}:
             given[name] = shared.whole_numbers(given[name], f"--{name}")
         command(**given)
 
@@ -65,7 +75,7 @@ def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     added = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         for name, kind in _OPTIONS.items()
-        if name not in signature.parameters
+        if name in names and name not in signature.parameters
     ]
     vars(parsed)["__signature__"] = signature.replace(parameters=[*own, *added])
     return parsed

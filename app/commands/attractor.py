@@ -1,52 +1,37 @@
 """`fockstack attractor`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fockstack.commands import _options as options
 from fockstack.commands._console import print_json, print_table, printable
+from fockstack.commands._run_options import with_run_options
 
 if TYPE_CHECKING:
     from fockstack.ndar.analysis.attractor import Attractor, Pull
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(attractor)
+    names = ["device", "layers", "gamma", "beta", "entangler", "mixer_gates", "seed"]
+    app.command()(with_run_options(attractor, names))
 
 
 def attractor(
     problem: options.ProblemFile,
     k: options.Colours = None,
-    device: options.DeviceName = "grid",
-    layers: options.Layers = None,
-    gamma: options.Gamma = None,
-    beta: options.Beta = None,
-    entangler: options.Entangler = "auto",
-    mixer_gates: options.MixerGates = "auto",
     shots: Annotated[int, typer.Option(help="Shots of each simulated schedule.")] = 500,
     temperatures_mk: Annotated[
         str, typer.Option(help="Temperatures of the modes to try, in mK.")
     ] = "20,50,100,200",
-    seed: options.Seed = 0,
     as_json: options.Json = False,
+    **circuit: Any,
 ) -> None:
     """Show where a device's noise pulls a compiled circuit, and which --loss to use."""
     from fockstack.ndar.analysis.attractor import find_attractor
 
-    found = find_attractor(
-        problem,
-        k,
-        device=device,
-        layers=layers,
-        gamma=options.numbers(gamma, "--gamma"),
-        beta=options.numbers(beta, "--beta"),
-        entangler=entangler,
-        mixer_gates=mixer_gates,
-        shots=shots,
-        temperatures_mk=options.numbers(temperatures_mk, "--temperatures-mk") or (),
-        seed=seed,
-    )
+    temperatures = options.numbers(temperatures_mk, "--temperatures-mk") or ()
+    found = find_attractor(problem, k, shots=shots, temperatures_mk=temperatures, **circuit)
     if as_json:
         print_json(found.model_dump(mode="json"))
     else:

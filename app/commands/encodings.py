@@ -1,15 +1,16 @@
 """`fockstack encodings`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fockstack.commands._console import print_json, print_table
-from fockstack.commands._options import Colours, Json, Layers, ProblemFile, Seed
+from fockstack.commands._options import Colours, Json, ProblemFile
+from fockstack.commands._run_options import with_run_options
 
 if TYPE_CHECKING:
-    from fockstack.ndar.analysis.encoding_comparison import Column, EncodingComparison
+    from fockstack.ndar.analysis.encoding_comparison import EncodingComparison, EncodingResult
 
 _LABELS = {
     "carriers_per_variable": "qudits or qubits a variable",
@@ -25,7 +26,8 @@ _LABELS = {
 
 
 def register(app: typer.Typer) -> None:
-    app.command()(encodings)
+    names = ["layers", "xy_mixer", "gate_damping", "invalid", "shots", "seed"]
+    app.command()(with_run_options(encodings, names))
 
 
 def encodings(
@@ -35,39 +37,23 @@ def encodings(
         str | None,
         typer.Option(help="Some of qudit,binary,gray,one-hot,01-hot,domain-wall.  [default: all]"),
     ] = None,
-    layers: Layers = None,
-    xy_mixer: Annotated[str, typer.Option(help="ring or complete.")] = "ring",
     loss: Annotated[
         float | None,
         typer.Option(help="Damping before readout, from round 2.  [default: 0.8 or more]"),
     ] = None,
-    gate_damping: Annotated[
-        float, typer.Option(help="Damping of both qubits after each CX, in Aer.")
-    ] = 0.0,
-    invalid: Annotated[str, typer.Option(help="correct or discard invalid shots.")] = "correct",
-    shots: Annotated[int, typer.Option(help="Shots a round.")] = 100,
     iterations: Annotated[int, typer.Option(help="Rounds of each run.")] = 10,
     seeds: Annotated[int, typer.Option(help="Runs of each encoding.")] = 10,
-    seed: Seed = 0,
     as_json: Json = False,
+    **options: Any,
 ) -> None:
     """Compare qudits with five qubit encodings on a problem."""
     from fockstack.ndar.analysis.encoding_comparison import compare_encodings
 
-    result = compare_encodings(
-        problem,
-        k,
-        encodings=[name.strip() for name in encoding.split(",")] if encoding else None,
-        layers=layers,
-        xy_mixer=xy_mixer,
-        loss=loss,
-        gate_damping=gate_damping,
-        invalid=invalid,
-        shots=shots,
-        iterations=iterations,
-        seeds=seeds,
-        seed=seed,
-    )
+    names = [name.strip() for name in encoding.split(",")] if encoding else None
+    given = {name: value for name, value in options.items() if value is not None}
+    gate_damping, shots = given.get("gate_damping", 0.0), given.get("shots", 100)
+    given |= {"loss": loss, "iterations": iterations, "seeds": seeds}
+    result = compare_encodings(problem, k, encodings=names, **given)
     if as_json:
         print_json(result.model_dump(mode="json"))
         return
@@ -82,7 +68,7 @@ def encodings(
     print(*_notes(result), sep="\n")
 
 
-def _cells(column: "Column", result: "EncodingComparison") -> Iterator[tuple[str, str]]:
+def _cells(column: "EncodingResult", result: "EncodingComparison") -> Iterator[tuple[str, str]]:
     if column.traits and column.resources:
         paper = dict(column.paper)
         for name, value in column.traits:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from fockstack.commands._options import Colours, Json, ProblemFile
-from fockstack.commands._run_options import with_run_options
+from fockstack.commands._run_options import LAB_OPTIONS, with_run_options
 from fockstack.commands._run_summary import show_run
 
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
@@ -14,7 +14,7 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(help="Run NDAR round by round on measured counts.", no_args_is_help=True)
-    group.command()(with_run_options(start))
+    group.command()(with_run_options(start, LAB_OPTIONS))
     group.command()(step)
     group.command()(status)
     app.add_typer(group, name="ndar")

@@ -9,7 +9,7 @@ import typer
 
 from fockstack.commands._console import print_json, print_table, printable
 from fockstack.commands._options import Colours, Json, Scheduler
-from fockstack.commands._run_options import with_run_options
+from fockstack.commands._run_options import LAB_OPTIONS, with_run_options
 from fockstack.common.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _MOST_ERRORS_SHOWN = 5
 
 
 def register(app: typer.Typer) -> None:
-    app.command("sweep")(with_run_options(sweep_command))
+    app.command("sweep")(with_run_options(sweep_command, [*LAB_OPTIONS, "sampler"]))
 
 
 def sweep_command(
@@ -45,9 +45,6 @@ def sweep_command(
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(help="Seeds of each combination, from --seed on.")] = 5,
-    sampler: Annotated[
-        str | None, typer.Option(help="device, ideal or uniform.  [default: device]")
-    ] = None,
     workers: Annotated[
         int | None, typer.Option(help="Local processes.  [default: one a core]")
     ] = None,
@@ -68,7 +65,6 @@ def sweep_command(
         folder=output,
         workers=workers,
         scheduler=scheduler,
-        sampler=sampler,
         **options,
     )
     files = {"table": str(output / TABLE_NAME), "plot": str(output / PLOT_NAME)}

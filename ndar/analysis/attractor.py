@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,13 +12,18 @@ from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import Count, Model, Number
+from fockstack.common.options import checks_options
 from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.passes.scheduling import add_damping
 from fockstack.devices.model import Device
 from fockstack.ndar.analysis.loss_scan import LOSSES, clearly_better, recommend, scan_losses
 from fockstack.ndar.samplers.noise import gibbs, ladder, thermal_photons
+from fockstack.ndar.settings import options_in
 from fockstack.ndar.setup import Setup
+from fockstack.problems.readers.load import ProblemLike
+from fockstack.qaoa.angles import LayerAngles
+from fockstack.qaoa.gauges import GaugeRule
 from fockstack.simulation.sampler.sample import sample
 
 _LEVELS = 64
@@ -54,12 +58,21 @@ class Delay(Model):
 
 
 class Attractor(Model, Displayed):
-    """`attractor` is the level most often read for each variable after a very long delay.
+    """Where a device's noise pulls a compiled circuit. It comes from `find_attractor`.
 
-    `circuit` is the pull of the gates alone, and `limit` that of a schedule with that long delay
-    and its readout. Both are None if the device is too large to simulate.
-    `shot_us` is the length of a schedule with no delay. `beats_no_loss` says whether NDAR at the
-    `recommended_loss` scores clearly better than the circuit alone.
+    Attributes:
+        device: The device's name.
+        estimated_fidelity: The compiler's estimate of the circuit's fidelity to the ideal state.
+        shot_us: The length of a schedule with no delay.
+        attractor: The level most often read for each variable after a very long delay.
+        circuit: The pull of the gates alone; None if the device is too large to simulate.
+        circuit_strength_stderr: The standard error of that pull's strength.
+        limit: The pull of a schedule with the very long delay and its readout, or None likewise.
+        temperatures_mk: The temperatures that were tried.
+        gibbs_vacuum: The population of level 0 in equilibrium at each of them.
+        delays: For each loss, its delay, its pull and the score of NDAR with it.
+        recommended_loss: The least loss whose score is within a standard error of the best.
+        beats_no_loss: Whether NDAR at that loss scores clearly better than the circuit alone.
     """
 
     device: str
@@ -76,44 +89,131 @@ class Attractor(Model, Displayed):
     beats_no_loss: bool
 
 
+@checks_options
 def find_attractor(
-    problem: Any,
+    problem: ProblemLike,
     k: int | None = None,
     *,
     device: PathLike | Device = "grid",
     shots: int = 500,
     temperatures_mk: Sequence[float] = (20, 50, 100, 200),
-    **options: Any,
+    sampler: str | None = None,
+    layers: int | None = None,
+    gamma: LayerAngles | None = None,
+    beta: LayerAngles | None = None,
+    entangler: str | None = None,
+    mixer_gates: str | None = None,
+    encoding: str | None = None,
+    xy_mixer: str | None = None,
+    gate_damping: float | None = None,
+    gauge: str | GaugeRule | None = None,
+    gauge_placement: str | None = None,
+    target: Sequence[int] | None = None,
+    attractor: Sequence[int] | int | None = None,
+    greedy: str | None = None,
+    ties: str | None = None,
+    invalid: str | None = None,
+    loss: float | None = None,
+    first_loss: float | None = None,
+    loss_in: str | None = None,
+    thermal: float | None = None,
+    dephasing: float | None = None,
+    fidelity: float | None = None,
+    iterations: int | None = None,
+    patience: int | None = None,
+    target_value: float | None = None,
+    tune_shots: int | None = None,
+    tune_steps: int | None = None,
+    seed: int | None = None,
+    minimise: bool | None = None,
+    enforce: str | None = None,
+    penalty: float | None = None,
 ) -> Attractor:
-    """Sample the compiled pulses, and take the levels they end in through each delay exactly.
+    """Find where a device's noise pulls a compiled circuit, and which loss suits NDAR.
 
-    `options` are those of `solve` that shape the circuit, and `seed`.
+    It samples the compiled pulses, and takes the levels that they end in through each delay
+    exactly. The options are those of `solve`. One left at None has the default in brackets.
+
+    Args:
+        problem: A graph or problem file, a networkx graph or a `Problem`.
+        k: The number of colours, for a graph.
+        device: A built-in device, a device file or a `Device`.
+        shots: The shots of each simulated schedule.
+        temperatures_mk: Temperatures of the modes during the delay, to try beside their own.
+        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit, and
+            "uniform" no circuit. A qubit encoding also takes a Qiskit `SamplerV2` ("device").
+        layers: The number of QAOA layers (1, or as many as there are angles).
+        gamma: The cost angle of each layer (optimised).
+        beta: The mixer angle of each layer (optimised).
+        entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
+        mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+        encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
+            ("qudit").
+        xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete" ("ring").
+        gate_damping: The probability that each qubit decays after a CX, in Aer (0).
+        gauge: "none", "shift", "swap", "ladder", "cheapest", or a function from the problem and the
+            target to each variable's order of values ("ladder").
+        gauge_placement: "tables" conjugates every gate, and "mixer" only the last ("auto").
+        target: An assignment for the first round to aim at (none).
+        attractor: The level that noise pulls to, or one for each variable (0).
+        greedy: Aim at the best shot of the last "round", or the "best" so far ("round").
+        ties: Among equal shots, "move" off the old target, or take "any" ("move").
+        invalid: "correct" or "discard" shots that leaked or are infeasible ("correct").
+        loss: The probability of losing each photon before readout (0.8 to 0.975 by the problem's
+            size, once there is a target).
+        first_loss: The loss of the first round, if it differs.
+        loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
+        thermal: The bath's mean photon number, in modelled loss (0).
+        dephasing: The probability that the ideal sampler dephases a qudit before each mixer (0).
+        fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones (1).
+        iterations: The most rounds (20).
+        patience: The most rounds in a row without a better value (5).
+        target_value: Stop at a value as good as this (none).
+        tune_shots: Further shots in each round, spent on re-optimising the angles (0).
+        tune_steps: The steps that share those shots, with two trials each (2).
+        seed: The seed of every random choice (0).
+        minimise: Whether smaller values are better (as the problem says).
+        enforce: Keep to constraints by "penalty" or "mixer" (as the problem says).
+        penalty: The cost of a broken constraint (as the problem says).
+
+    Returns:
+        The attractor, the pull at each loss, and the loss to use.
+
+    Raises:
+        InputError: The problem or an option is not valid.
+
+    Example:
+        >>> fockstack.find_attractor("examples/edge.col", 2, shots=50).attractor
+        {'1': 0, '2': 0}
     """
+    options = options_in({**locals(), "shots": None})  # These shots are not those of a round.
     limits.Limit(2, limits.SHOTS.most).check(shots, "shots")
     with single_threaded_blas():
-        setup = Setup.of(problem, k, device=device, **options)
-        study = _Study(setup.compiler(setup.angles), temperatures_mk, shots, setup.settings.seed)
-        fidelity = study.compilation.estimated_fidelity
-        scores = scan_losses(setup, fidelity, float(np.mean(study.own_bath)))
-        loss = recommend(scores, setup.problem.sign)
-        final = study.read_out(max(LOSSES))
+        setup = Setup.of(problem, k, **options)
+        circuit = _DelayedCircuit(
+            setup.compiler(setup.angles), temperatures_mk, shots, setup.settings.seed
+        )
+        fidelity = circuit.compilation.estimated_fidelity
+        scores = scan_losses(setup, fidelity, float(np.mean(circuit.own_bath)))
+        best = recommend(scores, setup.problem.sign)
+        final = circuit.read_out(max(LOSSES))
         return Attractor(
-            device=study.compiler.device.name,
+            device=circuit.compiler.device.name,
             estimated_fidelity=fidelity,
-            shot_us=study.compilation.schedule.duration_ns / 1e3,
+            shot_us=circuit.compilation.schedule.duration_ns / 1e3,
             attractor=dict(zip(setup.problem.names, final.argmax(axis=1).tolist(), strict=True)),
-            circuit=study.pull(study.start) if study.sampled else None,
-            circuit_strength_stderr=study.stderr if study.sampled else None,
-            limit=study.pull(final) if study.sampled else None,
+            circuit=circuit.pull(circuit.start) if circuit.sampled else None,
+            circuit_strength_stderr=circuit.stderr if circuit.sampled else None,
+            limit=circuit.pull(final) if circuit.sampled else None,
             temperatures_mk=tuple(map(float, temperatures_mk)),
-            gibbs_vacuum=tuple(np.mean([gibbs(_LEVELS, n)[0] for n in b]) for b in study.baths),
-            delays=tuple(study.delay(at, *(s or (None, None))) for at, s in scores.items()),
-            recommended_loss=loss,
-            beats_no_loss=clearly_better(scores[loss], scores[0], setup.problem.sign),
+            gibbs_vacuum=tuple(np.mean([gibbs(_LEVELS, n)[0] for n in b]) for b in circuit.baths),
+            delays=tuple(circuit.delay(at, *(s or (None, None))) for at, s in scores.items()),
+            recommended_loss=best,
+            beats_no_loss=clearly_better(scores[best], scores[0], setup.problem.sign),
         )
 
 
-class _Study:
+class _DelayedCircuit:
     """Populations are qudits × Fock levels; `start` has those at the end of the gates."""
 
     def __init__(

@@ -73,9 +73,8 @@ def compare(loop: Loop, seeds: int | None = None) -> Comparison:
     else:
         methods["ndar"] = _ndar(same)
         methods["qaoa"] = _ndar(same.changed(gauge="none", target=None, loss=0.0, first_loss=0.0))
-        methods["annealing"] = lambda seed: anneal(problem, rounds * shots, seed)[1][
-            shots - 1 :: shots
-        ]
+        ends = slice(shots - 1, None, shots)
+        methods["annealing"] = lambda seed: anneal(problem, rounds * shots, seed)[1][ends]
         if (proved := prove_optimum(problem)) is not None:
             optimum = float(problem.values(proved))
     reference = optimum if optimum is not None else loop.best.best if loop.best else None

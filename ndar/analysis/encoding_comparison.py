@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from fockstack.common import limits
-from fockstack.common.errors import InputError, TooLargeError
-from fockstack.common.files.access import PathLike
+from fockstack.common.errors import TooLargeError
 from fockstack.common.machine import single_threaded_blas
-from fockstack.common.models import Count, Model, Number, suggestion
+from fockstack.common.models import Count, Model, Number
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.ndar.analysis import encoding_properties as properties
 from fockstack.ndar.analysis.controls import Arm, best_so_far, summarise
@@ -22,8 +21,8 @@ from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.settings import Settings
 from fockstack.ndar.setup import Setup, default_loss
 from fockstack.problems.classical import prove_optimum
-from fockstack.problems.problem import Problem
-from fockstack.problems.readers.load import load_problem
+from fockstack.problems.problem import check_choice
+from fockstack.problems.readers.load import ProblemLike, load_problem
 from fockstack.pulses.decoding import LEAKED
 from fockstack.qaoa.angles import choose_angles
 from fockstack.qaoa.encodings.encoding import ENCODINGS, encode
@@ -32,7 +31,7 @@ _NAMES = ("qudit", *ENCODINGS)
 _SEEDS = limits.Limit(1, 10_000)
 
 
-class Column(Model):
+class EncodingResult(Model):
     """One encoding. What was too large for this machine is None, and `skipped` says why.
 
     `qaoa` has no gauge and no loss, and `uniform` is NDAR with no circuit. One-hot has no `ndar`.
@@ -54,17 +53,26 @@ class Column(Model):
 
 
 class EncodingComparison(Model):
-    """`reference` is the `optimum` if one was proved, and otherwise the best that any run found."""
+    """Qudits beside the qubit encodings, on one problem. It comes from `compare_encodings`.
+
+    Attributes:
+        values: The number of values of the largest variable.
+        loss: The damping before readout, from the second round on.
+        optimum: The best possible value, if it was proved.
+        reference: The optimum, or else the best value that any run found.
+        encodings: For each encoding, its properties, gate counts, angles and results.
+    """
 
     values: Count
     loss: Number
     optimum: Number | None
     reference: Number | None
-    encodings: dict[str, Column]
+    encodings: dict[str, EncodingResult]
 
 
+@checks_options
 def compare_encodings(
-    problem: PathLike | nx.Graph | Problem,
+    problem: ProblemLike,
     k: int | None = None,
     *,
     encodings: Sequence[str] | None = None,
@@ -78,15 +86,40 @@ def compare_encodings(
     seeds: int = 10,
     seed: int = 0,
 ) -> EncodingComparison:
-    """Run NDAR in each encoding, `seeds` times for `iterations` rounds. One-hot is plain QAOA.
+    """Run NDAR in each encoding, beside plain QAOA and NDAR with no circuit.
 
-    Qubit circuits run in Aer if they have `gate_damping`, and are otherwise exact. The qudits'
-    circuit is always noiseless, and followed by the same `loss`.
+    One-hot runs as plain QAOA. Qubit circuits run in Aer if they have `gate_damping`, and are
+    otherwise exact. The qudits' circuit is always noiseless, and followed by the same `loss`.
+
+    Args:
+        problem: A graph or problem file, a networkx graph or a `Problem`.
+        k: The number of colours, for a graph.
+        encodings: The names of the encodings; by default "qudit" and all five on qubits.
+        layers: The number of QAOA layers; by default 1.
+        xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete".
+        loss: The damping before readout from the second round on; by default that of `solve`.
+        gate_damping: The probability that each qubit decays after a CX.
+        invalid: "correct" or "discard" invalid shots.
+        shots: Shots in each round.
+        iterations: Rounds in each run.
+        seeds: Runs of each encoding.
+        seed: The first of their seeds.
+
+    Returns:
+        The paper's Table I as read off the operators, the gate counts, and the results.
+
+    Raises:
+        InputError: The problem or an option is not valid.
+
+    Example:
+        >>> options = {"encodings": ["qudit", "gray"], "seeds": 1, "iterations": 1}
+        >>> found = fockstack.compare_encodings("examples/edge.col", 4, **options)
+        >>> [result.resources.carriers for result in found.encodings.values()]
+        [2, 4]
     """
     names = [encodings] if isinstance(encodings, str) else encodings or _NAMES
-    for name in set(names) - set(_NAMES):
-        known = f"{', '.join(_NAMES)}{suggestion(str(name), _NAMES)}"
-        raise InputError(f"encodings has {name!r}, but each must be one of {known}")
+    for name in names:
+        check_choice("an encoding", name, _NAMES)
     _SEEDS.check(seeds, "seeds")
     shared: dict[str, Any] = {"layers": layers, "invalid": invalid, "shots": shots, "seed": seed}
     shared |= {"iterations": iterations, "patience": max(iterations, 1)}
@@ -117,7 +150,7 @@ def compare_encodings(
     reference = best if optimum is None else optimum
     for column, arm in arms:
         column[arm] = summarise(column[arm], reference, problem.sign)
-    columns = {name: Column(**column) for name, column in found.items()}
+    columns = {name: EncodingResult(**column) for name, column in found.items()}
     return EncodingComparison(
         values=values, loss=loss, optimum=optimum, reference=reference, encodings=columns
     )

@@ -41,15 +41,12 @@ def scan_losses(setup: Setup, fidelity: float, thermal: float) -> dict[float, Sc
     sampler, seeds = make_sampler(model), min(max(600 // len(problem.names), 5), 50)
     scores: dict[float, Score | None] = {}
     for loss in track(sorted({*LOSSES, default_loss(problem)}), "trying losses"):
-        runs = (
-            Loop(model.changed(loss=loss, seed=first + n)).finished(sampler) for n in range(seeds)
-        )
-        curves = [curve[~np.isnan(curve)] for curve in map(best_so_far, runs)]
-        means = np.array([curve.mean() for curve in curves if len(curve)])
-        enough = len(means) > max(seeds / 2, 1)
-        scores[loss] = (
-            Score(means.mean(), means.std(ddof=1) / len(means) ** 0.5) if enough else None
-        )
+        runs = (Loop(model.changed(loss=loss, seed=first + n)) for n in range(seeds))
+        curves = [best_so_far(run.finished(sampler)) for run in runs]
+        means = np.array([c[~np.isnan(c)].mean() for c in curves if not np.isnan(c[-1])])
+        scores[loss] = None
+        if len(means) > max(seeds / 2, 1):
+            scores[loss] = Score(means.mean(), means.std(ddof=1) / len(means) ** 0.5)
     return scores
 
 

@@ -1,4 +1,4 @@
-"""The paper's noise models, as chances [after, before] of Fock levels.
+"""The paper's noise models, as transition probabilities [after, before] of Fock levels.
 
 Neither model turns coherences into populations, so these are exact just before a measurement.
 """

@@ -8,7 +8,7 @@ from fockstack.common.errors import InputError
 from fockstack.common.machine import require_memory
 from fockstack.ndar.samplers.protocol import Request, Shots
 from fockstack.problems.problem import Problem
-from fockstack.qaoa.encodings.backends import Aer, Backend, Given, Ideal, Uniform
+from fockstack.qaoa.encodings.backends import Aer, Given, Ideal, Uniform
 from fockstack.qaoa.encodings.encoding import ONE_HOT_CANNOT_REMAP, encode
 
 _BYTES_PER_BIT = 24
@@ -35,20 +35,15 @@ class QubitSampler:
                 f"gate_damping is {gate_damping:g}, but only the device sampler, Aer, applies it"
             )
         self.encoding = encode(problem, encoding=encoding, xy_mixer=xy_mixer)
-        self._backend: Backend
+        self._backend: Uniform | Ideal | Aer | Given
         if sampler == "uniform" or not self.encoding.qubits:
             self._backend = Uniform()
         elif sampler == "ideal":
             self._backend = Ideal(self.encoding)
         elif sampler == "device":
             self._backend = Aer(self.encoding, gate_damping)
-        elif callable(getattr(sampler, "run", None)):
-            self._backend = Given(self.encoding, sampler)
         else:
-            raise InputError(
-                f"sampler is {sampler!r}, but a qubit encoding takes device, ideal, uniform "
-                "or a Qiskit sampler"
-            )
+            self._backend = Given(self.encoding, sampler)
 
     def gauge_rule(self, asked: Any) -> Any:
         """The rule to run with, given the one that the user asked for, if any."""

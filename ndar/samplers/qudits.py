@@ -12,6 +12,7 @@ from fockstack.ndar.samplers.noise import damp
 from fockstack.ndar.samplers.protocol import Request, Sampler, Shots
 from fockstack.ndar.setup import Setup
 from fockstack.qaoa.ansatz import Angles, ideal_basis
+from fockstack.qaoa.statevector import draw_indices
 
 _BYTES_PER_AMPLITUDE = 16
 
@@ -34,9 +35,7 @@ class DeviceSampler:
         )
 
     def sample(self, request: Request) -> Shots:
-        from fockstack.simulation.sampler.sample import (
-            sample,  # The models need not wait for Numba.
-        )
+        from fockstack.simulation.sampler.sample import sample  # Slow: it needs Numba.
 
         return Shots(sample(self._setup.schedule(request), request.shots, request.seed).values)
 
@@ -48,7 +47,6 @@ class ModelSampler:
         self._setup, self._settings = setup, setup.settings
         self._fidelity = setup.settings.fidelity if setup.settings.sampler == "ideal" else 0.0
         self._sizes = [len(domain) for domain in setup.problem.domains]
-        self._ideal: tuple[Angles, Array] | None = None
         if self._fidelity:
             self._basis = ideal_basis(setup.problem)
 
@@ -64,13 +62,10 @@ class ModelSampler:
     def _qaoa(self, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
         """A random power of the clock Z dephases a qudit fully, in whatever gauge."""
         if not self._settings.dephasing:
-            if self._ideal is None or self._ideal[0] != angles:
-                self._ideal = angles, self._basis.probabilities(angles.gamma, angles.beta).cumsum()
-            return self._basis.levels(_draw(self._ideal[1], shots, rng))
+            return self._basis.draw(angles.gamma, angles.beta, shots, rng)
         shape = shots, angles.layers, len(self._sizes)
-        powers = rng.integers(self._sizes, size=shape) * (
-            rng.random(shape) < self._settings.dephasing
-        )
+        powers = rng.integers(self._sizes, size=shape)
+        powers *= rng.random(shape) < self._settings.dephasing
         histories, counts = np.unique(powers, axis=0, return_counts=True)
         phases = [np.exp(-1j * gamma * self._basis.cost) for gamma in angles.gamma]
         clocks = [np.exp(2j * np.pi * np.arange(d) / d) for d in self._sizes]
@@ -80,9 +75,5 @@ class ModelSampler:
             for phase, beta, row in zip(phases, angles.beta, history, strict=True):
                 kick = self._basis.product(list(map(pow, clocks, row)))
                 state = self._basis.mix(state * phase * kick, beta)
-            picks.append(_draw((abs(state) ** 2).cumsum(), count, rng))
+            picks.append(draw_indices((abs(state) ** 2).cumsum(), count, rng))
         return self._basis.levels(np.concatenate(picks))
-
-
-def _draw(cumulative: Array, count: int, rng: np.random.Generator) -> Array:
-    return np.asarray(np.searchsorted(cumulative, rng.random(count) * cumulative[-1]))

@@ -18,13 +18,12 @@ from fockstack.common.errors import InputError
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import replace_values
-from fockstack.ndar.settings import Settings
+from fockstack.ndar.settings import Settings, take_problem_options
 from fockstack.problems.problem import Problem
 from fockstack.problems.readers.load import load_problem
 from fockstack.problems.readers.problem_file import ProblemFile
 
 POINTS = limits.Limit(1, 100_000)
-_OF_THE_PROBLEM = ("minimise", "enforce", "penalty")
 _Pairs = tuple[tuple[str, Any], ...]
 
 
@@ -66,7 +65,7 @@ def grid(
         labels = dict(zip(lists, combination, strict=True))
         options = {n: v for n, v in {**fixed, **labels}.items() if v is not None}
         values = tuple((name, options.pop(name, None)) for name in parameters)
-        changes = tuple((name, options.pop(name)) for name in _OF_THE_PROBLEM if name in options)
+        changes = tuple(take_problem_options(options).items())
         problem, key = problem_for(options.pop("problem"), options.pop("k", None), changes)
         name, device = options.pop("device"), None
         settings = _settings(options)

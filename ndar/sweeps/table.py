@@ -19,9 +19,13 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Displayed):
-    """Each of the `rows` has its place on the `axes`, its figures, and an `error` if it failed.
+    """The results of `sweep`.
 
-    `computed` points ran now, and `reused` ones were found finished.
+    Attributes:
+        rows: For each point, its place on the axes, its figures, and an `error` if it failed.
+        axes: The names of the columns that say where a point lies.
+        computed: The number of points that ran in this call.
+        reused: The number that were found finished in the folder.
     """
 
     rows: tuple[Mapping[str, Any], ...]
@@ -33,7 +37,11 @@ class Sweep(Displayed):
         return f"<Sweep of {len(self.rows)} points over {', '.join(self.axes)}>"
 
     def means(self) -> list[dict[str, Any]]:
-        """A row for each place but the seed, with means and the half-widths of 95 % intervals."""
+        """Average over the seeds.
+
+        Returns:
+            A row for each combination, with means and the half-widths of their 95 % intervals.
+        """
         names, found = [name for name in self.axes if name != "seed"], []
         for place, rows in grouped(self.rows, names).items():
             mean = dict(zip(names, place, strict=True))
@@ -46,7 +54,11 @@ class Sweep(Displayed):
         return found
 
     def to_csv(self) -> str:
-        """Text is quoted, and an apostrophe leads any that a spreadsheet would run as a formula."""
+        """Write the rows as a table.
+
+        Returns:
+            CSV. Text is quoted, and an apostrophe leads any that a spreadsheet would run.
+        """
         buffer = io.StringIO()
         writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         writer.writerow(map(_cell, self.rows[0]))

@@ -129,9 +129,7 @@ class Listing:
 
 def list_networkx(graph: nx.Graph) -> Listing:
     listing = Listing("the graph", directed=graph.is_directed(), nodes=dict.fromkeys(graph))
-    listing.allowed = {
-        n: tuple(kept) for n, kept in graph.nodes(data="allowed") if kept is not None
-    }
+    listing.allowed = {n: tuple(a) for n, a in graph.nodes(data="allowed") if a is not None}
     for first, second, weight in graph.edges(data="weight", default=1):
         listing.place = f"edge {first}–{second}"
         listing.add_edge(first, second, weight)
@@ -165,7 +163,6 @@ def to_graph(listing: Listing) -> nx.Graph:
         f"an edge listed again, either way round, counts once: {repeats} here": repeats,
         f"negative weights are kept, and favour equal colours: {negative} here": negative,
     }
-    for notice, applies in notices.items():
-        if applies:
-            listing.notice(notice)
+    for notice in filter(notices.get, notices):
+        listing.notice(notice)
     return graph

@@ -5,6 +5,7 @@ import io
 import os
 import re
 import zlib
+from typing import TypeAlias
 
 import networkx as nx
 
@@ -12,12 +13,15 @@ from fockstack.common import limits
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike, read_bytes
 from fockstack.common.files.text import decode_text, parse_json
+from fockstack.common.options import checks_options
 from fockstack.problems.problem import Problem, max_k_colorable
 from fockstack.problems.readers.detection import detect, is_json
 from fockstack.problems.readers.dimacs import is_binary_dimacs, read_binary_dimacs
 from fockstack.problems.readers.listing import Listing, list_networkx, to_graph
 from fockstack.problems.readers.node_link import read_node_link
 from fockstack.problems.readers.problem_file import is_problem_file, read_problem_file
+
+ProblemLike: TypeAlias = PathLike | nx.Graph | Problem
 
 
 def read_file(path: PathLike) -> tuple[str, nx.Graph | Problem]:
@@ -62,16 +66,47 @@ def _read(data: bytes, listing: Listing) -> tuple[str, Problem | None]:
     return "node-link JSON", None
 
 
+@checks_options
 def read_graph(path: PathLike) -> nx.Graph:
-    """The simple graph in a file: its nodes are the file's names, and each edge has a `weight`."""
+    """Read a graph file in any known format.
+
+    Args:
+        path: The file. `FILE#2` is the second graph in FILE.
+
+    Returns:
+        A simple graph whose nodes are the file's names, with a `weight` on each edge.
+
+    Raises:
+        InputError: The file is malformed, or holds a problem and not a graph.
+
+    Example:
+        >>> fockstack.read_graph("examples/triangle.col").number_of_edges()
+        3
+    """
     _, content = read_file(path)
     if isinstance(content, Problem):
         raise InputError(f"the file holds value tables, not a graph: use load_problem ({path})")
     return content
 
 
-def load_problem(source: PathLike | nx.Graph | Problem, k: int | None = None) -> Problem:
-    """Max-k-colorable subgraph on a graph or graph file; a problem or problem file as it is."""
+@checks_options
+def load_problem(source: ProblemLike, k: int | None = None) -> Problem:
+    """Read a problem. A graph becomes weighted Max-k-colorable subgraph.
+
+    Args:
+        source: A graph or problem file, a networkx graph or a `Problem`.
+        k: The number of colours, for a graph.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: The file is malformed, a graph has no `k`, or `k` does not fit the problem.
+
+    Example:
+        >>> fockstack.load_problem("examples/triangle.col", 3).sizes
+        (3, 3, 3)
+    """
     if k is not None:
         limits.COLOURS.check_whole(k, "k")
     if isinstance(source, str | os.PathLike):

@@ -22,6 +22,7 @@ from fockstack.common.models import (
 )
 from fockstack.problems.constraints import Constraint, Forbid, Total
 from fockstack.problems.problem import Problem
+from fockstack.problems.tables import Tables
 
 _VERSION = 1
 _MOST_AXES = 64  # Of a NumPy array.
@@ -115,19 +116,14 @@ class ProblemFile(Model):
     def to_problem(self) -> Problem:
         index = {variable.name: i for i, variable in enumerate(self.variables)}
         sizes = tuple(variable.size for variable in self.variables)
-        unary: dict[int, Any] = {}
-        binary: dict[tuple[int, int], Any] = {}
-        for one in self.unary:
-            i = index[one.variables[0]]
-            unary[i] = unary.get(i, 0) + np.array(one.table)
-        for two in self.binary:
-            pair = index[two.variables[0]], index[two.variables[1]]
-            binary[pair] = binary.get(pair, 0) + np.array(two.table)
+        entries: list[UnaryEntry | BinaryEntry] = [*self.unary, *self.binary]
+        terms = ((tuple(index[n] for n in e.variables), np.array(e.table)) for e in entries)
+        tables = Tables.of(sizes, terms)
         return Problem(
             names=tuple(index),
             sizes=sizes,
-            unary=unary,
-            binary=binary,
+            unary=tables.unary,
+            binary=tables.binary,
             minimise=self.minimise,
             allowed={i: v.allowed for i, v in enumerate(self.variables) if v.allowed is not None},
             constraints=tuple(_constraint(entry, index, sizes) for entry in self.constraints),
@@ -155,7 +151,15 @@ def read_problem_file(data: dict[str, Any], source: str) -> Problem:
 
 
 def save_problem(problem: Problem, path: PathLike) -> None:
-    """Write a problem file, from which `load_problem` gives the same problem."""
+    """Write a problem file, from which `load_problem` gives the same problem.
+
+    Args:
+        problem: The problem.
+        path: The JSON file to write. It is replaced whole or not at all.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
 
     def written(value: object) -> str:
         if not (isinstance(value, list) and value):

@@ -37,9 +37,7 @@ def summarise(path: PathLike) -> dict[str, object]:
 def _interactions(problem: Problem) -> nx.Graph:
     names = problem.names
     graph = nx.empty_graph(names)
-    nx.set_node_attributes(
-        graph, {names[i]: kept for i, kept in problem.allowed.items()}, "allowed"
-    )
+    graph.add_nodes_from((names[i], {"allowed": kept}) for i, kept in problem.allowed.items())
     for (i, j), table in problem.binary.items():
         graph.add_edge(names[i], names[j], weight=float(np.ptp(table)))
     return graph

@@ -1,6 +1,6 @@
 """Ways to get bit strings from an encoding. Each gives shots × qubits, with qubit 0 first."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -16,11 +16,6 @@ from fockstack.qaoa.encodings.encoding import Encoding, codes_of, on_valid_strin
 from fockstack.qaoa.partial_mixers import PartialMixerState
 
 _AMPLITUDES_A_BATCH = 2**21
-
-
-class Backend(Protocol):
-    def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
-        """Measure QAOA in the gauge of `gauged`."""
 
 
 def basic_gates(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -44,14 +39,10 @@ class Ideal:
             self._state = PartialMixerState(logical.tables, mixers)
         except TooLargeError as error:
             raise TooLargeError(f"{_size(encoding)}. {error}") from None
-        self._last: tuple[Angles, Array] | None = None
 
     def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
-        if self._last is None or self._last[0] != angles:
-            self._last = angles, self._state.probabilities(angles.gamma, angles.beta).cumsum()
-        cumulative = self._last[1]
-        picks = np.searchsorted(cumulative, rng.random(shots) * cumulative[-1])
-        rows = zip(codes_of(gauged), self._state.levels(picks).T, strict=True)
+        levels = self._state.draw(angles.gamma, angles.beta, shots, rng)
+        rows = zip(codes_of(gauged), levels.T, strict=True)
         return np.hstack([code.words[row] for code, row in rows])
 
 

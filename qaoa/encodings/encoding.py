@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self, TypeAlias
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
@@ -16,13 +15,12 @@ from qiskit.quantum_info import SparsePauliOp
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
-from fockstack.common.files.access import PathLike
 from fockstack.common.machine import require_memory
-from fockstack.common.models import suggestion
-from fockstack.problems.problem import Problem
-from fockstack.problems.readers.load import load_problem
+from fockstack.common.options import checks_options
+from fockstack.problems.problem import Problem, check_choice
+from fockstack.problems.readers.load import ProblemLike, load_problem
 from fockstack.pulses.decoding import LEAKED
-from fockstack.qaoa.angles import choose_angles
+from fockstack.qaoa.angles import LayerAngles, choose_angles
 from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.encodings import codes
 from fockstack.qaoa.encodings.code import Code
@@ -32,29 +30,40 @@ from fockstack.qaoa.gauges import Gauge, choose_gauge
 from fockstack.qaoa.partial_mixers import Generators
 
 ENCODINGS = ("binary", "gray", "one-hot", "01-hot", "domain-wall")
-XY_MIXERS = ("ring", "complete")
 ONE_HOT_CANNOT_REMAP = (
     "one-hot cannot be remapped: amplitude damping pulls every qubit to 0, and that attractor is "
     "infeasible, since a valid one-hot string has exactly one 1 for each variable. Run it as plain "
     "QAOA with the gauge none, or use 01-hot or domain-wall, where all zeros is valid"
 )
 _MOST_VALUES_CACHED = 6  # A 01-hot variable has d! codes.
-_Angles = Sequence[float] | float | None
 _Strings: TypeAlias = ArrayLike | Sequence[str] | BitArray
 
 
+@checks_options
 def encode(
-    problem: PathLike | nx.Graph | Problem,
-    k: int | None = None,
-    *,
-    encoding: str = "binary",
-    xy_mixer: str = "ring",
+    problem: ProblemLike, k: int | None = None, *, encoding: str = "binary", xy_mixer: str = "ring"
 ) -> "Encoding":
-    """Put a problem, a graph or a file on qubits. `xy_mixer` serves one-hot and 01-hot."""
-    for what, name, known in ("encoding", encoding, ENCODINGS), ("xy_mixer", xy_mixer, XY_MIXERS):
-        if name not in known:
-            choices = f"{', '.join(known)}{suggestion(str(name), known)}"
-            raise InputError(f"{what} is {name!r}, but must be one of {choices}")
+    """Put a problem on qubits.
+
+    Args:
+        problem: A graph or problem file, a networkx graph or a `Problem`.
+        k: The number of colours, for a graph.
+        encoding: "binary", "gray", "one-hot", "01-hot" or "domain-wall".
+        xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete".
+
+    Returns:
+        The encoding, with its Qiskit operators and circuits.
+
+    Raises:
+        InputError: The problem or an option is not valid.
+        CompileError: The problem wants a mixer that keeps to constraints between variables.
+
+    Example:
+        >>> fockstack.encode("examples/triangle.col", 3, encoding="one-hot").qubits
+        9
+    """
+    check_choice("encoding", encoding, ENCODINGS)
+    check_choice("xy_mixer", xy_mixer, ("ring", "complete"))
     problem = load_problem(problem, k)
     if needs_feasible_mixer(problem):
         raise CompileError(
@@ -74,7 +83,13 @@ def encode(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Encoding:
-    """A problem on qubits, in one gauge. Made by `encode`."""
+    """A problem on qubits, in one gauge. It comes from `encode`.
+
+    Attributes:
+        problem: The problem that is encoded.
+        name: The name of the encoding, such as "gray".
+        xy_mixer: The pairs of values that one-hot and 01-hot mix.
+    """
 
     problem: Problem
     name: str
@@ -92,6 +107,7 @@ class Encoding:
 
     @property
     def qubits(self) -> int:
+        """The number of qubits in all."""
         return self.registers[-1].stop
 
     @cached_property
@@ -117,16 +133,34 @@ class Encoding:
         return circuit
 
     def angles(
-        self, layers: int | None = None, gamma: _Angles = None, beta: _Angles = None
+        self, layers: int | None = None, gamma: LayerAngles = None, beta: LayerAngles = None
     ) -> Angles:
-        """The angles that are given, and the best of the others for this encoding's mixer."""
+        """Choose angles for this encoding's mixer.
+
+        Args:
+            layers: The number of QAOA layers; by default 1, or as many as there are angles.
+            gamma: The cost angle of each layer; optimised if None.
+            beta: The mixer angle of each layer; optimised if None.
+
+        Returns:
+            The angles that are given, and the best of the others.
+        """
         logical, mixers = on_valid_strings(self)
         return choose_angles(logical, layers, gamma, beta, mixers)
 
     def circuit(
-        self, layers: int | None = None, gamma: _Angles = None, beta: _Angles = None
+        self, layers: int | None = None, gamma: LayerAngles = None, beta: LayerAngles = None
     ) -> QuantumCircuit:
-        """QAOA without measurements. Angles that are left out are optimised."""
+        """Build the QAOA circuit.
+
+        Args:
+            layers: The number of QAOA layers; by default 1, or as many as there are angles.
+            gamma: The cost angle of each layer; optimised if None.
+            beta: The mixer angle of each layer; optimised if None.
+
+        Returns:
+            A Qiskit circuit without measurements.
+        """
         circuit, angles = self.initial_state, self.angles(layers, gamma, beta)
         for cost_angle, mixer_angle in zip(angles.gamma, angles.beta, strict=True):
             append_phase(circuit, self.cost, cost_angle)
@@ -140,10 +174,20 @@ class Encoding:
         return circuit
 
     def gauged(self, target: Sequence[int], gauge: Gauge | None = None) -> Self:
-        """The same QAOA, relabelled so that all zeros stands for `target`.
+        """Relabel the same QAOA, so that all zeros stands for `target`.
 
         Binary, Gray and domain-wall flip the ones of the target's string. 01-hot reorders each
-        variable's values as a qudit's `gauge` does: by default, the ladder.
+        variable's values as a qudit's gauge does.
+
+        Args:
+            target: A feasible assignment.
+            gauge: Each variable's order of values, the target's first; by default the ladder.
+
+        Returns:
+            The encoding in that gauge.
+
+        Raises:
+            InputError: The encoding is one-hot, in which all zeros is not a valid string.
         """
         if self.name == "one-hot":
             raise InputError(ONE_HOT_CANNOT_REMAP)
@@ -156,7 +200,14 @@ class Encoding:
         return replace(self, _codes=tuple(_code(self.name, n, self.xy_mixer) for n in orders))
 
     def bits(self, assignments: ArrayLike) -> Array:
-        """The string of each assignment; the last axis runs over variables, and then qubits."""
+        """Encode assignments.
+
+        Args:
+            assignments: Values, with the last axis over the variables.
+
+        Returns:
+            Their strings, with the last axis over the qubits.
+        """
         given, names = np.asarray(assignments), self.problem.names
         if given.shape[-1:] != (len(names),):
             raise InputError(
@@ -170,15 +221,27 @@ class Encoding:
         return np.concatenate(found, axis=-1).astype(np.uint8)
 
     def decode(self, strings: _Strings) -> Array:
-        """Strings × variables, with −1 for an invalid register.
+        """Read measured strings as values.
 
-        Takes rows of bits with qubit 0 first, or Qiskit's bit strings or `BitArray`.
+        Args:
+            strings: Rows of bits with qubit 0 first, or Qiskit's bit strings or `BitArray`.
+
+        Returns:
+            Strings × variables, with −1 for an invalid register.
         """
         values, valid = self._nearest(strings, 0)
         return np.where(valid, values, LEAKED)
 
     def correct(self, strings: _Strings, seed: int = 0) -> Array:
-        """As `decode`, but an invalid register is read as a nearest valid one, drawn at random."""
+        """Read measured strings as values, taking an invalid register as a nearest valid one.
+
+        Args:
+            strings: Rows of bits with qubit 0 first, or Qiskit's bit strings or `BitArray`.
+            seed: The seed of the choice among equally near strings.
+
+        Returns:
+            Strings × variables.
+        """
         return self._nearest(strings, seed)[0]
 
     def _nearest(self, strings: _Strings, seed: int) -> tuple[Array, Array]:

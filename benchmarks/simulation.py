@@ -49,7 +49,7 @@ def sampled(name, schedule, expected):
 
 def main():
     edge, triangle = (compile_problem(nx.complete_graph(n), 3).schedule for n in (2, 3))
-    apart = distance(exact(edge, noise=False).chances, by_qutip(edge, noise=False))
+    apart = distance(exact(edge, noise=False).probabilities, by_qutip(edge, noise=False))
     print(f"edge without noise, fast engine from QuTiP: {apart:.0e}")
     for name, changes in (("grid", {}), ("a tenth", A_TENTH)):
         one, three = (
@@ -57,16 +57,18 @@ def main():
             for s in (edge, triangle)
         )
         found, expected = exact(one, cutoff=14), by_qutip(one, noise=True)
-        print(f"{name}, edge, fast engine from QuTiP: {distance(found.chances, expected):.0e}")
-        wider = distance(found.chances, exact(one, cutoff=24).chances)
+        print(
+            f"{name}, edge, fast engine from QuTiP: {distance(found.probabilities, expected):.0e}"
+        )
+        wider = distance(found.probabilities, exact(one, cutoff=24).probabilities)
         print(f"{name}, edge, 14 levels from 24: {wider:.0e}, with {found.truncation:.0e} on top")
         floor, density.FLOOR = density.FLOOR, 1e-10
-        finer, density.FLOOR = exact(one, cutoff=14).chances, floor
-        print(f"{name}, edge, dropped states: {distance(found.chances, finer):.0e}")
+        finer, density.FLOOR = exact(one, cutoff=14).probabilities, floor
+        print(f"{name}, edge, dropped states: {distance(found.probabilities, finer):.0e}")
         sampled(f"{name}, edge", one, expected)
         whole = exact(three)
         print(f"{name}, triangle, {whole.method}: standard error {whole.standard_error:.0e}")
-        sampled(f"{name}, triangle", three, whole.chances)
+        sampled(f"{name}, triangle", three, whole.probabilities)
 
 
 if __name__ == "__main__":

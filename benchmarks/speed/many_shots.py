@@ -21,7 +21,7 @@ from fockstack.simulation.fast import channels, memo
 from fockstack.simulation.fast.propagators import canonical
 from fockstack.simulation.model.cutoff import levels_kept
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import episodes, with_idles
+from fockstack.simulation.model.timeline import driven_spans, with_idles
 from fockstack.simulation.sampler.blocks import gate_blocks
 from fockstack.simulation.sampler.sample import sample
 
@@ -74,7 +74,7 @@ def as_channels(schedule):
     system = System(schedule.device, levels_kept(schedule, 8), noise=True)
     clocks, gates = dict.fromkeys(range(len(system.cells)), 0.0), []
     for block in gate_blocks(schedule, system):
-        pieces = with_idles(episodes(schedule, system, block.piece.plays), clocks)
+        pieces = with_idles(driven_spans(schedule, system, block.span.plays), clocks)
         gates.append((block.cells, kraus_operators(schedule, system, block.cells, pieces)))
     return gates, [system.cell_of[variable.mode] for variable in schedule.variables]
 

@@ -36,7 +36,7 @@ def run(quick):
     def ours(cutoff):
         memo.forget()  # The propagators count, too.
         with warnings.catch_warnings(action="ignore"):  # Of the low cutoff.
-            return fast.populations(schedule, kept, cutoff=cutoff).chances
+            return fast.populations(schedule, kept, cutoff=cutoff).probabilities
 
     def error(chances):
         apart = chances[:k, :k] - ours(20)

@@ -12,7 +12,7 @@ from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.simulation.fast import channels, memo
 from fockstack.simulation.fast.propagators import canonical
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import episodes
+from fockstack.simulation.model.timeline import driven_spans
 
 ACCURACY = 1e-4
 TOLERANCES = (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9)
@@ -38,7 +38,7 @@ class Job:
 
     def ours(self):
         system, start = System(self.schedule.device, self.levels, noise=True), self.start.full()
-        piece = episodes(self.schedule, system, [self.play])[0]
+        piece = driven_spans(self.schedule, system, [self.play])[0]
 
         def run():
             memo.forget()  # The propagators count, too.

@@ -1,7 +1,7 @@
-"""A piece's channel on a density matrix, and its adjoint on observables.
+"""A span's channel on a density matrix, and its adjoint on observables.
 
 A matrix lives on a list of states, each numbered rest · size + local, where `local` is a state of
-the piece's own space and `rest` one of everything else.
+the span's own space and `rest` one of everything else.
 """
 
 import math
@@ -12,7 +12,13 @@ from fockstack.common.arrays import Array
 from fockstack.simulation.fast.density_kernels import evolve
 from fockstack.simulation.fast.displaced import displaced_slices, excursion_of
 from fockstack.simulation.fast.memo import remembered
-from fockstack.simulation.fast.propagators import Drive, Slices, find_pattern, slices, slices_per_ns
+from fockstack.simulation.fast.propagators import (
+    Slices,
+    SpanDrive,
+    find_pattern,
+    slices,
+    slices_per_ns,
+)
 from fockstack.simulation.model import decay
 
 # An idle is solved exactly unless a few slices serve, which cost less on all but a few states.
@@ -32,9 +38,9 @@ def require_few(states: int) -> None:
 
 
 def forward(
-    drive: Drive, twist: Array, states: Array, matrix: Array, floor: float
+    drive: SpanDrive, twist: Array, states: Array, matrix: Array, floor: float
 ) -> tuple[Array, Array, float]:
-    """The states and the matrix after a piece, and the peak population at the cutoff.
+    """The states and the matrix after a span, and the peak population at the cutoff.
 
     Blocks of states that are expected to hold less than `floor` are left out.
     """
@@ -64,8 +70,8 @@ def forward(
     return rests[basis.rest] * space.size + basis.local, result, top
 
 
-def backward(drive: Drive, twist: Array, observables: Array) -> Array:
-    """Hermitian matrices [any, state, state] on the piece's whole space, as seen from before it."""
+def backward(drive: SpanDrive, twist: Array, observables: Array) -> Array:
+    """Hermitian matrices [any, state, state] on the span's whole space, as seen from before it."""
     space = drive.space
     if not drive.tones and _is_solved(drive, everything := np.arange(space.size)):
         matrices = np.moveaxis(observables, 0, -1)
@@ -89,7 +95,7 @@ def backward(drive: Drive, twist: Array, observables: Array) -> Array:
 class _Basis:
     """The states of the `wanted` [rest, block], in an order that keeps each block together."""
 
-    def __init__(self, drive: Drive, steps: Slices, wanted: Array) -> None:
+    def __init__(self, drive: SpanDrive, steps: Slices, wanted: Array) -> None:
         self._space, pattern = drive.space, steps.pattern
         self.rest, position = np.nonzero(np.repeat(wanted, pattern.sizes, axis=1))
         require_few(len(position))
@@ -117,13 +123,13 @@ class _Basis:
         return evolve(matrix, *arrays)
 
 
-def _is_solved(drive: Drive, states: Array) -> bool:
+def _is_solved(drive: SpanDrive, states: Array) -> bool:
     count = drive.duration_ns * slices_per_ns(drive.space)
     return count > _MOST_IDLE_SLICES or len(states) <= _FEW_STATES
 
 
 @remembered(lambda found: found.values.nbytes)
-def _unitary_slices(drive: Drive) -> Slices:
+def _unitary_slices(drive: SpanDrive) -> Slices:
     if excursion := excursion_of(drive):
         return displaced_slices(excursion, damped=False)[0]
     if drive.tones:
@@ -138,8 +144,8 @@ def _twisted(steps: Slices, twist: Array) -> Array:
     return np.asarray(steps.values * (twist[steps.pattern.rows] / twist[steps.pattern.columns]))
 
 
-def _blocks_in_reach(drive: Drive, steps: Slices, populations: Array, floor: float) -> Array:
-    """Which [rest, block] hold more than `floor`, or might through jumps during the piece."""
+def _blocks_in_reach(drive: SpanDrive, steps: Slices, populations: Array, floor: float) -> Array:
+    """Which [rest, block] hold more than `floor`, or might through jumps during the span."""
     order, sizes = steps.pattern.order, steps.pattern.sizes
     starts = sizes.cumsum() - sizes
     block = np.repeat(np.arange(len(sizes)), sizes)[np.argsort(order)]
@@ -151,11 +157,11 @@ def _blocks_in_reach(drive: Drive, steps: Slices, populations: Array, floor: flo
         state = np.flatnonzero(rate)
         target = np.arange(len(sizes))
         target[block[state]] = block[state + move]
-        chance = np.minimum(drive.duration_ns * np.maximum.reduceat(rate[order], starts), 1)
+        share = np.minimum(drive.duration_ns * np.maximum.reduceat(rate[order], starts), 1)
         source = np.flatnonzero(target != np.arange(len(sizes)))
-        moves.append((source, target[source], chance[source]))
+        moves.append((source, target[source], share[source]))
     count = -1
     while count < (count := int((weights > floor).sum())):
-        for source, target, chance in moves:
-            weights[:, target] = np.maximum(weights[:, target], chance * weights[:, source])
+        for source, target, share in moves:
+            weights[:, target] = np.maximum(weights[:, target], share * weights[:, source])
     return np.asarray(weights > floor)

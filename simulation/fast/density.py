@@ -1,4 +1,4 @@
-"""The noisy body as density matrices: cells stay apart until a piece joins them."""
+"""The noisy body as density matrices: cells stay apart until a span joins them."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.fast.channels import TooManyStatesError, backward, forward, require_few
 from fockstack.simulation.fast.propagators import canonical, cross_kerr_phases
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import Piece
+from fockstack.simulation.model.timeline import Span
 
 FLOOR = 1e-7
 """States of joined cells that hold less than this are dropped."""
@@ -30,23 +30,23 @@ class Group(NamedTuple):
 def outcomes(
     schedule: Schedule,
     system: System,
-    pieces: Sequence[Piece],
+    spans: Sequence[Span],
     effects: Sequence[Array],
 ) -> tuple[Array, float]:
-    """The chance of each cell's outcomes, one axis a cell, and the peak at the cutoff."""
-    last_joint = {c: i for i, p in enumerate(pieces) if len(p.cells) > 1 for c in p.cells}
+    """The probability of each cell's outcomes, one axis a cell, and the peak at the cutoff."""
+    last_joint = {c: i for i, p in enumerate(spans) if len(p.cells) > 1 for c in p.cells}
     vacuum = np.zeros((1, 1), int), np.ones((1, 1), complex)
     groups = {cell: Group((cell,), *vacuum) for cell in range(len(system.cells))}
-    tails: dict[int, list[Piece]] = {cell: [] for cell in last_joint}
+    tails: dict[int, list[Span]] = {cell: [] for cell in last_joint}
     peak = 0.0
-    for index, piece in enumerate(track(pieces, "master equation")):
-        if index > last_joint.get(piece.cells[0], index):
-            tails[piece.cells[0]].append(piece)
+    for index, span in enumerate(track(spans, "master equation")):
+        if index > last_joint.get(span.cells[0], index):
+            tails[span.cells[0]].append(span)
             continue
-        group = groups[piece.cells[0]]
-        for cell in piece.cells:
+        group = groups[span.cells[0]]
+        for cell in span.cells:
             group = group if cell in group.cells else _join(group, groups[cell])
-        group, top = _advance(schedule, system, group, piece)
+        group, top = _advance(schedule, system, group, span)
         groups.update(dict.fromkeys(group.cells, group))
         peak = max(peak, top)
     result = np.ones(())
@@ -59,8 +59,8 @@ def outcomes(
             for cell in group.cells:
                 observables.append(_pulled_back(schedule, system, tails[cell], effects[cell]))
                 alone = _alone(system, group, cell)
-                for piece in tails[cell]:
-                    alone, top = _advance(schedule, system, alone, piece)
+                for span in tails[cell]:
+                    alone, top = _advance(schedule, system, alone, span)
                     peak = max(peak, top)
             found = _expectations(group.matrix, group.states, observables)
         result = np.multiply.outer(result, found)
@@ -77,28 +77,28 @@ def _join(first: Group, second: Group) -> Group:
     return Group(first.cells + second.cells, states, matrix)
 
 
-def _advance(schedule: Schedule, system: System, group: Group, piece: Piece) -> tuple[Group, float]:
-    cells = tuple(cell for cell in group.cells if cell not in piece.cells) + piece.cells
+def _advance(schedule: Schedule, system: System, group: Group, span: Span) -> tuple[Group, float]:
+    cells = tuple(cell for cell in group.cells if cell not in span.cells) + span.cells
     sizes = [system.sizes[cell] for cell in cells]
     if math.prod(sizes) >= 2**62:
         raise TooManyStatesError
     states = np.ravel_multi_index([group.states[group.cells.index(c)] for c in cells], sizes)
-    if piece.link:
-        phases = cross_kerr_phases(system, piece)
+    if span.link:
+        phases = cross_kerr_phases(system, span)
         phases = phases[states % len(phases)]
         return group._replace(matrix=group.matrix * np.outer(phases, phases.conj())), 0.0
     floor = FLOOR if math.prod(sizes) > 100 else _FLOOR_OF_ONE_CELL
-    drive, twist = canonical(schedule, system, piece)
+    drive, twist = canonical(schedule, system, span)
     states, matrix, top = forward(drive, twist, states, group.matrix, floor)
     return Group(cells, np.array(np.unravel_index(states, sizes)), matrix), top
 
 
-def _pulled_back(schedule: Schedule, system: System, tail: Sequence[Piece], effect: Array) -> Array:
-    """A cell's outcomes as observables from before its own last pieces."""
+def _pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effect: Array) -> Array:
+    """A cell's outcomes as observables from before its own last spans."""
     require_few(effect.shape[1])
     observables = effect[:, :, None] * np.eye(effect.shape[1], dtype=complex)
-    for piece in reversed(tail):
-        observables = backward(*canonical(schedule, system, piece), observables)
+    for span in reversed(tail):
+        observables = backward(*canonical(schedule, system, span), observables)
     return np.asarray(observables)
 
 

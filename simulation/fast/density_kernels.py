@@ -32,12 +32,8 @@ def _mix_rows(values: Array, at: int, matrix: Array, top: int, size: int, out: A
     if size == 3:  # An ancilla's levels, which are most of the work.
         second, third = np.uint64(top + 1), np.uint64(top + 2)
         for i in range(3):
-            row, a, b, c = (
-                np.uint64(top + i),
-                values[at + 3 * i],
-                values[at + 3 * i + 1],
-                values[at + 3 * i + 2],
-            )
+            row, start = np.uint64(top + i), at + 3 * i
+            a, b, c = values[start], values[start + 1], values[start + 2]
             for t in range(width):
                 out[row, t] = a * matrix[first, t] + b * matrix[second, t] + c * matrix[third, t]
         return
@@ -70,10 +66,8 @@ def _mix_columns(values: Array, at: int, matrix: Array, left: int, size: int, ou
         for i in range(size):
             total = 0j
             for j in range(size):
-                total += (
-                    values[np.uint64(at + i * size + j)].conjugate()
-                    * matrix[row, np.uint64(left + j)]
-                )
+                factor = values[np.uint64(at + i * size + j)].conjugate()
+                total += factor * matrix[row, np.uint64(left + j)]
             out[row, np.uint64(left + i)] = total
 
 

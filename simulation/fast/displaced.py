@@ -1,6 +1,6 @@
 """The displaced frame: a pulse that takes a mode far out and back needs no Fock levels out there.
 
-Within one piece, the state is kept as D(α(t))·ψ, along a path that starts and ends at the origin.
+Within one span, the state is kept as D(α(t))·ψ, along a path that starts and ends at the origin.
 Loss and heating keep their jump operators, and add a small drive. Dephasing's becomes
 n + αa† + α*a.
 """
@@ -17,19 +17,12 @@ from fockstack.common.machine import require_memory
 from fockstack.devices.hamiltonian import MHZ, rates
 from fockstack.pulses.excursion import frame_path, goes_far, mean_squares, propagators
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.fast.propagators import (
-    Drive,
-    Slices,
-    canonical,
-    find_pattern,
-    held_samples,
-    slices_per_ns,
-)
+from fockstack.simulation.fast import propagators as plain
 from fockstack.simulation.model.space import Space, System
-from fockstack.simulation.model.timeline import Piece
+from fockstack.simulation.model.timeline import Span
 
-# Noise acts between slices. These bound how far the branches part in one, and the chance that
-# the displaced mode dephases in it.
+# Noise acts between slices. These bound how far the branches part in one, and the probability
+# that the displaced mode dephases in it.
 _SLICE_ALPHA = 0.6
 _SLICE_DEPHASING = 0.02
 _CARRIER_RAD = 0.01
@@ -37,24 +30,21 @@ _CARRIER_RAD = 0.01
 
 
 class Excursion(NamedTuple):
-    """The mode's axis, the drive in each step, and the frame's α at the steps' edges."""
+    """The mode's operator a†, the drive in each step, and the frame's α at the steps' edges."""
 
     space: Space
-    axis: int
+    ladder: plain.Ladder
     drive: Array
     edges: Array
     path: Array
 
 
-def excursion_of(drive: Drive) -> Excursion | None:
+def excursion_of(drive: plain.SpanDrive) -> Excursion | None:
     """None unless one mode alone is driven, and goes so far that the plain frame would not do."""
     ladders = {tone.ladder for tone in drive.tones}
-    if len(ladders) != 1:
+    if len(ladders) != 1 or not plain.displaces(drive.space, ladder := ladders.pop()):
         return None
-    axis, lowered = ladders.pop()
-    if lowered is not None or not drive.space.is_mode[axis]:
-        return None
-    edges, held = held_samples(drive)
+    edges, held = plain.held_samples(drive)
     carriers, lengths = MHZ * np.array([tone.detuning_mhz for tone in drive.tones]), np.diff(edges)
     parts = np.ceil(lengths * abs(carriers).max() / _CARRIER_RAD).clip(1).astype(int)
     require_memory(256 * int(parts.sum()), "Cutting a pulse into steps", "Use a shorter pulse.")
@@ -63,20 +53,21 @@ def excursion_of(drive: Drive) -> Excursion | None:
     turned = np.exp(-1j * np.outer(edges[1:] - lengths / 2, carriers))
     total = (np.repeat(held, parts, axis=0) * turned).sum(axis=1)
     path = frame_path(total, lengths)
-    return Excursion(drive.space, axis, total, edges, path) if goes_far(path) else None
+    return Excursion(drive.space, ladder, total, edges, path) if goes_far(path) else None
 
 
-def has_diagonal_dephasing(schedule: Schedule, system: System, pieces: Iterable[Piece]) -> bool:
+def has_diagonal_dephasing(schedule: Schedule, system: System, spans: Iterable[Span]) -> bool:
     """Whether no mode dephases while displaced, which the density matrix's kernel relies on."""
     device = schedule.device
     dephasing = {mode for mode in device.modes if rates(device, mode).dephasing}
-    exposed = (piece for piece in pieces if any(p.channel in dephasing for p in piece.plays))
-    return not any(excursion_of(canonical(schedule, system, piece)[0]) for piece in exposed)
+    exposed = (span for span in spans if any(p.channel in dephasing for p in span.plays))
+    return not any(excursion_of(plain.canonical(schedule, system, span)[0]) for span in exposed)
 
 
-def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[Slices, Array]:
+def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[plain.Slices, Array]:
     """As `propagators.slices`, and the mode's dephasing operator in each slice."""
-    space, axis, drive, edges, path = excursion
+    space, ladder, drive, edges, path = excursion
+    axis = ladder[0][0]
     levels, (loss, heating, dephasing) = space.shape[axis], space.rates[axis]
     n = np.arange(levels)
     energies, jump_rate = (
@@ -86,9 +77,9 @@ def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[Slices, Arr
     drive = drive - 0.25j * (loss - heating) * (path[1:] + path[:-1])
     parting = np.ptp(energies[:, 1] - energies[:, 0]) * abs(path) * space.rates.any()
     density = np.maximum(parting / _SLICE_ALPHA, dephasing * abs(path) ** 2 / _SLICE_DEPHASING)
-    count = math.ceil(np.trapezoid(np.maximum(density, slices_per_ns(space)), edges))
+    count = math.ceil(np.trapezoid(np.maximum(density, plain.slices_per_ns(space)), edges))
     cuts = np.linspace(0, edges[-1], max(count, 1) + 1)
-    pattern = find_pattern(space.shape, ((axis, None),), len(cuts))
+    pattern = plain.find_pattern(space.shape, (ladder,), len(cuts))
     found, jumps = [], []
     for first, last in pairwise(cuts):
         times = edges.clip(first, last)
@@ -102,7 +93,7 @@ def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[Slices, Arr
             rest = np.exp(-(last - first) / 4 * (jump_rate - dephasing * n**2))
             matrices = own @ (rest[:, :, None] * matrices * rest[:, None]) @ own
         found.append(matrices.ravel())
-    return Slices(pattern, np.array(found), np.diff(cuts)), np.array(jumps)
+    return plain.Slices(pattern, np.array(found), np.diff(cuts)), np.array(jumps)
 
 
 def _typical(alphas: Array, lengths_ns: Array) -> complex:

@@ -18,11 +18,9 @@ def _multiply_3(left: Array, right: Array, out: Array) -> None:
     g, h, k = right[6], right[7], right[8]
     for i in (0, 3, 6):
         x, y, z = left[i], left[i + 1], left[i + 2]
-        out[i], out[i + 1], out[i + 2] = (
-            x * a + y * d + z * g,
-            x * b + y * e + z * h,
-            x * c + y * f + z * k,
-        )
+        out[i] = x * a + y * d + z * g
+        out[i + 1] = x * b + y * e + z * h
+        out[i + 2] = x * c + y * f + z * k
 
 
 @kernel

@@ -1,15 +1,16 @@
-"""The propagators of a piece, from its samples. Numbers that no play changes make them sparse.
+"""The propagators of a span, from its samples. Numbers that no play changes make them sparse.
 
-A piece's phases and start time only turn each element about its number, so equal waveforms on
+A span's phases and start time only turn each element about its number, so equal waveforms on
 equal cells share one set of propagators, and a diagonal `twist` tells them apart.
 """
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
@@ -17,7 +18,7 @@ from fockstack.devices.hamiltonian import KHZ, MHZ
 from fockstack.pulses.schedule import Schedule, Waveform
 from fockstack.simulation.fast.propagator_kernels import step_propagators
 from fockstack.simulation.model.space import Space, System
-from fockstack.simulation.model.timeline import Piece
+from fockstack.simulation.model.timeline import Span
 
 # Noise acts between slices. These bound a slice's angle of rotation, and its length in units of
 # the times of loss, heating and dephasing.
@@ -28,13 +29,14 @@ _BEAT_RAD = 0.04
 _BEAT_NS = 0.5
 _FEW_ENTRIES = 1_000_000  # Asking for the machine's memory takes longer than a short pulse.
 
-Ladder = tuple[int, int | None]
-"""The axis that a drive raises, and the one that it lowers if it is a coupler's."""
+Ladder = tuple[tuple[int, int, tuple[float, ...]], ...]
+"""A channel's operator R. For each axis that it acts on: the axis, how many levels it raises that
+by, and its matrix element from each level."""
 
 
 @dataclass(frozen=True)
-class Tone:
-    """A play as a piece sees it, from `offset_ns` into the waveform."""
+class SpanTone:
+    """A play as a span sees it, from `offset_ns` into the waveform."""
 
     ladder: Ladder
     digest: str
@@ -44,12 +46,12 @@ class Tone:
     waveform: Waveform = field(compare=False)
 
 
-class Drive(NamedTuple):
-    """All that a piece's propagators depend on."""
+class SpanDrive(NamedTuple):
+    """All that a span's propagators depend on."""
 
     space: Space
     duration_ns: float
-    tones: tuple[Tone, ...]
+    tones: tuple[SpanTone, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,34 +76,42 @@ class Slices(NamedTuple):
     durations_ns: Array
 
 
-def canonical(schedule: Schedule, system: System, piece: Piece) -> tuple[Drive, Array]:
-    """The piece's drive, and the diagonal T for which its propagators are T·U·T†."""
-    space = system.space(piece.cells)
-    if not piece.plays:
-        return Drive(space, piece.duration_ns, ()), np.ones(space.size, complex)
-    ladders: list[Ladder] = []
-    for play in piece.plays:
-        raised, *lowered = map(space.names.index, system.device.driven_by(play.channel))
-        ladders.append((raised, lowered[0] if lowered else None))
-    phases = [p.phase_rad - MHZ * p.detuning_mhz * piece.start_ns for p in piece.plays]
+def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive, Array]:
+    """The span's drive, and the diagonal T for which its propagators are T·U·T†."""
+    space = system.space(span.cells)
+    if not span.plays:
+        return SpanDrive(space, span.duration_ns, ()), np.ones(space.size, complex)
+    ladders = [_ladder(system, space, play.channel) for play in span.plays]
+    phases = [p.phase_rad - MHZ * p.detuning_mhz * span.start_ns for p in span.plays]
     angles, rest = _share_out(tuple(ladders), len(space.shape), np.array(phases) % math.tau)
     tones = []
-    for play, ladder, phase in zip(piece.plays, ladders, rest.round(11).tolist(), strict=True):
+    for play, ladder, phase in zip(span.plays, ladders, rest.round(11).tolist(), strict=True):
         waveform = schedule.waveforms[play.waveform]
-        offset = round(piece.start_ns - play.start_ns, 6)
-        tones.append(Tone(ladder, waveform.digest, offset, play.detuning_mhz, phase, waveform))
+        offset = round(span.start_ns - play.start_ns, 6)
+        tones.append(SpanTone(ladder, waveform.digest, offset, play.detuning_mhz, phase, waveform))
     twist = np.ones(1, complex)
     for angle, levels in zip(angles, space.shape, strict=True):
         twist = np.multiply.outer(twist, np.exp(1j * angle * np.arange(levels)))
-    return Drive(space, piece.duration_ns, tuple(tones)), twist.ravel()
+    return SpanDrive(space, span.duration_ns, tuple(tones)), twist.ravel()
 
 
-def cross_kerr_phases(system: System, piece: Piece) -> Array:
-    """The diagonal propagator of a piece with a link."""
-    assert piece.link is not None
-    space = system.space(piece.cells)
-    first, second = (space.numbers[space.names.index(mode)] for mode in piece.link.modes)
-    return np.asarray(np.exp(-1j * KHZ * piece.link.rate_khz * piece.duration_ns * first * second))
+def _ladder(system: System, space: Space, name: str) -> Ladder:
+    channel = system.device.channels[name]
+    entries = (tuple(factor.sum(axis=0).tolist()) for factor in channel.factors(system.levels))
+    return tuple(zip(map(space.names.index, channel.elements), channel.steps, entries, strict=True))
+
+
+def displaces(space: Space, ladder: Ladder) -> bool:
+    """Whether this is the drive of a mode's own line."""
+    return len(ladder) == 1 and space.is_mode[ladder[0][0]]
+
+
+def cross_kerr_phases(system: System, span: Span) -> Array:
+    """The diagonal propagator of a span with a link."""
+    assert span.link is not None
+    space = system.space(span.cells)
+    first, second = (space.numbers[space.names.index(mode)] for mode in span.link.modes)
+    return np.asarray(np.exp(-1j * KHZ * span.link.rate_khz * span.duration_ns * first * second))
 
 
 @lru_cache(maxsize=256)
@@ -117,7 +127,7 @@ def slices_per_ns(space: Space) -> float:
     return max(spread / _SLICE_RAD, float((space.rates / _SLICE_JUMPS).sum()))
 
 
-def slices(drive: Drive, *, damped: bool) -> Slices:
+def slices(drive: SpanDrive, *, damped: bool) -> Slices:
     """Exact propagators of the held samples; if `damped`, with the decay of the no-jump norm."""
     space, tones = drive.space, drive.tones
     ladders = tuple(tone.ladder for tone in tones)
@@ -147,7 +157,7 @@ def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: in
     return _pattern(shape, ladders)
 
 
-def held_samples(drive: Drive) -> tuple[Array, Array]:
+def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
     """The times between which every sample is held, and each tone's drive without carrier."""
     tones = drive.tones
     cuts = [np.arange(len(t.waveform.i)) * t.waveform.step_ns - t.offset_ns for t in tones]
@@ -161,15 +171,13 @@ def held_samples(drive: Drive) -> tuple[Array, Array]:
     return edges, drives
 
 
-def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
+def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, int]:
     """The edges of the steps, each tone's drive in them, and how many steps make one slice."""
     space, tones = drive.space, drive.tones
     edges, drives = held_samples(drive)
     lengths = np.diff(edges)
     # Without noise, slices serve only to watch a displacement for the cutoff.
-    watched = [
-        space.rates.any() or (t.ladder[1] is None and space.is_mode[t.ladder[0]]) for t in tones
-    ]
+    watched = [space.rates.any() or displaces(space, tone.ladder) for tone in tones]
     density = np.maximum(2 * abs(drives) @ watched / _SLICE_RAD, slices_per_ns(space))
     beat = abs(beats).max(initial=0)
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
@@ -181,9 +189,8 @@ def _steps(drive: Drive, beats: Array) -> tuple[Array, Array, int]:
     drives = np.repeat(drives, parts, axis=0)
     if finest:  # Holding a tone weakens it by sinc, which is made up for here.
         middles = edges[:-1] + steps / 2
-        drives *= np.exp(-1j * np.outer(middles, beats)) / np.sinc(
-            np.outer(steps, beats) / math.tau
-        )
+        weakened = np.sinc(np.outer(steps, beats) / math.tau)
+        drives *= np.exp(-1j * np.outer(middles, beats)) / weakened
     share = float((density * lengths / parts).max())
     return edges, drives, max(int(1 / max(share, 1 / len(steps))), 1) if share else len(steps)
 
@@ -198,25 +205,24 @@ def _share_out(ladders: tuple[Ladder, ...], axes: int, wanted: Array) -> tuple[A
 @lru_cache(maxsize=256)
 def _incidence(ladders: tuple[Ladder, ...], axes: int) -> tuple[Array, Array]:
     matrix = np.zeros((len(ladders), axes))
-    for row, (raised, lowered) in enumerate(ladders):
-        matrix[row, raised] = 1
-        if lowered is not None:
-            matrix[row, lowered] = -1
+    for row, ladder in enumerate(ladders):
+        for axis, step, _ in ladder:
+            matrix[row, axis] = step
     return matrix, np.linalg.pinv(matrix)
 
 
 @lru_cache(maxsize=64)
 def _labels(shape: tuple[int, ...], ladders: tuple[Ladder, ...]) -> Array:
-    """Each state's block, from the sums of numbers that the drives conserve."""
-    group = np.arange(len(shape) + 1)  # The last stands for the drive lines, which have no number.
-    for raised, lowered in ladders:
-        group[group == group[raised]] = group[-1 if lowered is None else lowered]
-    numbers = np.indices(shape).reshape(len(shape), -1)
-    label = np.zeros(numbers.shape[1], int)
-    for kept in set(group) - {group[-1]}:
-        total = numbers[group[:-1] == kept].sum(axis=0)
-        label = label * (total.max() + 1) + total
-    return label
+    """Each state's block: the states that the drives connect it with."""
+    links = sum((abs(_operator(shape, one)) for one in ladders), sparse.eye_array(math.prod(shape)))
+    return np.asarray(sparse.csgraph.connected_components(links, directed=False)[1], int)
+
+
+def _operator(shape: tuple[int, ...], ladder: Ladder) -> Any:
+    factors = [sparse.eye_array(levels) for levels in shape]
+    for axis, step, entries in ladder:
+        factors[axis] = sparse.dia_array(([entries], [-step]), shape=factors[axis].shape)
+    return sparse.csr_array(reduce(partial(sparse.kron, format="coo"), factors))
 
 
 @lru_cache(maxsize=64)
@@ -227,12 +233,5 @@ def _pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...]) -> Pattern:
     first = np.repeat(sizes.cumsum() - sizes, sizes)
     rows = np.repeat(order, width)
     columns = order[np.arange(len(rows)) + np.repeat(first - (width.cumsum() - width), width)]
-    after, before = np.unravel_index(rows, shape), np.unravel_index(columns, shape)
-    change = np.subtract(after, before).T
-    raising = np.zeros((len(ladders), len(rows)))
-    for index, (raised, lowered) in enumerate(ladders):
-        matches = (change == _incidence(ladders, len(shape))[0][index]).all(axis=1)
-        raising[index] = matches * np.sqrt(
-            after[raised] * (1 if lowered is None else before[lowered])
-        )
-    return Pattern(order, sizes, rows, columns, raising)
+    raising = np.array([_operator(shape, ladder)[rows, columns] for ladder in ladders])
+    return Pattern(order, sizes, rows, columns, raising.reshape(len(ladders), len(rows)))

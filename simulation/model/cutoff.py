@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import Protocol, TypeVar
 
 from fockstack.common.errors import InputError, TooLargeError, warn
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS
 from fockstack.pulses.schedule import Acquire, Play, Schedule
-from fockstack.simulation.model.space import ANCILLA_LEVELS, System, active_elements, driven
-from fockstack.simulation.sampler.trajectories import Trajectories
 
 FIRST_CUTOFF = 14
 LARGEST_CUTOFF = 400
@@ -34,14 +33,11 @@ def levels_kept(
 ) -> dict[str, int]:
     """The levels of each element that the body, or the given readout, uses."""
     device = schedule.device
-    modes, ancillas = active_elements(schedule)
-    raised, read = driven(device, schedule.body), set()
-    for item in readout:
-        if isinstance(item, Play):
-            raised.update(device.channels[item.channel].elements)
-        else:
-            read.add(item.acquire)
-    used = {*modes, *ancillas, *raised, *read}
+    items = (*schedule.body, *readout)
+    channels = {item.channel for item in items if isinstance(item, Play)}
+    raised = {name for channel in channels for name in device.channels[channel].elements}
+    used = raised | {item.acquire for item in items if isinstance(item, Acquire)}
+    used |= {variable.mode for variable in schedule.variables}
     levels = {name: cutoff for name in device.modes if name in used}
     for variable in schedule.variables:
         if variable.mode not in raised and not device.modes[variable.mode].thermal_population:
@@ -68,19 +64,13 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
                 f"The pulses fill more than {cutoff} Fock levels, which is the most that can be "
                 f"simulated: the highest holds {result.truncation:.1e}. Use weaker displacements."
             )
-        cutoff = min(math.ceil(1.3 * cutoff), LARGEST_CUTOFF)
+        cutoff = more_levels(cutoff)
     return result
 
 
-def tolerance_for(schedule: Schedule, system: System, truncation: float) -> float:
-    """The wider tolerance, if it is only noise that fills the highest level."""
-    if system.noise and truncation > TOLERANCE >= noiseless_truncation(schedule, system):
-        return TOLERANCE_AFTER_ERRORS
-    return TOLERANCE
-
-
-def noiseless_truncation(schedule: Schedule, system: System) -> float:
-    return Trajectories(schedule, System(system.device, system.levels, noise=False)).truncation
+def more_levels(cutoff: int) -> int:
+    """The cutoff to try when this one was too low."""
+    return min(math.ceil(1.3 * cutoff), LARGEST_CUTOFF)
 
 
 def report_truncation(truncation: float, cutoff: int, tolerance: float) -> None:

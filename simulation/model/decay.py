@@ -14,12 +14,12 @@ _NEGLIGIBLE = 1e-13
 
 
 def transitions(system: System, name: str, duration_ns: float) -> Array:
-    """The chance [after, before] of each level of an idle element. Phases play no part in it."""
+    """The probability [after, before] of each level of an idle element, whatever the phases."""
     return _transitions(rates(system.device, name), system.levels[name], duration_ns * system.noise)
 
 
 def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float]) -> list[Array]:
-    """For each cell, the chance [outcome, state] of its kept levels after the waits."""
+    """For each cell, the probability [outcome, state] of its kept levels after the waits."""
     found = []
     for cell in system.cells:
         effect = np.ones((1, 1))
@@ -28,9 +28,7 @@ def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float])
                 factor = transitions(system, name, waits[name])[: kept[name]]
             else:
                 factor = np.ones((1, system.levels[name]))
-            effect = (effect[:, None, :, None] * factor[:, None]).reshape(
-                len(effect) * len(factor), -1
-            )
+            effect = np.kron(effect, factor)
         found.append(effect)
     return found
 

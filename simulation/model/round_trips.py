@@ -49,10 +49,8 @@ def _trip_length(schedule: Schedule, plays: Sequence[Play]) -> int:
     first, alpha = plays[0], 0j
     step_ns = schedule.waveforms[first.waveform].step_ns
     for count, play in enumerate(plays, 1):
-        waveform, offset = (
-            schedule.waveforms[play.waveform],
-            (play.start_ns - first.start_ns) / step_ns,
-        )
+        waveform = schedule.waveforms[play.waveform]
+        offset = (play.start_ns - first.start_ns) / step_ns
         alike = waveform.step_ns == step_ns and play.detuning_mhz == first.detuning_mhz
         if not alike or abs(offset - round(offset)) > 1e-9 or offset > _MOST_STEPS:
             break

@@ -10,25 +10,9 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import energies, rates
 from fockstack.devices.model import Device
-from fockstack.pulses.schedule import Play, Schedule
-
-ANCILLA_LEVELS = 3
 
 Cell = tuple[str, ...]
-"""Elements that dispersive links join, modes first."""
-
-
-def active_elements(schedule: Schedule) -> tuple[list[str], list[str]]:
-    """The modes and ancillas that hold a variable or that the body drives; the rest stay empty."""
-    device = schedule.device
-    used = {variable.mode for variable in schedule.variables} | driven(device, schedule.body)
-    return [m for m in device.modes if m in used], [q for q in device.ancillas if q in used]
-
-
-def driven(device: Device, plays: Iterable[Play]) -> set[str]:
-    return {
-        name for channel in {p.channel for p in plays} for name in device.channels[channel].elements
-    }
+"""An ancilla with its modes, modes first: elements that dispersive links join."""
 
 
 def find_cells(device: Device, elements: Iterable[str]) -> list[Cell]:
@@ -104,9 +88,8 @@ class System:
         self._spaces: dict[tuple[int, ...], Space] = {}
 
     def cells_driven_by(self, channel: str) -> tuple[int, ...]:
-        return tuple(
-            dict.fromkeys(self.cell_of[name] for name in self.device.channels[channel].elements)
-        )
+        elements = self.device.channels[channel].elements
+        return tuple(dict.fromkeys(self.cell_of[name] for name in elements))
 
     def space(self, cells: Sequence[int]) -> Space:
         key = tuple(cells)

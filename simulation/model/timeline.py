@@ -1,4 +1,4 @@
-"""Plays cut into pieces, each of which acts on a few cells while the rest evolve apart."""
+"""Plays cut into spans, each of which acts on a few cells while the rest evolve apart."""
 
 import math
 from collections import defaultdict
@@ -18,7 +18,7 @@ _PHASE_ACROSS_DRIVE = 0.005
 _PHASE_ACROSS_JUMP = 0.1
 
 
-class Piece(NamedTuple):
+class Span(NamedTuple):
     """All that happens to `cells` between two times. Without plays, that is an idle.
 
     With a `link`, it is only the phase which that cross-Kerr gathers between two cells.
@@ -35,15 +35,15 @@ class Piece(NamedTuple):
         return round(self.stop_ns - self.start_ns, 6)
 
 
-def episodes(schedule: Schedule, system: System, plays: Sequence[Play]) -> list[Piece]:
-    """The longest pieces in which the same plays run on the cells that they join, as they end."""
+def driven_spans(schedule: Schedule, system: System, plays: Sequence[Play]) -> list[Span]:
+    """The longest spans in which the same plays run on the cells that they join, as they end."""
     events: dict[float, list[int]] = defaultdict(list)
     for index, play in enumerate(plays):
         events[round(play.start_ns, 6)].append(index)
         events[round(schedule.stop_ns(play), 6)].append(index)
     cells_of = [system.cells_driven_by(play.channel) for play in plays]
     running: dict[int, set[int]] = defaultdict(set)
-    current: dict[int, Piece] = {}
+    current: dict[int, Span] = {}
     found = []
     for time in sorted(events):
         changed = set()
@@ -52,10 +52,10 @@ def episodes(schedule: Schedule, system: System, plays: Sequence[Play]) -> list[
                 running[cell] ^= {index}
                 changed.add(cell)
         for cell in sorted(changed):
-            if piece := current.get(cell):
-                found.append(piece._replace(stop_ns=time))
-                changed.update(piece.cells)
-                for member in piece.cells:
+            if span := current.get(cell):
+                found.append(span._replace(stop_ns=time))
+                changed.update(span.cells)
+                for member in span.cells:
                     del current[member]
         for cell in sorted(changed):
             if running[cell] and cell not in current:
@@ -63,22 +63,22 @@ def episodes(schedule: Schedule, system: System, plays: Sequence[Play]) -> list[
                 while more := {i for j in joined for c in cells_of[j] for i in running[c]} - joined:
                     joined |= more
                 cells = tuple(dict.fromkeys(c for i in sorted(joined) for c in cells_of[i]))
-                piece = Piece(cells, time, time, tuple(plays[i] for i in sorted(joined)))
-                current.update(dict.fromkeys(cells, piece))
+                span = Span(cells, time, time, tuple(plays[i] for i in sorted(joined)))
+                current.update(dict.fromkeys(cells, span))
     return found
 
 
-def with_idles(pieces: Iterable[Piece], clocks: dict[int, float]) -> Iterator[Piece]:
-    """Put each cell's wait before its next piece. `clocks` follows the time each has reached."""
-    for piece in pieces:
-        for cell in piece.cells:
-            yield from idle_until(cell, piece.start_ns, clocks)
-            clocks[cell] = piece.stop_ns
-        yield piece
+def with_idles(spans: Iterable[Span], clocks: dict[int, float]) -> Iterator[Span]:
+    """Put each cell's wait before its next span. `clocks` follows the time each has reached."""
+    for span in spans:
+        for cell in span.cells:
+            yield from idle_until(cell, span.start_ns, clocks)
+            clocks[cell] = span.stop_ns
+        yield span
 
 
-def idle_until(cell: int, time_ns: float, clocks: dict[int, float]) -> list[Piece]:
-    idle = Piece((cell,), clocks[cell], time_ns)
+def idle_until(cell: int, time_ns: float, clocks: dict[int, float]) -> list[Span]:
+    idle = Span((cell,), clocks[cell], time_ns)
     if idle.duration_ns <= 0:
         return []
     clocks[cell] = time_ns
@@ -94,30 +94,30 @@ def links_between_cells(system: System) -> list[CrossKerr]:
     ]
 
 
-def timeline(schedule: Schedule, system: System) -> tuple[list[Piece], dict[int, float]]:
-    """The body's pieces in an order to apply them, and the time that each cell then has reached.
+def timeline(schedule: Schedule, system: System) -> tuple[list[Span], dict[int, float]]:
+    """The body's spans in an order to apply them, and the time that each cell then has reached.
 
     From that time on nothing drives a cell or feels its photons, so only its populations matter.
     """
     clocks = dict.fromkeys(range(len(system.cells)), 0.0)
-    pieces = list(with_idles(episodes(schedule, system, schedule.body), clocks))
+    spans = list(with_idles(driven_spans(schedule, system, schedule.body), clocks))
     if links := links_between_cells(system):
         last_play = dict(clocks)
         for link in links:
             pair = [system.cell_of[mode] for mode in link.modes]
             for cell in pair:
-                pieces += idle_until(cell, max(last_play[other] for other in pair), clocks)
-        parts = [part for piece in pieces for part in _cut(system, links, piece)]
-        pieces = list(with_cross_kerr(system, links, parts, exact_inside=True))
-    return late_as_possible(pieces), clocks
+                spans += idle_until(cell, max(last_play[other] for other in pair), clocks)
+        parts = [part for span in spans for part in _cut(system, links, span)]
+        spans = list(with_cross_kerr(system, links, parts, exact_inside=True))
+    return late_as_possible(spans), clocks
 
 
 def with_cross_kerr(
-    system: System, links: Sequence[CrossKerr], pieces: Iterable[Piece], *, exact_inside: bool
-) -> Iterator[Piece]:
-    """Add the links' phases, as if each piece moved its photons at once, half way through.
+    system: System, links: Sequence[CrossKerr], spans: Iterable[Span], *, exact_inside: bool
+) -> Iterator[Span]:
+    """Add the links' phases, as if each span moved its photons at once, half way through.
 
-    With `exact_inside`, a piece that holds both cells of a link already has the link's term.
+    With `exact_inside`, a span that holds both cells of a link already has the link's term.
     """
     reached = dict.fromkeys(links, 0.0)
     cells_of = {link: tuple(system.cell_of[mode] for mode in link.modes) for link in links}
@@ -125,35 +125,35 @@ def with_cross_kerr(
     for link, cells in cells_of.items():
         for cell in cells:
             touching[cell].append(link)
-    for piece in sorted(pieces, key=lambda piece: piece.start_ns + piece.stop_ns):
-        for link in dict.fromkeys(link for cell in piece.cells for link in touching[cell]):
-            inside = exact_inside and set(cells_of[link]) <= set(piece.cells)
-            until = piece.start_ns if inside else (piece.start_ns + piece.stop_ns) / 2
-            phase = Piece(cells_of[link], reached[link], until, link=link)
+    for span in sorted(spans, key=lambda span: span.start_ns + span.stop_ns):
+        for link in dict.fromkeys(link for cell in span.cells for link in touching[cell]):
+            inside = exact_inside and set(cells_of[link]) <= set(span.cells)
+            until = span.start_ns if inside else (span.start_ns + span.stop_ns) / 2
+            phase = Span(cells_of[link], reached[link], until, link=link)
             overdue = system.noise and link_phase(link, phase.duration_ns) > _PHASE_ACROSS_JUMP / 2
-            if inside or overdue or _moves_photons(system, piece, link):
+            if inside or overdue or _moves_photons(system, span, link):
                 if phase.duration_ns:
                     yield phase
-                reached[link] = piece.stop_ns if inside else until
-        yield piece
+                reached[link] = span.stop_ns if inside else until
+        yield span
 
 
 def link_phase(link: CrossKerr, duration_ns: float) -> float:
     return abs(KHZ * link.rate_khz * duration_ns)
 
 
-def late_as_possible(pieces: Iterable[Piece]) -> list[Piece]:
-    """Hold each cell's own pieces back until it meets another, so that few are spread at once."""
-    held: dict[int, list[Piece]] = defaultdict(list)
-    ordered: list[Piece] = []
-    for piece in pieces:
-        if len(piece.cells) == 1:
-            held[piece.cells[0]].append(piece)
+def late_as_possible(spans: Iterable[Span]) -> list[Span]:
+    """Hold each cell's own spans back until it meets another, so that few are spread at once."""
+    held: dict[int, list[Span]] = defaultdict(list)
+    ordered: list[Span] = []
+    for span in spans:
+        if len(span.cells) == 1:
+            held[span.cells[0]].append(span)
             continue
-        for cell in piece.cells:
+        for cell in span.cells:
             ordered += held.pop(cell, [])
-        ordered.append(piece)
-    return ordered + [piece for tail in held.values() for piece in tail]
+        ordered.append(span)
+    return ordered + [span for tail in held.values() for span in tail]
 
 
 def waits(schedule: Schedule, system: System, clocks: Mapping[int, float]) -> dict[str, float]:
@@ -161,21 +161,20 @@ def waits(schedule: Schedule, system: System, clocks: Mapping[int, float]) -> di
     return {name: max(schedule.body_ns - clocks[c], 0.0) for name, c in system.cell_of.items()}
 
 
-def _moves_photons(system: System, piece: Piece, link: CrossKerr) -> bool:
-    return any(
-        m in system.device.channels[p.channel].elements for p in piece.plays for m in link.modes
-    )
+def _moves_photons(system: System, span: Span, link: CrossKerr) -> bool:
+    channels = (system.device.channels[play.channel] for play in span.plays)
+    return any(mode in channel.elements for channel in channels for mode in link.modes)
 
 
-def _cut(system: System, links: Sequence[CrossKerr], piece: Piece) -> list[Piece]:
+def _cut(system: System, links: Sequence[CrossKerr], span: Span) -> list[Span]:
     """Parts short enough that the cross-Kerr with other cells may act between them."""
     count = 1
     for link in links:
-        if sum(system.cell_of[mode] in piece.cells for mode in link.modes) == 1:
-            phase = link_phase(link, piece.duration_ns)
-            if _moves_photons(system, piece, link):
+        if sum(system.cell_of[mode] in span.cells for mode in link.modes) == 1:
+            phase = link_phase(link, span.duration_ns)
+            if _moves_photons(system, span, link):
                 count = max(count, math.ceil(phase / _PHASE_ACROSS_DRIVE))
             elif system.noise:
                 count = max(count, math.ceil(phase / _PHASE_ACROSS_JUMP))
-    edges = np.linspace(piece.start_ns, piece.stop_ns, count + 1).tolist()
-    return [piece._replace(start_ns=start, stop_ns=stop) for start, stop in pairwise(edges)]
+    edges = np.linspace(span.start_ns, span.stop_ns, count + 1).tolist()
+    return [span._replace(start_ns=start, stop_ns=stop) for start, stop in pairwise(edges)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fockstack.pulses.schedule import GateRecord, Play, Schedule
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import (
-    Piece,
+    Span,
     late_as_possible,
     link_phase,
     links_between_cells,
@@ -20,15 +20,15 @@ from fockstack.simulation.model.timeline import (
 _SLACK_NS = 1e-6
 
 
-class Block(NamedTuple):
-    """A piece that spans a gate, and the levels its modes then use. Without one, a measurement."""
+class GateBlock(NamedTuple):
+    """A gate's span, and the levels that its modes then use. Without a span, a measurement."""
 
     cells: tuple[int, ...]
-    piece: Piece | None
+    span: Span | None
     levels: dict[str, int]
 
 
-def gate_blocks(schedule: Schedule, system: System) -> list[Block] | None:
+def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:
     """The gates with their plays, unless some play lies in no gate of one or two cells."""
     gates: list[tuple[GateRecord, tuple[int, ...], list[Play]]] = []
     starts: dict[int, list[float]] = defaultdict(list)
@@ -55,9 +55,9 @@ def gate_blocks(schedule: Schedule, system: System) -> list[Block] | None:
             return None
         plays.append(play)
     return [
-        Block(
+        GateBlock(
             cells,
-            Piece(cells, gate.start_ns, min(gate.stop_ns, schedule.body_ns), tuple(plays)),
+            Span(cells, gate.start_ns, min(gate.stop_ns, schedule.body_ns), tuple(plays)),
             dict(zip(gate.modes, gate.levels_out, strict=True)),
         )
         for gate, cells, plays in gates
@@ -65,46 +65,46 @@ def gate_blocks(schedule: Schedule, system: System) -> list[Block] | None:
     ]
 
 
-def cross_kerr_across(system: System, blocks: Sequence[Block]) -> float:
+def cross_kerr_across(system: System, blocks: Sequence[GateBlock]) -> float:
     """The largest phase of two photons, in radians, that cross-Kerr gathers within one gate."""
-    longest = max((block.piece.duration_ns for block in blocks if block.piece), default=0)
+    longest = max((block.span.duration_ns for block in blocks if block.span), default=0)
     return max((link_phase(link, longest) for link in links_between_cells(system)), default=0.0)
 
 
-def in_order(system: System, gates: Sequence[Block]) -> list[Block]:
+def in_order(system: System, gates: Sequence[GateBlock]) -> list[GateBlock]:
     """The gates, the cross-Kerr phases between them, and each cell's measurement.
 
     Nothing before a cell's first block or after its last touches it, so only in between need it be
-    alive. Each piece goes where the fewest cells are, as far as its cells' other pieces allow.
+    alive. Each span goes where the fewest cells are, as far as its cells' other spans allow.
     """
-    levels = {(b.piece.cells, b.piece.start_ns): b.levels for b in gates if b.piece}
-    spans = [block.piece for block in gates if block.piece]
-    pieces = list(with_cross_kerr(system, links_between_cells(system), spans, exact_inside=False))
-    events, due = _births_and_deaths(pieces, len(system.cells))
+    levels = {(b.span.cells, b.span.start_ns): b.levels for b in gates if b.span}
+    whole = [block.span for block in gates if block.span]
+    spans = list(with_cross_kerr(system, links_between_cells(system), whole, exact_inside=False))
+    events, due = _births_and_deaths(spans, len(system.cells))
     alive = list(accumulate(1 if born else -1 for _, born in events))
     reached = {cell: slot for slot, (cell, born) in enumerate(events) if born}
-    slots: list[list[Piece]] = [[] for _ in events]
-    for index, piece in enumerate(pieces):
-        earliest = max(reached[cell] for cell in piece.cells)
+    slots: list[list[Span]] = [[] for _ in events]
+    for index, span in enumerate(spans):
+        earliest = max(reached[cell] for cell in span.cells)
         slot = alive.index(min(alive[earliest : due[index]]), earliest)
-        slots[slot].append(piece)
-        reached.update(dict.fromkeys(piece.cells, slot))
+        slots[slot].append(span)
+        reached.update(dict.fromkeys(span.cells, slot))
     blocks = []
     for (cell, born), following in zip(events, slots, strict=True):
         if not born:
-            blocks.append(Block((cell,), None, {}))
-        for piece in late_as_possible(following):
-            after = {} if piece.link else levels[piece.cells, piece.start_ns]
-            blocks.append(Block(piece.cells, piece, after))
+            blocks.append(GateBlock((cell,), None, {}))
+        for span in late_as_possible(following):
+            after = {} if span.link else levels[span.cells, span.start_ns]
+            blocks.append(GateBlock(span.cells, span, after))
     return blocks
 
 
-def core_sizes(system: System, blocks: Sequence[Block]) -> list[int]:
+def core_sizes(system: System, blocks: Sequence[GateBlock]) -> list[int]:
     """The amplitudes in the core after each block."""
     levels: dict[str, int] = {}
     sizes, size = [], 1
     for block in blocks:
-        after = block.levels if block.piece else dict.fromkeys(system.cells[block.cells[0]], 1)
+        after = block.levels if block.span else dict.fromkeys(system.cells[block.cells[0]], 1)
         size = size * math.prod(after.values()) // math.prod(levels.get(m, 1) for m in after)
         levels |= after
         sizes.append(size)
@@ -112,15 +112,15 @@ def core_sizes(system: System, blocks: Sequence[Block]) -> list[int]:
 
 
 def _births_and_deaths(
-    pieces: Sequence[Piece], cells: int
+    spans: Sequence[Span], cells: int
 ) -> tuple[list[tuple[int, bool]], dict[int, int]]:
-    """Each cell's birth and death in order, and the death before which each piece is due.
+    """Each cell's birth and death in order, and the death before which each span is due.
 
     The next to die is the cell whose past brings the fewest others to life, and of those the one
     with the most to do before that is born first. Sets are the bits of integers.
     """
     past, future, met = [0] * cells, [0] * cells, [1 << cell for cell in range(cells)]
-    ends = [(index, piece.cells[0], piece.cells[-1]) for index, piece in enumerate(pieces)]
+    ends = [(index, span.cells[0], span.cells[-1]) for index, span in enumerate(spans)]
     for index, first, last in ends:
         past[first] = past[last] = past[first] | past[last] | 1 << index
         met[first] = met[last] = met[first] | met[last]

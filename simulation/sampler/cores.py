@@ -16,11 +16,11 @@ from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.model.space import System
-from fockstack.simulation.sampler.blocks import Block, core_sizes, in_order
+from fockstack.simulation.sampler.blocks import GateBlock, core_sizes, in_order
 from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
-from fockstack.simulation.sampler.jump_kernels import disturb, uniforms
+from fockstack.simulation.sampler.jump_kernels import uniforms, walk_to_sector
 from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
-from fockstack.simulation.sampler.stages import Plan, Pulses, Stage, prepare
+from fockstack.simulation.sampler.steps import CorePlan, CoreStep, Pulses, prepare
 from fockstack.simulation.sampler.trajectories import REMEDY
 
 FLOOR = 1e-6
@@ -34,14 +34,14 @@ _ROUNDING = 1e-9  # Entries of a gate below this share of its largest are zero b
 class Cores:
     """The body gate by gate, for schedules whose cells meet only in pairs."""
 
-    def __init__(self, schedule: Schedule, system: System, gates: Sequence[Block]) -> None:
+    def __init__(self, schedule: Schedule, system: System, gates: Sequence[GateBlock]) -> None:
         blocks = in_order(system, gates)
         self._size = max(core_sizes(system, blocks))
         one_shot = 2 * 8 * self._size  # Two copies, in single precision.
         require_memory(one_shot, f"Sampling {len(schedule.variables)} qudits", REMEDY)
         self._plan = plan = prepare(schedule, system, blocks)
         self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
-        matrices = max(48 * math.prod(stage.shape[1::2]) ** 2 for stage in plan.stages)
+        matrices = max(48 * math.prod(step.shape[1::2]) ** 2 for step in plan.steps)
         self._batch = min(max(_BATCH_BYTES // (one_shot + matrices), 1), _LARGEST_CHUNK)
         self.bytes = self._batch * one_shot
         # Enough shots to sort into batches, but few where each is slow, so that progress shows.
@@ -57,28 +57,28 @@ class Cores:
         for batch in self._batches(streams):
             own = streams[batch]
             shots = _Shots(self._plan, self._thread.memory, own)
-            for stage in self._plan.stages:
-                if stage.pulses:
-                    shots.play(stage, stage.pulses)
+            for step in self._plan.steps:
+                if step.pulses:
+                    shots.play(step, step.pulses)
                 else:
-                    states[stage.cells[0]][batch] = shots.measure(stage)
+                    states[step.cells[0]][batch] = shots.measure(step)
             streams[batch], tally[batch] = own, shots.tally
         return states, tally
 
     def _batches(self, streams: Array) -> list[Array]:
-        """Shots that can first jump at about the same stage go together, and share all before."""
+        """Shots that can first jump at about the same step go together, and share all before."""
         if len(streams) <= self._batch:
             return [np.arange(len(streams))]
-        ahead, calm = streams.copy(), np.ones(len(streams), bool)
-        calm_stages = np.zeros(len(streams), int)
-        for stage in self._plan.stages:  # Until a jump, each stage draws one number.
-            calm &= uniforms(ahead) < (stage.pulses.certain if stage.pulses else 1)
-            calm_stages += calm
-        return np.array_split(np.argsort(calm_stages), math.ceil(len(streams) / self._batch))
+        ahead, no_jump_yet = streams.copy(), np.ones(len(streams), bool)
+        steps_without_jump = np.zeros(len(streams), int)
+        for step in self._plan.steps:  # Until a jump, each step draws one number.
+            no_jump_yet &= uniforms(ahead) < (step.pulses.least_survival if step.pulses else 1)
+            steps_without_jump += no_jump_yet
+        return np.array_split(np.argsort(steps_without_jump), math.ceil(len(streams) / self._batch))
 
 
 class _Shots:
-    def __init__(self, plan: Plan, memory: Array, streams: Array) -> None:
+    def __init__(self, plan: CorePlan, memory: Array, streams: Array) -> None:
         count = len(streams)
         self._program, self._streams = plan.program, streams
         self._memory, self._spare = memory
@@ -87,76 +87,82 @@ class _Shots:
         self.tally = np.zeros((count, 3))
         """Jumps, the peak population at the cutoff, and gates that ended outside the qudits."""
 
-    def play(self, stage: Stage, pulses: Pulses) -> None:
-        count, (first, second) = len(self._owner), stage.cells
+    def play(self, step: CoreStep, pulses: Pulses) -> None:
+        count, (first, second) = len(self._owner), step.cells
         draws, outside = uniforms(self._streams), self._corners[first] + self._corners[second] > 0
-        gates = np.repeat(pulses.calm[None].astype(np.complex64), count, axis=0)
+        no_jump = pulses.no_jump_operator
+        gates = np.repeat(no_jump[None].astype(np.complex64), count, axis=0)
         histories = self._owner * (count + 1)
-        shots = np.flatnonzero(outside | (draws >= pulses.certain))
+        shots = np.flatnonzero(outside | (draws >= pulses.least_survival))
         if len(shots):
-            densities = self._densities(stage, shots)
-            chances = (densities * (pulses.calm.T @ pulses.calm.conj())).sum(axis=(1, 2)).real
-            upset = outside[shots] | (draws[shots] >= chances)
-            shots, densities = shots[upset], densities[upset]
+            densities = self._densities(step, shots)
+            survival = (densities * (no_jump.T @ no_jump.conj())).sum(axis=(1, 2)).real
+            jumped = outside[shots] | (draws[shots] >= survival)
+            shots, densities = shots[jumped], densities[jumped]
         if len(shots):
-            gates[shots] = self._disturb(stage, pulses, shots, densities, draws[shots])
+            gates[shots] = self._pulse_level_gates(step, pulses, shots, densities, draws[shots])
             histories[shots] += 1 + shots
-        self._advance(stage, gates, histories)
+        self._advance(step, gates, histories)
 
-    def measure(self, stage: Stage) -> Array:
+    def measure(self, step: CoreStep) -> Array:
         shots = np.arange(len(self._owner))
-        weights = self._densities(stage, shots).diagonal(axis1=1, axis2=2).real
+        weights = self._densities(step, shots).diagonal(axis1=1, axis2=2).real
         levels = draw(weights, self._streams)
         gates = np.zeros((len(shots), 1, weights.shape[1]), np.complex64)
         gates[shots, 0, levels] = weights[shots, levels] ** -0.5
-        self._advance(stage, gates, self._owner * weights.shape[1] + levels)
-        return np.asarray(stage.states[0][self._corners[stage.cells[0]], levels])
+        self._advance(step, gates, self._owner * weights.shape[1] + levels)
+        return np.asarray(step.states[0][self._corners[step.cells[0]], levels])
 
-    def _disturb(
-        self, stage: Stage, pulses: Pulses, shots: Array, densities: Array, draws: Array
+    def _pulse_level_gates(
+        self, step: CoreStep, pulses: Pulses, shots: Array, densities: Array, draws: Array
     ) -> Array:
-        """Run some shots at pulse level, on a root of their density matrices. Gives the gates."""
-        first, second = (self._corners[cell, shots] for cell in stage.cells)
-        left, right = stage.states[0][first], stage.states[1][second] << pulses.shift
+        """The operator [shot, after, before] that a trajectory applies to each of these shots.
+
+        `densities` [shot, level, level] are the reduced states of the step's cells. Where a jump
+        falls depends on the rest of the core only through them, so a square root stands in for the
+        core: its few columns go through the pulses, and dividing by it leaves the operator.
+        """
+        first, second = (self._corners[cell, shots] for cell in step.cells)
+        left, right = step.states[0][first], step.states[1][second] << pulses.shift
         keys = (left[:, :, None] + right[:, None]).reshape(len(shots), -1)
         roots = np.linalg.cholesky(densities + _RIDGE * np.eye(keys.shape[1]))
-        streams, images = self._streams[shots], np.zeros((len(shots), *pulses.calm.shape), complex)
+        streams = self._streams[shots]
+        images = np.zeros((len(shots), *pulses.no_jump_operator.shape), complex)
         start = keys, roots, draws, first + second == 0, streams
-        corners, tally = disturb(self._program, pulses.run, pulses.sectors, *start, FLOOR, images)
+        block = self._program, pulses.run, pulses.sectors
+        corners, tally = walk_to_sector(*block, *start, FLOOR, images)
         self._streams[shots] = streams
-        self._corners[stage.cells[1], shots], self._corners[stage.cells[0], shots] = divmod(
-            corners, 1 << pulses.shift
-        )
+        for cell, corner in zip(step.cells[::-1], divmod(corners, 1 << pulses.shift), strict=True):
+            self._corners[cell, shots] = corner
         self.tally[shots, ::2] += tally[:, ::2]
         self.tally[shots, 1] = np.maximum(self.tally[shots, 1], tally[:, 1])
         images /= np.linalg.norm(images, axis=(1, 2), keepdims=True)
         gates = images @ np.linalg.inv(roots)
         return np.where(abs(gates) > _ROUNDING * abs(gates).max((1, 2), keepdims=True), gates, 0)
 
-    def _densities(self, stage: Stage, shots: Array) -> Array:
+    def _densities(self, step: CoreStep, shots: Array) -> Array:
         rows, which = np.unique(self._owner[shots], return_inverse=True)
-        found = reduced_densities(self._cores, rows, stage.shape)
+        found = reduced_densities(self._cores, rows, step.shape)
         traces = np.trace(found, axis1=1, axis2=2).real
         return np.asarray((found / traces[:, None, None])[which])
 
-    def _advance(self, stage: Stage, gates: Array, histories: Array) -> None:
+    def _advance(self, step: CoreStep, gates: Array, histories: Array) -> None:
         """Apply each shot's gate, once for all shots with one history. Those sort by their core."""
         _, leaders, owner = np.unique(histories, return_index=True, return_inverse=True)
         rows, gates, self._owner = self._owner[leaders], gates[leaders], owner
-        cores, shape, places = self._cores, stage.shape, np.arange(len(rows))
-        if shape != stage.new_shape:
-            apply_gates(
-                cores, rows, gates, shape, stage.new_shape, self._renew(stage, rows), places
-            )
+        cores, shape, places = self._cores, step.shape, np.arange(len(rows))
+        if shape != step.new_shape:
+            out = self._renew(step, rows)
+            apply_gates(cores, rows, gates, shape, step.new_shape, out, places)
             return
         if len(rows) > len(cores):  # Some history has split.
-            cores = cores.take(rows, axis=0, out=self._renew(stage, rows), mode="clip")
+            cores = cores.take(rows, axis=0, out=self._renew(step, rows), mode="clip")
         if len(left := places[~apply_to_qutrits(cores, gates, shape)]):
             apply_gates(cores, left, gates[left], shape, shape, cores, left)
 
-    def _renew(self, stage: Stage, rows: Array) -> Array:
-        """Move to the other half of the memory, with room for these cores after the stage."""
-        length = 2 * math.prod(stage.new_shape)
+    def _renew(self, step: CoreStep, rows: Array) -> Array:
+        """Move to the other half of the memory, with room for these cores after the step."""
+        length = 2 * math.prod(step.new_shape)
         self._memory, self._spare = self._spare, self._memory
         self._cores = self._memory[: len(rows) * length].reshape(-1, length)
         return np.asarray(self._cores)

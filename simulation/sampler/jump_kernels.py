@@ -15,8 +15,8 @@ from fockstack.common.kernels import kernel
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Program(NamedTuple):
-    pieces: Array
+class JumpProgram(NamedTuple):
+    spans: Array
     """Root node, start in `places`, start of the twist in `values`, range in `fields`."""
     nodes: Array
     """Start in `columns` and in `values`, earlier and later child, range of the jumps' nodes."""
@@ -27,7 +27,7 @@ class Program(NamedTuple):
     places: Array
     """For each state: its bits in a key, and whether it is at the cutoff."""
     fields: Array
-    """For each cell of a piece: shift and mask in a key, and stride among the piece's states."""
+    """For each cell of a span: shift and mask in a key, and stride among the span's states."""
 
 
 @kernel
@@ -72,14 +72,14 @@ def _row_weights(matrix: Array) -> Array:
 
 @kernel
 def _apply(
-    program: Program, piece: int, node: int, keys: Array, amplitudes: Array, floor: float
+    program: JumpProgram, span: int, node: int, keys: Array, amplitudes: Array, floor: float
 ) -> tuple[Array, Array, float, float]:
     """One node's operator on a ket. Drops rows below `floor` of the weight, and normalises.
 
     Gives the ket, its squared norm before that, and its population at the cutoff.
     """
-    pieces, nodes, columns, targets, values, places, fields = program
-    place, twist = pieces[piece, 1], pieces[piece, 2]
+    spans, nodes, columns, targets, values, places, fields = program
+    place, twist = spans[span, 1], spans[span, 2]
     table, entries = nodes[node, 0], nodes[node, 1]
     rows, width = amplitudes.shape
     bits = 2
@@ -91,7 +91,7 @@ def _apply(
     count = 0
     for row in range(rows):
         state = 0
-        for cell in range(pieces[piece, 3], pieces[piece, 4]):
+        for cell in range(spans[span, 3], spans[span, 4]):
             state += ((keys[row] >> fields[cell, 0]) & fields[cell, 1]) * fields[cell, 2]
         found[row, 0] = state
         if columns[table + state, 1]:
@@ -135,7 +135,7 @@ def _apply(
 
 @kernel
 def walk(
-    program: Program,
+    program: JumpProgram,
     run: tuple[int, int],
     keys: Array,
     amplitudes: Array,
@@ -143,18 +143,18 @@ def walk(
     stream: Array,
     floor: float,
 ) -> tuple[Array, Array, float, int, float]:
-    """A normalised ket through a run of pieces, jumping when the no-jump norm passes `threshold`.
+    """A normalised ket through a run of spans, jumping when the no-jump norm passes `threshold`.
 
     Gives the ket, that norm since the last jump, the jumps, and the peak population at the cutoff.
     """
     nodes, stack = program.nodes, np.empty(128, np.int64)
     survival, jumps, peak = 1.0, 0, 0.0
-    for piece in range(run[0], run[1]):
-        stack[0], depth = program.pieces[piece, 0], 1
+    for span in range(run[0], run[1]):
+        stack[0], depth = program.spans[span, 0], 1
         while depth:
             depth -= 1
             node = stack[depth]
-            next_keys, following, norm, top = _apply(program, piece, node, keys, amplitudes, floor)
+            next_keys, following, norm, top = _apply(program, span, node, keys, amplitudes, floor)
             if survival * norm < threshold and nodes[node, 2] >= 0:
                 stack[depth], stack[depth + 1] = nodes[node, 3], nodes[node, 2]
                 depth += 2
@@ -165,16 +165,16 @@ def walk(
                 first, kinds = nodes[node, 4], nodes[node, 5] - nodes[node, 4]
                 rates = np.empty(2 * kinds)
                 for k in range(kinds):
-                    rates[k] = _apply(program, piece, first + k, keys, amplitudes, floor)[2]
-                    late = _apply(program, piece, first + k, next_keys, following, floor)
+                    rates[k] = _apply(program, span, first + k, keys, amplitudes, floor)[2]
+                    late = _apply(program, span, first + k, next_keys, following, floor)
                     rates[kinds + k] = late[2]
                 k = _choose(rates, stream)
                 if k >= kinds:
-                    ket = _apply(program, piece, first + k - kinds, next_keys, following, floor)
+                    ket = _apply(program, span, first + k - kinds, next_keys, following, floor)
                     next_keys, following = ket[0], ket[1]
                 elif k >= 0:
-                    ket = _apply(program, piece, first + k, keys, amplitudes, floor)
-                    next_keys, following, _, _ = _apply(program, piece, node, ket[0], ket[1], floor)
+                    ket = _apply(program, span, first + k, keys, amplitudes, floor)
+                    next_keys, following, _, _ = _apply(program, span, node, ket[0], ket[1], floor)
                 survival, threshold = 1.0, _uniform(stream)
                 jumps += k >= 0
             keys, amplitudes = next_keys, following
@@ -182,8 +182,13 @@ def walk(
 
 
 @kernel
-def hop(
-    program: Program, run: tuple[int, int], keys: Array, draws: Array, streams: Array, floor: float
+def walk_and_measure(
+    program: JumpProgram,
+    run: tuple[int, int],
+    keys: Array,
+    draws: Array,
+    streams: Array,
+    floor: float,
 ) -> Array:
     """Walk each shot from a basis state and measure it, in place. Gives each one's tally."""
     tally = np.zeros((len(keys), 3))
@@ -197,22 +202,22 @@ def hop(
 
 
 @kernel
-def disturb(
-    program: Program,
+def walk_to_sector(
+    program: JumpProgram,
     run: tuple[int, int],
     sectors: Array,
     keys: Array,
     roots: Array,
     draws: Array,
-    strayed: Array,
+    leaks: Array,
     streams: Array,
     floor: float,
     images: Array,
 ) -> tuple[Array, Array]:
     """Walk each shot's ket (`keys`, `roots`), and measure which sector it ends in.
 
-    `sectors[key]` is the corner of a key's sector and its place there. A shot that has `strayed`
-    is known not to end in the first sector without a jump. Fills `images` with the part of each
+    `sectors[key]` is the corner of a key's sector and its place there. A shot marked in `leaks`
+    is known to leave the first sector unless it jumps. Fills `images` with the part of each
     ket in its sector, and gives the corners and the tallies.
     """
     corners, tally = np.empty(len(draws), np.int64), np.zeros((len(draws), 3))
@@ -222,7 +227,7 @@ def disturb(
             program, run, keys[shot], roots[shot], draws[shot], stream, floor
         )
         weights = _row_weights(ket)
-        if strayed[shot] and jumps == 0:
+        if leaks[shot] and jumps == 0:
             for row in range(len(found)):
                 if sectors[found[row], 0] == 0:
                     weights[row] *= 1e-30  # Not zero, for the rest may have been below the floor.

@@ -1,6 +1,6 @@
-"""Pieces packed into the flat arrays that the trajectory kernels read.
+"""Spans packed into the flat arrays that the trajectory kernels read.
 
-A piece is a binary tree of no-jump propagators: the root spans all of it and a leaf one slice. A
+A span is a binary tree of no-jump propagators: the root spans all of it and a leaf one slice. A
 trajectory tries the root, and descends only where the norm shows that a jump has happened.
 """
 
@@ -17,8 +17,8 @@ from fockstack.simulation.fast.displaced import displaced_slices, excursion_of
 from fockstack.simulation.fast.memo import remembered
 from fockstack.simulation.fast.propagator_kernels import fill_products
 from fockstack.simulation.fast.propagators import (
-    Drive,
     Pattern,
+    SpanDrive,
     canonical,
     cross_kerr_phases,
     find_pattern,
@@ -26,8 +26,8 @@ from fockstack.simulation.fast.propagators import (
     slices_per_ns,
 )
 from fockstack.simulation.model.space import Space, System
-from fockstack.simulation.model.timeline import Piece
-from fockstack.simulation.sampler.jump_kernels import Program
+from fockstack.simulation.model.timeline import Span
+from fockstack.simulation.sampler.jump_kernels import JumpProgram
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ def cell_states(system: System, shifts: Mapping[int, int], keys: Array) -> dict[
 
 
 @remembered(lambda tree: tree.values.nbytes)
-def propagator_tree(drive: Drive) -> Tree:
+def propagator_tree(drive: SpanDrive) -> Tree:
     space = drive.space
     if not drive.tones:  # The halves of an idle are equal, so a chain of nodes serves.
         depth = math.ceil(math.log2(max(drive.duration_ns * slices_per_ns(space), 1)))
@@ -67,7 +67,7 @@ def propagator_tree(drive: Drive) -> Tree:
     displaced = None
     if excursion := excursion_of(drive):
         (pattern, leaves, _), dephasing = displaced_slices(excursion, damped=True)
-        displaced = (excursion.axis, dephasing) if dephasing.any() else None
+        displaced = (excursion.ladder[0][0], dephasing) if dephasing.any() else None
     else:
         pattern, leaves, _ = slices(drive, damped=True)
     children = [(-1, -1)] * len(leaves)
@@ -86,7 +86,7 @@ def propagator_tree(drive: Drive) -> Tree:
 
 
 class Packer:
-    """Collects runs of pieces into one `Program`, with each distinct table in it once."""
+    """Collects runs of spans into one `JumpProgram`, with each distinct table in it once."""
 
     def __init__(self, schedule: Schedule, system: System) -> None:
         self._schedule, self._system = schedule, system
@@ -94,38 +94,38 @@ class Packer:
         self._lengths: dict[str, int] = {}
         self._known: dict[Hashable, int] = {}
         self._jump_nodes: dict[Space, Array] = {}
-        self._pieces: list[tuple[int, int, int, int, int]] = []
+        self._spans: list[tuple[int, int, int, int, int]] = []
 
     def add(
-        self, pieces: Sequence[Piece], shifts: Mapping[int, int], *, watch: bool = False
+        self, spans: Sequence[Span], shifts: Mapping[int, int], *, watch: bool = False
     ) -> tuple[int, int]:
         """The range of the run in the program. `watch` stops at every slice of a displacement."""
-        first = len(self._pieces)
-        for piece in pieces:
-            drive, twist = canonical(self._schedule, self._system, piece)
+        first = len(self._spans)
+        for span in spans:
+            drive, twist = canonical(self._schedule, self._system, span)
             space = drive.space
-            if piece.link:
+            if span.link:
                 pattern = find_pattern(space.shape, ())
-                phases = cross_kerr_phases(self._system, piece)[None, pattern.order]
+                phases = cross_kerr_phases(self._system, span)[None, pattern.order]
                 tree = Tree(pattern, phases, np.full((1, 2), -1))
             else:
                 tree = propagator_tree(drive)
-            base = self._add_tree(tree, None if piece.link else space)
+            base = self._add_tree(tree, None if span.link else space)
             nodes = [len(tree.values) - 1]
-            if watch and any(play.channel in self._system.device.modes for play in piece.plays):
+            if watch and any(play.channel in self._system.device.modes for play in span.plays):
                 nodes = np.flatnonzero(tree.children[:, 0] < 0).tolist()
-            places, fields = self._add_placement(piece.cells, shifts)
-            rest = places, self._append("values", twist), fields, fields + len(piece.cells)
-            self._pieces += [(base + node, *rest) for node in nodes]
-        return first, len(self._pieces)
+            places, fields = self._add_placement(span.cells, shifts)
+            rest = places, self._append("values", twist), fields, fields + len(span.cells)
+            self._spans += [(base + node, *rest) for node in nodes]
+        return first, len(self._spans)
 
-    def program(self) -> Program:
+    def program(self) -> JumpProgram:
         empty = {"values": np.zeros(0, complex), "targets": np.zeros(0, int)}
         tables = {
             name: np.concatenate(self._tables.get(name) or [empty.get(name, np.zeros((0, 1), int))])
-            for name in Program._fields[1:]
+            for name in JumpProgram._fields[1:]
         }
-        return Program(np.array(self._pieces, int).reshape(-1, 5), **tables)
+        return JumpProgram(np.array(self._spans, int).reshape(-1, 5), **tables)
 
     def _append(self, name: str, rows: Array) -> int:
         start = self._lengths.get(name, 0)
@@ -144,9 +144,8 @@ class Packer:
             count, entries = tree.values.shape
             nodes = np.zeros((count, 6), int)
             if noisy and tree.displaced:
-                nodes[: (count + 1) // 2, 4:] = self._add_displaced_jumps(
-                    noisy, tree.pattern, *tree.displaced
-                )
+                own = self._add_displaced_jumps(noisy, tree.pattern, *tree.displaced)
+                nodes[: len(own), 4:] = own
             elif noisy:
                 nodes[:, 4:] = self._add_jumps(noisy)
             nodes[:, 0] = self._known[tree.pattern]

@@ -58,10 +58,8 @@ def _diagonals(gate: Array, span: int, inner: int, width: int) -> Array:
         for source in range(3):
             partner = first + second - source if b > 1 else 0
             if 0 <= partner < b:
-                band, value = (
-                    2 * (source - first + 2),
-                    gate[first * b + second, source * b + partner],
-                )
+                band = 2 * (source - first + 2)
+                value = gate[first * b + second, source * b + partner]
                 bands[band, t], bands[band + 1, t] = value.real, value.imag
     return bands
 
@@ -102,11 +100,8 @@ def _in_bands(core: Array, gate: Array, span: int, inner: int) -> None:
     bands, tile = _diagonals(gate, span, inner, width), np.zeros((2, 3 * _BAND), np.float32)
     step = np.uint64(span - inner if len(gate) > 3 else span)
     for start in range(0, half, width):
-        count, real, imag = (
-            np.uint64(min(width, half - start)),
-            np.uint64(start),
-            np.uint64(half + start),
-        )
+        count = np.uint64(min(width, half - start))
+        real, imag = np.uint64(start), np.uint64(half + start)
         for t in range(count):
             tile[0, t + step + step], tile[1, t + step + step] = core[real + t], core[imag + t]
         for t in range(count):

@@ -11,8 +11,8 @@ from fockstack.pulses.decoding import LEAKED, acquisitions, levels_from_bits
 from fockstack.pulses.schedule import Play, Schedule
 from fockstack.simulation.model.cutoff import levels_kept
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import Piece, episodes, idle_until, with_idles
-from fockstack.simulation.sampler.jump_kernels import hop, uniforms
+from fockstack.simulation.model.timeline import Span, driven_spans, idle_until, with_idles
+from fockstack.simulation.sampler.jump_kernels import uniforms, walk_and_measure
 from fockstack.simulation.sampler.program import Packer, cell_states, key_shifts
 
 _FLOOR = 1e-10
@@ -26,34 +26,33 @@ class _Step(NamedTuple):
     acquisition: int | None
 
 
-class Readout:
+class ReadoutSampler:
     """An acquisition finds its ancilla's state half way through, and may then name it wrongly."""
 
     def __init__(self, schedule: Schedule, cutoff: int, noise: bool) -> None:
         self._schedule, self._acquisitions = schedule, acquisitions(schedule)
         system = System(schedule.device, levels_kept(schedule, cutoff, schedule.readout), noise)
         plays = [item for item in schedule.readout if isinstance(item, Play)]
-        events: list[tuple[Piece, int | None]] = [
-            (p, None) for p in episodes(schedule, system, plays)
-        ]
+        events: list[tuple[Span, int | None]]
+        events = [(span, None) for span in driven_spans(schedule, system, plays)]
         for index, item in enumerate(self._acquisitions):
             middle = item.start_ns + item.duration_ns / 2
-            events.append((Piece((system.cell_of[item.acquire],), middle, middle), index))
+            events.append((Span((system.cell_of[item.acquire],), middle, middle), index))
         packer = Packer(schedule, system)
         clocks = dict.fromkeys(range(len(system.cells)), schedule.body_ns)
-        held: dict[int, list[Piece]] = defaultdict(list)
+        held: dict[int, list[Span]] = defaultdict(list)
         self._steps = []
-        for piece, acquisition in sorted(events, key=lambda event: event[0].start_ns):
-            pieces = [earlier for cell in piece.cells for earlier in held.pop(cell, [])]
+        for span, acquisition in sorted(events, key=lambda event: event[0].start_ns):
+            spans = [earlier for cell in span.cells for earlier in held.pop(cell, [])]
             if acquisition is None:
-                pieces += with_idles([piece], clocks)
+                spans += with_idles([span], clocks)
             else:
-                pieces += idle_until(piece.cells[0], piece.start_ns, clocks)
-            if acquisition is None and len(piece.cells) == 1:
-                held[piece.cells[0]] = pieces
+                spans += idle_until(span.cells[0], span.start_ns, clocks)
+            if acquisition is None and len(span.cells) == 1:
+                held[span.cells[0]] = spans
             else:
-                shifts = key_shifts(system, piece.cells)
-                self._steps.append(_Step(shifts, packer.add(pieces, shifts), acquisition))
+                shifts = key_shifts(system, span.cells)
+                self._steps.append(_Step(shifts, packer.add(spans, shifts), acquisition))
         self._system, self._program = system, packer.program()
 
     def levels(self, fock: Mapping[str, Array], streams: Array) -> Array:
@@ -68,7 +67,7 @@ class Readout:
         bits = np.zeros((len(streams), len(self._acquisitions)), int)
         for shifts, run, acquisition in self._steps:
             keys = sum((states[cell] << shift for cell, shift in shifts.items()), empty)
-            hop(self._program, run, keys, uniforms(streams), streams, _FLOOR)
+            walk_and_measure(self._program, run, keys, uniforms(streams), streams, _FLOOR)
             states |= cell_states(system, shifts, keys)
             if acquisition is not None:
                 ancilla, space = self._acquisitions[acquisition].acquire, system.space([*shifts])

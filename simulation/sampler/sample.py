@@ -10,12 +10,12 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files.access import PathLike
 from fockstack.common.machine import memory_limit, single_threaded_blas
+from fockstack.common.options import checks_options
 from fockstack.common.parallel.threads import in_threads, shot_streams
 from fockstack.common.parallel.workers import threads as own_threads
 from fockstack.pulses.decoding import values_from_levels
-from fockstack.pulses.schedule import Schedule, as_schedule
+from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.cutoff import (
     TOLERANCE,
     TOLERANCE_AFTER_ERRORS,
@@ -29,7 +29,7 @@ from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import waits
 from fockstack.simulation.sampler.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.sampler.cores import Cores, draw
-from fockstack.simulation.sampler.readout import Readout
+from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
 from fockstack.simulation.sampler.trajectories import Trajectories
 
@@ -42,8 +42,17 @@ _BYTES_FOR_THREADS = 3_000_000_000  # Large states wait for memory, so more thre
 
 @dataclass(frozen=True)
 class Samples(Displayed):
-    """Shots × variables: the `levels` read out, the `values` they stand for, and the true `fock`
-    levels at the end of the body. The first two are −1 where no qudit level was found.
+    """Simulated shots. The arrays are shots × variables.
+
+    Attributes:
+        levels: The Fock levels as read out, or −1 where no level of the qudit was found.
+        values: The values that those levels stand for, or −1.
+        fock: The true Fock levels at the end of the body.
+        cutoff: The Fock levels kept of each driven mode.
+        jumps: The mean number of quantum jumps in a shot, up to each cell's last pulse.
+        truncation: The mean of the shots' peak populations of a highest Fock level.
+        projections: The mean number of gates in a shot after which a cell was projected outside
+            its qudit.
     """
 
     levels: Array
@@ -51,15 +60,13 @@ class Samples(Displayed):
     fock: Array
     cutoff: int
     jumps: float
-    """The mean number of quantum jumps in a shot, up to each cell's last pulse."""
     truncation: float
-    """The mean of the shots' peak populations of a highest Fock level."""
     projections: float
-    """The mean number of gates in a shot after which a cell was projected outside its qudit."""
 
 
+@checks_options
 def sample(
-    schedule: Schedule | PathLike,
+    schedule: ScheduleLike,
     shots: int | range,
     seed: int = 0,
     *,
@@ -67,19 +74,39 @@ def sample(
     cutoff: int | None = None,
     threads: int | None = None,
 ) -> Samples:
-    """Run `shots`. A range picks shots by number, and gives what a whole run gives for them."""
+    """Draw shots of a schedule: quantum trajectories of its body, and then of its readout.
+
+    Args:
+        schedule: A Schedule, a Compilation or the path of a schedule file.
+        shots: How many. A range picks shots by number, and gives what a whole run gives for them.
+        seed: With its number, this fixes each shot, whatever the threads or workers.
+        noise: Whether there are loss, heating, dephasing and misreads.
+        cutoff: Fock levels of each mode. By default they are added until the highest stays empty.
+        threads: How many threads draw shots; by default one for each core.
+
+    Returns:
+        One row for each shot.
+
+    Raises:
+        InputError: An option is out of range, or the schedule cannot be read.
+        TooLargeError: One shot does not fit this machine's memory.
+
+    Example:
+        >>> edge = fockstack.compile_problem("examples/edge.col", k=2)
+        >>> fockstack.sample(edge, 20, seed=1).values.shape
+        (20, 2)
+    """
     limits.SHOTS.check(len(shots) if isinstance(shots, range) else shots, "shots")
     numbers = shots if isinstance(shots, range) else range(shots)
     if numbers.start < 0 or numbers.step != 1:
         raise InputError(f"shots is {shots}, but must count up by one from zero or above")
-    if seed < 0:
-        raise InputError(f"seed is {seed}, but must be at least 0")
+    limits.check_seed(seed)
     schedule = as_schedule(schedule)
     if not schedule.variables:
         raise InputError("the schedule has no variables, so there is nothing to sample")
     if workers := spreading.get():
-        draw_piece = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff)
-        return spread(workers, draw_piece, numbers)
+        draw_part = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff)
+        return spread(workers, draw_part, numbers)
     schedule = with_round_trips(schedule)
     with single_threaded_blas():
         sampler = with_enough_levels(schedule, cutoff, lambda n: _Sampler(schedule, n, noise))
@@ -96,7 +123,7 @@ class _Sampler:
         self.truncation = self._body.truncation
         last = waits(schedule, system, self._body.clocks)
         self._decay = {name: transitions(system, name, wait).T for name, wait in last.items()}
-        self._readout = Readout(schedule, cutoff, noise)
+        self._readout = ReadoutSampler(schedule, cutoff, noise)
 
     def run(self, streams: Array, threads: int) -> Samples:
         room = min(memory_limit(), _BYTES_FOR_THREADS)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fockstack.common.errors import warn
+from fockstack.common.options import checks_options
 from fockstack.common.parallel.workers import Workers, cluster_workers
 from fockstack.common.progress import track
 
@@ -19,11 +20,16 @@ _LEAST_SHOTS, _MOST_PIECES = 50, 256
 spreading: ContextVar[Workers | None] = ContextVar("spreading", default=None)
 
 
+@checks_options
 @contextmanager
 def spread_shots(scheduler: Any) -> Iterator[None]:
     """Within the block, shots of simulated devices are drawn on a Dask cluster.
 
-    `scheduler` is an address, or a Dask cluster or client. None leaves them on this machine.
+    Args:
+        scheduler: An address, or a Dask cluster or client. None leaves them on this machine.
+
+    Returns:
+        A context manager. The shots are the same as they would be on one machine.
     """
     if scheduler is None:
         yield
@@ -48,15 +54,15 @@ def pieces(shots: range) -> list[range]:
 
 
 def spread(workers: Workers, draw: Callable[[range], Shots], shots: range) -> Shots:
-    ranges, found, said = pieces(shots), {}, {}
+    ranges, found, warned = pieces(shots), {}, {}
     outcomes = workers.run(partial(draw, piece) for piece in ranges)
     for index, outcome in track(outcomes, "sampling", len(ranges)):
         if outcome.error:
             raise outcome.error
         assert outcome.value is not None
-        found[index], said[index] = outcome.value, outcome.warnings
+        found[index], warned[index] = outcome.value, outcome.warnings
     # Each piece warns of the same things, with figures of its own.
-    for message in max((said[index] for index in sorted(said)), key=len):
+    for message in max((warned[index] for index in sorted(warned)), key=len):
         warn(message)
     parts, weights = [found[index] for index in sorted(found)], list(map(len, ranges))
     merged: dict[str, Any] = {}

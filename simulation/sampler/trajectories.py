@@ -11,9 +11,10 @@ from fockstack.common.errors import TooLargeError
 from fockstack.common.machine import cores, require_memory
 from fockstack.common.parallel.threads import in_threads, shot_streams
 from fockstack.pulses.schedule import Schedule
+from fockstack.simulation.model.cutoff import TOLERANCE, TOLERANCE_AFTER_ERRORS
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import timeline
-from fockstack.simulation.sampler.jump_kernels import hop, uniforms, walk
+from fockstack.simulation.sampler.jump_kernels import uniforms, walk, walk_and_measure
 from fockstack.simulation.sampler.program import Packer, cell_states, key_bits, key_shifts
 
 REMEDY = (
@@ -28,8 +29,8 @@ _KEY_BITS = 62
 _BATCH = 16
 
 
-class Estimate(NamedTuple):
-    chances: Array
+class OutcomeEstimate(NamedTuple):
+    probabilities: Array
     truncation: float
     standard_error: float = 0.0
     """The largest of any one outcome."""
@@ -51,10 +52,10 @@ class Trajectories:
             limit = f"spans 2^{bits} states, but the limit is 2^{_KEY_BITS}"
             raise TooLargeError(f"{work} on {len(cells)} cells {limit}. {REMEDY}")
         self._system, self._shifts = system, key_shifts(system, cells)
-        pieces, self.clocks = timeline(schedule, system)
+        spans, self.clocks = timeline(schedule, system)
         packer = Packer(schedule, system)
-        watched = packer.add(pieces, self._shifts, watch=True)
-        self._run = packer.add(pieces, self._shifts) if system.noise else watched
+        watched = packer.add(spans, self._shifts, watch=True)
+        self._run = packer.add(spans, self._shifts) if system.noise else watched
         self._program = packer.program()
         self._floor = _NOISY_FLOOR if system.noise else _EXACT_FLOOR
         self._keys, self._weights, survival, self.truncation = self._walk(watched, 0.0, 0)
@@ -67,16 +68,17 @@ class Trajectories:
         tally = np.tile([0, self.truncation, 0.0], (len(streams), 1))
         if len(jumping := np.flatnonzero(draws > self._survival)):
             found, own = np.zeros(len(jumping), int), streams[jumping]
-            tally[jumping] = hop(self._program, self._run, found, draws[jumping], own, self._floor)
+            start = found, draws[jumping], own
+            tally[jumping] = walk_and_measure(self._program, self._run, *start, self._floor)
             keys[jumping], streams[jumping] = found, own
         return cell_states(self._system, self._shifts, keys), tally
 
-    def average(self, effects: Sequence[Array], seed: int, trajectories: int) -> Estimate:
-        """The chance of each cell's outcomes. `trajectories` would do if every one had a jump."""
-        calm = self._outcomes(self._keys, self._weights, effects)
+    def average(self, effects: Sequence[Array], seed: int, trajectories: int) -> OutcomeEstimate:
+        """The probability of each cell's outcomes, from fewer `trajectories` if jumps are rare."""
+        no_jump = self._outcomes(self._keys, self._weights, effects)
         share = 1 - self._survival
         if share <= 0:
-            return Estimate(calm, self.truncation)
+            return OutcomeEstimate(no_jump, self.truncation)
         count = max(math.ceil(trajectories * share), trajectories // 10)
         streams = shot_streams(seed, range(count))
         # One first jump in each equal stretch of the probability.
@@ -91,18 +93,14 @@ class Trajectories:
         found, tops = map(np.array, zip(*(one for batch in batches for one in batch), strict=True))
         error = share * found.std(axis=0, ddof=1).max() / math.sqrt(count)
         truncation = self._survival * self.truncation + share * tops.mean()
-        return Estimate(self._survival * calm + share * found.mean(axis=0), truncation, error)
+        mean = self._survival * no_jump + share * found.mean(axis=0)
+        return OutcomeEstimate(mean, truncation, error)
 
     def _walk(
         self, run: tuple[int, int], threshold: float, stream: int
     ) -> tuple[Array, Array, float, float]:
-        vacuum, streams = (
-            (np.zeros(1, int), np.ones((1, 1), complex)),
-            np.array([stream], np.uint64),
-        )
-        keys, ket, survival, _, top = walk(
-            self._program, run, *vacuum, threshold, streams, self._floor
-        )
+        vacuum, own = (np.zeros(1, int), np.ones((1, 1), complex)), np.array([stream], np.uint64)
+        keys, ket, survival, _, top = walk(self._program, run, *vacuum, threshold, own, self._floor)
         return keys, abs(ket[:, 0]) ** 2, survival, top
 
     def _outcomes(self, keys: Array, weights: Array, effects: Sequence[Array]) -> Array:
@@ -111,3 +109,14 @@ class Trajectories:
             side = 2 * cell >= len(effects)
             halves[side] = (halves[side][:, None] * effects[cell][:, states]).reshape(-1, len(keys))
         return np.asarray(halves[0] @ halves[1].T).reshape([len(effect) for effect in effects])
+
+
+def tolerance_for(schedule: Schedule, system: System, truncation: float) -> float:
+    """The wider tolerance, if it is only noise that fills the highest level."""
+    if system.noise and truncation > TOLERANCE >= noiseless_truncation(schedule, system):
+        return TOLERANCE_AFTER_ERRORS
+    return TOLERANCE
+
+
+def noiseless_truncation(schedule: Schedule, system: System) -> float:
+    return Trajectories(schedule, System(system.device, system.levels, noise=False)).truncation

@@ -56,18 +56,18 @@ def test_both_engines_match_the_plain_frame(plain, noise, detuning_mhz):
     found = fast.populations(plays, KEPT, noise=noise, cutoff=10)
     assert found.method == ("density matrix" if noise else "state vector")
     assert abs(by_qutip - wanted).max() < 1e-5
-    assert abs(found.chances - wanted).max() < (4e-4 if noise else 3e-5)
+    assert abs(found.probabilities - wanted).max() < (4e-4 if noise else 3e-5)
 
 
 def test_dephasing_of_a_displaced_mode(plain):
     plays = out_and_back(t2_us=2)
     wanted = plain(plays, True)
-    assert abs(wanted - fast.populations(out_and_back(), KEPT).chances).max() > 0.1
+    assert abs(wanted - fast.populations(out_and_back(), KEPT).probabilities).max() > 0.1
     by_qutip = qutip_engine.populations(plays, {"c0": 14, "q0": 3}, True)[:4, :2]
     assert abs(by_qutip - wanted).max() < 1e-4
     found = fast.populations(plays, KEPT, cutoff=14)
     assert found.method == "trajectories"
-    assert abs(found.chances - wanted).max() < 4 * found.standard_error
+    assert abs(found.probabilities - wanted).max() < 4 * found.standard_error
     levels = sample(plays, 20_000, cutoff=14).fock[:, 0]
     assert abs(np.bincount(levels)[:4] / 20_000 - wanted.sum(axis=1)).max() < 0.012
 
@@ -95,9 +95,11 @@ def test_nine_hundred_photons_need_fourteen_levels(kind):
     plays, _ = gate_schedule(load_device("yale-ecd"), kind, 2, variables=qudits("c0", d=4))
     found = fast.populations(plays, KEPT, noise=False)
     assert found.cutoff == 14
-    assert np.allclose(found.chances[:, 1], abs(qt.coherent(20, 1).full()[:4, 0]) ** 2, atol=2e-3)
+    assert np.allclose(
+        found.probabilities[:, 1], abs(qt.coherent(20, 1).full()[:4, 0]) ** 2, atol=2e-3
+    )
     noisy = qutip_engine.populations(plays, {"c0": 10, "q0": 3}, True)[:4, :2]
-    assert abs(fast.populations(plays, KEPT).chances - noisy).max() < 1e-4
+    assert abs(fast.populations(plays, KEPT).probabilities - noisy).max() < 1e-4
     assert noisy[:, 0].sum() == pytest.approx(plays.body_ns / 2 / 50e3, rel=0.15)
 
 

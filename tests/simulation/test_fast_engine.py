@@ -25,7 +25,7 @@ def beside_qutip(played, cutoff, noise):
     device = played.device
     levels = dict.fromkeys(device.modes, cutoff) | dict.fromkeys(device.ancillas, 3)
     found = populations(played, levels, noise=noise, cutoff=cutoff)
-    return found, distance(found.chances, qutip_engine.populations(played, levels, noise))
+    return found, distance(found.probabilities, qutip_engine.populations(played, levels, noise))
 
 
 @pytest.mark.parametrize("noise", [False, True])
@@ -59,21 +59,23 @@ def test_trajectories_take_over_from_a_large_density_matrix(monkeypatch):
     monkeypatch.setattr(channels, "MOST_STATES", 20)
     found = populations(played, kept, cutoff=4)
     assert (exact.method, found.method) == ("density matrix", "trajectories")
-    assert 0 < abs(found.chances - exact.chances).max() < 4 * found.standard_error < 0.01
+    assert (
+        0 < abs(found.probabilities - exact.probabilities).max() < 4 * found.standard_error < 0.01
+    )
 
 
 def test_a_coherent_state_stays_one_as_it_decays():
     played = schedule(cells(mode={"t1_us": 1000}), [displace(1.5)], body_ns=700_016)
     found = populations(played, {"c0": 8})
     np.testing.assert_allclose(
-        found.chances, poisson.pmf(range(8), 2.25 / math.exp(0.7)), atol=1e-5
+        found.probabilities, poisson.pmf(range(8), 2.25 / math.exp(0.7)), atol=1e-5
     )
 
 
 def test_heating_ends_in_the_thermal_state():
     device = cells(mode={"t1_us": 10, "thermal_population": 0.2})
     found = populations(schedule(device, [], body_ns=1e6, variables=qudits("c0")), {"c0": 4})
-    np.testing.assert_allclose(found.chances, (0.2 / 1.2) ** np.arange(4) / 1.2, atol=1e-8)
+    np.testing.assert_allclose(found.probabilities, (0.2 / 1.2) ** np.arange(4) / 1.2, atol=1e-8)
 
 
 @pytest.mark.parametrize("wait_ns", [300, 20_000])
@@ -83,19 +85,19 @@ def test_ramsey_fringes_decay_at_t2(wait_ns):
     pulses = [pulse("q0", start, half, 4, detuning_mhz=0.07) for start in (0, wait_ns)]
     fringe = math.cos(2e-3 * math.pi * 0.07 * wait_ns) * math.exp(-wait_ns / 25_000)
     found = populations(schedule(device, pulses), {"q0": 2})
-    assert found.chances[1] == pytest.approx((1 + fringe) / 2, abs=2e-4)
+    assert found.probabilities[1] == pytest.approx((1 + fringe) / 2, abs=2e-4)
 
 
 def test_a_long_held_sample_saturates_the_ancilla():
     device = cells(ancilla={"t1_us": 2, "t2_us": 1})
     found = populations(schedule(device, [pulse("q0", 0, 0.05, 40_000)]), {"q0": 2})
     saturation = (2 * 2e-3 * math.pi * 0.05) ** 2 * 2000 * 1000
-    assert found.chances[1] == pytest.approx(saturation / (1 + saturation) / 2, abs=5e-4)
+    assert found.probabilities[1] == pytest.approx(saturation / (1 + saturation) / 2, abs=5e-4)
 
 
 def test_a_beamsplitter_shares_photons_binomially():
     pulses = [displace(1.0), pulse("b0", 32, amplitude_mhz(0.5, 64), 64)]
-    found = populations(schedule(cells(2), pulses), {"c0": 4, "c1": 4}, noise=False).chances
+    found = populations(schedule(cells(2), pulses), {"c0": 4, "c1": 4}, noise=False).probabilities
     shared = [found[3 - n, n] / poisson.pmf(3, 1) for n in range(4)]
     np.testing.assert_allclose(shared, binom.pmf(range(4), 3, math.sin(0.5) ** 2), atol=1e-7)
 
@@ -142,7 +144,7 @@ class TestCutoff:
 
 
 def test_elements_that_nothing_drives_stay_empty():
-    found = populations(schedule(cells(2), [displace(0.5)]), {"q1": 2, "c0": 2}).chances
+    found = populations(schedule(cells(2), [displace(0.5)]), {"q1": 2, "c0": 2}).probabilities
     np.testing.assert_allclose(found, [poisson.pmf(range(2), 0.25), [0, 0]], atol=1e-5)
     with pytest.raises(InputError, match="'c7' is not a mode"):
         populations(schedule(cells(), [displace(0.5)]), {"c7": 2})

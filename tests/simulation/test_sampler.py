@@ -28,7 +28,7 @@ def compiled(graph, k=3, **options):
 
 def exact(played, **options):
     kept = {variable.mode: len(variable.values) for variable in played.variables}
-    return populations(played, kept, **options).chances
+    return populations(played, kept, **options).probabilities
 
 
 def on_device(played, changes):

@@ -11,10 +11,10 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import episodes, with_idles
-from fockstack.simulation.sampler.blocks import Block, core_sizes
+from fockstack.simulation.model.timeline import driven_spans, with_idles
+from fockstack.simulation.sampler.blocks import GateBlock, core_sizes
 from fockstack.simulation.sampler.core_kernels import Shape
-from fockstack.simulation.sampler.jump_kernels import Program, walk
+from fockstack.simulation.sampler.jump_kernels import JumpProgram, walk
 from fockstack.simulation.sampler.program import Packer, key_bits, key_shifts
 
 NO_CELL = -1
@@ -28,13 +28,13 @@ class Pulses(NamedTuple):
     shift: int
     sectors: Array
     """For each key, the corner of its sector after the block, and its place in that sector."""
-    calm: Array
+    no_jump_operator: Array
     """The operator from and to the qudit levels, when there is no jump."""
-    certain: float
-    """The least chance of that, for any state."""
+    least_survival: float
+    """The least probability of that, for any state."""
 
 
-class Stage(NamedTuple):
+class CoreStep(NamedTuple):
     """A step on two axes of the core. Without pulses, the first cell is measured."""
 
     cells: tuple[int, int]
@@ -45,16 +45,16 @@ class Stage(NamedTuple):
     pulses: Pulses | None
 
 
-class Plan(NamedTuple):
-    stages: list[Stage]
-    program: Program
+class CorePlan(NamedTuple):
+    steps: list[CoreStep]
+    program: JumpProgram
     clocks: dict[int, float]
     truncation: float
     leakage: float
     """The most that a block with others to follow leaves outside the qudit levels by design."""
 
 
-def prepare(schedule: Schedule, system: System, blocks: Sequence[Block]) -> Plan:
+def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> CorePlan:
     # Cross-Kerr between cells has blocks of its own, so the pulses must not count it again.
     cell_of = system.cell_of
     links = [k for k in system.device.cross_kerr if len({cell_of.get(m) for m in k.modes}) == 1]
@@ -64,41 +64,41 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[Block]) -> Plan
     packer, clocks = Packer(schedule, system), dict.fromkeys(axes, 0.0)
     ordered, runs = [sorted(block.cells, key=axes.index) for block in blocks], []
     for block, cells in zip(blocks, ordered, strict=True):
-        if block.piece is None:
-            pieces = []
-        elif block.piece.link:
-            pieces = [block.piece]
+        if block.span is None:
+            spans = []
+        elif block.span.link:
+            spans = [block.span]
         else:
-            pieces = list(with_idles(episodes(schedule, system, block.piece.plays), clocks))
+            spans = list(with_idles(driven_spans(schedule, system, block.span.plays), clocks))
         shifts = key_shifts(system, cells)
-        runs.append((packer.add(pieces, shifts), packer.add(pieces, shifts, watch=True)))
-    program, stages, truncation, leakage = packer.program(), [], 0.0, 0.0
+        runs.append((packer.add(spans, shifts), packer.add(spans, shifts, watch=True)))
+    program, steps, truncation, leakage = packer.program(), [], 0.0, 0.0
     levels: dict[str, int] = {}
     ranks, leaked = dict.fromkeys(axes, 1), dict.fromkeys(axes, 0.0)
     for block, cells, (run, watched) in zip(blocks, ordered, runs, strict=True):
         pair = cells[0], cells[1] if len(cells) > 1 else NO_CELL
         shape, before = _shape(ranks, pair), [_sizes(system, cell, levels) for cell in pair]
-        levels |= block.levels if block.piece else dict.fromkeys(system.cells[cells[0]], 1)
+        levels |= block.levels if block.span else dict.fromkeys(system.cells[cells[0]], 1)
         after = [_sizes(system, cell, levels) for cell in pair]
         ranks.update((cell, math.prod(s.used)) for cell, s in zip(cells, after, strict=False))
         pulses = None
-        if block.piece:
+        if block.span:
             shift = key_bits(system, cells[0])
             keys = (
                 np.add.outer(_states(a)[0], _states(b)[0] << shift).ravel()
                 for a, b in (before, after)
             )
-            calm, top, lost = _without_jumps(program, watched, *keys)
-            certain = float(np.linalg.eigvalsh(calm.conj().T @ calm)[0])
-            pulses = Pulses(run, shift, _sectors(after[0], after[1], shift), calm, certain)
+            no_jump, top, lost = _without_jumps(program, watched, *keys)
+            least = float(np.linalg.eigvalsh(no_jump.conj().T @ no_jump)[0])
+            pulses = Pulses(run, shift, _sectors(after[0], after[1], shift), no_jump, least)
             truncation, leakage = max(truncation, top), max(leakage, *(leaked[c] for c in cells))
             leaked.update(dict.fromkeys(cells, lost))
         states = _states(before[0]), _states(before[1])
-        stages.append(Stage(pair, shape, _shape(ranks, pair), states, pulses))
-    return Plan(stages, program, clocks, truncation, leakage)
+        steps.append(CoreStep(pair, shape, _shape(ranks, pair), states, pulses))
+    return CorePlan(steps, program, clocks, truncation, leakage)
 
 
-def _axes(system: System, blocks: Sequence[Block]) -> list[int]:
+def _axes(system: System, blocks: Sequence[GateBlock]) -> list[int]:
     """The cells from the outermost axis in. Inner axes cost more, so they go to the least busy."""
     work = Counter(dict.fromkeys(range(len(system.cells)), 0))
     for block, size in zip(blocks, core_sizes(system, blocks), strict=True):
@@ -151,7 +151,7 @@ def _sectors(first: _Sizes, second: _Sizes, shift: int) -> Array:
 
 
 def _without_jumps(
-    program: Program, run: tuple[int, int], before: Array, after: Array
+    program: JumpProgram, run: tuple[int, int], before: Array, after: Array
 ) -> tuple[Array, float, float]:
     """The operator between two lists of keys, the peak at the cutoff, and the mean leakage."""
     start, stream = np.eye(len(before), dtype=complex), np.zeros(1, np.uint64)

@@ -63,7 +63,7 @@ def probabilities_of_one(schedules: Sequence[Schedule], device: Device) -> Array
         for schedule in schedules:
             if len(schedule.readout) != 1 or not isinstance(read := schedule.readout[0], Acquire):
                 raise InputError("the virtual lab plays schedules whose readout is one acquisition")
-            ground = populations(retarget(schedule, device), {read.acquire: 1}).chances[0]
+            ground = populations(retarget(schedule, device), {read.acquire: 1}).probabilities[0]
             error = device.ancillas[read.acquire].readout.error
             probabilities.append(error + (1 - 2 * error) * (1 - ground))
     return np.asarray(np.clip(probabilities, 0, 1))

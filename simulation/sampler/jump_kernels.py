@@ -16,6 +16,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class JumpProgram(NamedTuple):
+    """Spans and their operators, as the flat tables that `program.Packer` fills."""
+
     spans: Array
     """Root node, start in `places`, start of the twist in `values`, range in `fields`."""
     nodes: Array

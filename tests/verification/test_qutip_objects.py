@@ -66,7 +66,7 @@ def test_mesolve_on_a_noisy_schedule_agrees_with_the_fast_engine():
     plays = [pulse("c0", 0, [4, 2j]), pulse("q0", 32, [1, 2, 1j, 2] * 2, detuning_mhz=-2.2)]
     played, levels = schedule(device, plays), {"c0": 7, "q0": 3}
     final = qt.mesolve(*qutip_system(played, levels), options=OPTIONS).final_state
-    expected = fast.populations(played, levels, noise=True, cutoff=None).chances
+    expected = fast.populations(played, levels, noise=True, cutoff=None).probabilities
     assert final.diag() == pytest.approx(expected.ravel(), abs=1e-3)
 
 

@@ -53,7 +53,7 @@ class Selector:
     """Picks among the decompositions allowed on a device: with `auto`, by least error."""
 
     def __init__(self, device: Device, entangler: str = "auto", mixer_gates: str = "auto") -> None:
-        self.device = device
+        self.device, self.entangler, self.mixer_gates = device, entangler, mixer_gates
         self._pair = _allowed("entangler", entangler, ENTANGLERS)
         self._qudit = _allowed("mixer gates", mixer_gates, MIXER_GATES)
         self._choices: dict[Hashable, tuple[str, Rough]] = {}

@@ -18,7 +18,10 @@ ANCILLA_LEVELS = 3
 
 
 class Rates(NamedTuple):
-    """Rates in 1/ns of the jump operators a, a† and n: each jump is √rate times its operator."""
+    """Rates in 1/ns of the jump operators a, a† and n: each jump is √rate times its operator.
+
+    They hold for a mode, and for an ancilla's g and e. `jump_elements` has f's own values too.
+    """
 
     loss: float
     heating: float
@@ -28,9 +31,56 @@ class Rates(NamedTuple):
 def rates(device: Device, name: str) -> Rates:
     element = device.element(name)
     t1_ns = 1e3 * element.t1_us
-    pure = 1 / (1e3 * element.t2_us) - 1 / (2 * t1_ns) if element.t2_us else 0.0
+    t2_us = element.t2_echo_us or element.t2_us
+    pure = 1 / (1e3 * t2_us) - 1 / (2 * t1_ns) if t2_us else 0.0
     thermal = element.thermal_population
     return Rates((1 + thermal) / t1_ns, thermal / t1_ns, 2 * max(pure, 0.0))
+
+
+class JumpElements(NamedTuple):
+    """The matrix elements in 1/√ns of the three jump operators, by the level n that they act on.
+
+    They are ⟨n−1|L|n⟩ for loss, ⟨n+1|L|n⟩ for heating, which is zero on the highest level kept, and
+    ⟨n|L|n⟩ for dephasing.
+    """
+
+    loss: Array
+    heating: Array
+    dephasing: Array
+
+    def matrices(self) -> tuple[Array, Array, Array]:
+        return np.diag(self.loss[1:], 1), np.diag(self.heating[:-1], -1), np.diag(self.dephasing)
+
+
+def by_level(levels: int, at_e: float, at_f: float | None) -> Array:
+    """A value in proportion to the level, unless f has its own: then q has q/2 times f's."""
+    level = np.arange(levels)
+    return np.where(level == 1, at_e, level * (at_e if at_f is None else at_f / 2))
+
+
+def jump_elements(device: Device, name: str, levels: int) -> JumpElements:
+    element, ancilla = device.element(name), device.ancillas.get(name)
+    f_decay = 1e-3 / ((ancilla and ancilla.t1_f_us) or element.t1_us / 2)
+    f_dephasing = None
+    if ancilla and ancilla.t2_gf_us:
+        f_dephasing = math.sqrt(max(2e-3 / ancilla.t2_gf_us - f_decay, 0.0))
+    decay, thermal = by_level(levels, 1e-3 / element.t1_us, f_decay), element.thermal_population
+    return JumpElements(
+        np.sqrt((1 + thermal) * decay),
+        np.sqrt(thermal * np.append(decay[1:], 0)),
+        by_level(levels, math.sqrt(rates(device, name).dephasing), f_dephasing),
+    )
+
+
+def slow_noise(device: Device, name: str) -> float:
+    """The standard deviation in rad/ns of a frequency offset that is fixed within each shot.
+
+    It is the part of the Ramsey decay that an echo refocuses, and multiplies the number operator.
+    """
+    element = device.element(name)
+    if not (element.t2_us and element.t2_echo_us):
+        return 0.0
+    return math.sqrt(2 * (1 - element.t2_us / element.t2_echo_us)) / (1e3 * element.t2_us)
 
 
 def energies(device: Device, levels: Mapping[str, int]) -> Array:
@@ -51,6 +101,9 @@ def energies(device: Device, levels: Mapping[str, int]) -> Array:
             if link.ancilla in levels:
                 shift = link.chi_khz * number[name] + link.chi2_khz * pairs[name]
                 total += KHZ * shift * number[link.ancilla]
+                if link.chi_f_khz is not None:
+                    q, beyond_harmonic = number[link.ancilla], link.chi_f_khz / 2 - link.chi_khz
+                    total += KHZ * beyond_harmonic * number[name] * q * (q > 1)
     for cross in device.cross_kerr if len(levels) > 1 else ():
         first, second = cross.modes
         if first in levels and second in levels:

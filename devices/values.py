@@ -129,7 +129,7 @@ def _matches(key: str, slots: Mapping[str, _Slot], source: str) -> list[str]:
 def _slots(device: Device) -> dict[str, _Slot]:
     parts: list[tuple[str, _Location, Model]] = [
         (f"{table}.{name}", (table, name), part)
-        for table in ("modes", "ancillas", "couplers")
+        for table in ("modes", "ancillas", "couplers", "sidebands")
         for name, part in getattr(device, table).items()
     ]
     for index, link in enumerate(device.dispersive):

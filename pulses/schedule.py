@@ -71,17 +71,25 @@ class Waveform(Model):
 
 
 class Play(Model):
-    """ε(t) = sample · exp(i·phase − 2πi·detuning·t), with t counted from the schedule's start."""
+    """ε(t) = sample · exp(i·phase − 2πi·detuning·t), with t counted from the schedule's start.
+
+    With `when`, it is played only if the earlier acquisitions of those names gave those results.
+    Its time passes either way.
+    """
 
     channel: Name
     waveform: Name
     start_ns: Time
     detuning_mhz: Number = 0.0
     phase_rad: Number = 0.0
+    when: Table[Count] | None = None
 
 
 class Acquire(Model):
-    """One readout of an ancilla, which gives 0 (ground) or 1.
+    """One reading of an ancilla, which finds its level half way through.
+
+    The result is 0 for g and otherwise 1; with three `states` it is 0, 1 or 2. A reading in the
+    body has a `name`. With `keep`, a shot with another result is discarded.
 
     `variable` indexes `Schedule.variables`. An acquisition with a `level` follows a π pulse on that
     Fock level, so the level is found when the result differs from the variable's previous one.
@@ -92,6 +100,19 @@ class Acquire(Model):
     duration_ns: Annotated[Time, Field(gt=0)]
     variable: Count | None = None
     level: Count | None = None
+    name: Name | None = None
+    states: Literal[2, 3] = Field(default=2, exclude_if=lambda states: states == 2)
+    keep: Count | None = None
+
+    @model_validator(mode="after")
+    def _kept_result_can_occur(self) -> Self:
+        if self.keep is not None and self.keep >= self.states:
+            raise FieldError("keep", f"is {self.keep}, but results run from 0 to {self.states - 1}")
+        return self
+
+    @property
+    def middle_ns(self) -> float:
+        return self.start_ns + self.duration_ns / 2
 
 
 def _kind_of(item: object) -> str:
@@ -188,7 +209,7 @@ class Schedule(Model, Displayed):
         version: Its version.
         device: The device that the pulses are meant for.
         waveforms: The envelopes, by name.
-        body: What is played from vacuum until `body_ns`.
+        body: What is played and read from vacuum until `body_ns`.
         body_ns: When the body ends, with any damping delay.
         readout: The pulses and acquisitions that follow the body.
         variables: Which mode holds each variable at `body_ns`, and what its levels stand for.
@@ -200,7 +221,7 @@ class Schedule(Model, Displayed):
     version: Literal[1] = 1
     device: Device
     waveforms: Table[Waveform]
-    body: tuple[Play, ...]
+    body: tuple[_PlayOrAcquire, ...]
     body_ns: Time
     readout: tuple[_PlayOrAcquire, ...] = ()
     variables: tuple[Variable, ...] = ()
@@ -217,9 +238,9 @@ class Schedule(Model, Displayed):
                     self._check_acquisition(field, item)
                 else:
                     self._check_play(field, item, peaks)
-                    if section == "body" and self.stop_ns(item) > self.body_ns + 1e-6:
-                        ends = f"ends at {self.stop_ns(item):g} ns"
-                        raise FieldError(field, f"{ends}, but body_ns is {self.body_ns:g}")
+                if section == "body" and self.stop_ns(item) > self.body_ns + 1e-6:
+                    ends = f"ends at {self.stop_ns(item):g} ns"
+                    raise FieldError(field, f"{ends}, but body_ns is {self.body_ns:g}")
                 if section == "readout" and item.start_ns < self.body_ns:
                     problem = f"is {item.start_ns:g}, but the body runs until {self.body_ns:g}"
                     raise FieldError(f"{field}.start_ns", problem)
@@ -232,7 +253,7 @@ class Schedule(Model, Displayed):
             )
         limit = self.device.full_scale_mhz(play.channel)
         if limit is None:
-            hint = suggestion(play.channel, [*self.device.ancillas, *self.device.couplers])
+            hint = suggestion(play.channel, self.device.channels.keys() - {play.channel})
             problem = f"is {play.channel!r}, but the device has no such drive line{hint}"
             raise FieldError(f"{field}.channel", problem)
         if peaks[play.waveform] > limit * (1 + 1e-9):
@@ -245,6 +266,43 @@ class Schedule(Model, Displayed):
         if item.variable is not None and item.variable >= len(self.variables):
             problem = f"is {item.variable}, but there are {len(self.variables)} variables"
             raise FieldError(f"{field}.variable", problem)
+
+    @model_validator(mode="after")
+    def _conditions_follow_their_readings(self) -> Self:
+        named: dict[str, Acquire] = {}
+        conditional: list[tuple[str, Play]] = []
+        for section, items in (("body", self.body), ("readout", self.readout)):
+            for index, item in enumerate(items):
+                if isinstance(item, Play):
+                    conditional += [(f"{section}.{index}", item)] if item.when else []
+                elif item.name is None and section == "body":
+                    raise FieldError(f"body.{index}.name", "is missing")
+                elif item.name is not None and named.setdefault(item.name, item) is not item:
+                    problem = f"is {item.name!r}, but another reading has that name"
+                    raise FieldError(f"{section}.{index}.name", problem)
+        for field, play in conditional:
+            for name, result in (play.when or {}).items():
+                if name not in named:
+                    problem = f"names {name!r}, but no reading has that name"
+                    raise FieldError(f"{field}.when", problem + suggestion(name, named))
+                self._check_condition(field, play, named[name], result)
+        return self
+
+    def _check_condition(self, field: str, play: Play, reading: Acquire, result: int) -> None:
+        """Only the waits that the device states are required, since defaults are guesses."""
+        if result >= reading.states:
+            problem = f"is {result}, but its results run from 0 to {reading.states - 1}"
+            raise FieldError(f"{field}.when.{reading.name}", problem)
+        readout = self.device.ancillas[reading.acquire].readout
+        cell = {reading.acquire, *(link.mode for link in self.device.links(reading.acquire))}
+        waits = {"latency": readout.latency_ns or 0}
+        if cell.intersection(self.device.channels[play.channel].elements):
+            waits["ring-down"] = readout.ringdown_ns or 0
+        cause, wait_ns = max(waits.items(), key=lambda item: item[1])
+        if play.start_ns + 1e-6 < (earliest := self.stop_ns(reading) + wait_ns):
+            why = f"the {cause} of {wait_ns:g} ns after " if wait_ns else ""
+            problem = f"{why}the reading {reading.name!r} lasts until {earliest:g}"
+            raise FieldError(f"{field}.start_ns", f"is {play.start_ns:g}, but {problem}")
 
     @model_validator(mode="after")
     def _variables_and_gates_name_elements(self) -> Self:
@@ -277,6 +335,16 @@ class Schedule(Model, Displayed):
         if isinstance(item, Acquire):
             return item.start_ns + item.duration_ns
         return item.start_ns + self.waveforms[item.waveform].duration_ns
+
+    @cached_property
+    def plays(self) -> tuple[Play, ...]:
+        """The plays of the body, in its order."""
+        return tuple(item for item in self.body if isinstance(item, Play))
+
+    @cached_property
+    def readings(self) -> tuple[Acquire, ...]:
+        """The acquisitions of the body, in its order."""
+        return tuple(item for item in self.body if isinstance(item, Acquire))
 
     @property
     def duration_ns(self) -> float:

@@ -41,7 +41,7 @@ def plain(monkeypatch):
 
     def run(plays, noise):
         with monkeypatch.context() as patch:
-            patch.setattr(excursion, "", np.inf)
+            patch.setattr(excursion, "_LEAST_FAR_ALPHA", np.inf)
             return qutip_engine.populations(plays, {"c0": 24, "q0": 3}, noise)[:4, :2]
 
     return run
@@ -86,7 +86,7 @@ def test_the_budget_and_the_way_back_match_the_plain_frame(monkeypatch):
         return tally.errors
 
     displaced = run(14)
-    monkeypatch.setattr(excursion, "", np.inf)
+    monkeypatch.setattr(excursion, "_LEAST_FAR_ALPHA", np.inf)
     assert displaced == pytest.approx(run(32), rel=1e-3)
 
 

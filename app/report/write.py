@@ -5,11 +5,12 @@ from pathlib import Path
 
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, write_atomically
+from fockstack.common.options import checks_options
 from fockstack.ndar.record import RECORD_NAME
 from fockstack.ndar.run import Run
 from fockstack.plots import runs as plots
 from fockstack.plots.assignments import value_colours
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.report.device_section import device_section
 from fockstack.report.page import Page, Section
 from fockstack.report.run_sections import origin, run_sections
@@ -18,13 +19,20 @@ from fockstack.report.schedule_sections import headline, schedule_sections, veri
 _COMPUTED = "Simulated.", "Every figure here is computed from the schedule and its device file."
 
 
+@checks_options
 def write_report(
-    source: Run | Schedule | PathLike, path: PathLike | None = None, *, verify: bool = False
+    source: Run | ScheduleLike, path: PathLike | None = None, *, verify: bool = False
 ) -> Path:
-    """Write a run, a schedule, or the folder or file of one, as an HTML page, and give its path.
+    """Write a run or a schedule as one HTML page that needs nothing else.
 
-    By default that is `report.html` in the run's folder, or the schedule file's name with `.html`.
-    `verify` adds a check of the pulses in QuTiP, which takes as long as `fockstack verify`.
+    Args:
+        source: A run, a schedule or a Compilation, or the folder or file of one.
+        path: The page. By default it is `report.html` in the run's folder, or the schedule file's
+            name with `.html`.
+        verify: Whether to add a check of the pulses in QuTiP, which takes as long as `verify`.
+
+    Returns:
+        The path of the page.
     """
     subject, default = _load(source)
     if (target := default if path is None else Path(path)) is None:
@@ -41,15 +49,12 @@ def write_report(
     return target
 
 
-def _load(source: Run | Schedule | PathLike) -> tuple[Run | Schedule, Path | None]:
+def _load(source: Run | ScheduleLike) -> tuple[Run | Schedule, Path | None]:
     """What is reported, and where its page belongs."""
-    if isinstance(source, Schedule):
-        return source, None
     if isinstance(source, Run):
         return source, source.folder and source.folder / "report.html"
     if not isinstance(source, str | os.PathLike):
-        kinds = "a run, a schedule, or the path of either"
-        raise InputError(f"write_report was given a {type(source).__name__}, but takes {kinds}")
+        return as_schedule(source), None
     path = Path(source)
     if path.is_dir() or path.name == RECORD_NAME:
         return _load(Run.load(path if path.is_dir() else path.parent))

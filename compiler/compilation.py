@@ -17,6 +17,7 @@ from fockstack.compiler.ir.listing import listing
 from fockstack.compiler.passes.emit import emit
 from fockstack.pulses.schedule import Schedule
 
+Stages = dict[str, Circuit | NativeCircuit]
 _ALWAYS_COUNTED = ("snap", "displacement", "beamsplitter", "ecd", "cnod", "cross_kerr")
 _MOSTLY_NOISE = 0.05
 
@@ -25,11 +26,21 @@ _MOSTLY_NOISE = 0.05
 class Compilation(Displayed):
     """A schedule with the compiler's figures for it, which `schedule.info` repeats.
 
-    `routes` has those taken, each as an option and its value.
-    `estimated_fidelity` is of the state after the last gate to the ideal one, from the first-order
-    errors in `error_budget`; the damping delay and the readout are not in it. `ideal_mean` is the
-    problem's mean value without noise, or None where that is out of reach. `stages` has the circuit
-    after each pass, and `listing` prints one.
+    Attributes:
+        schedule: The pulses, from vacuum to the readout.
+        routes: The decompositions that were used, each as an option and its value.
+        gate_counts: The number of native gates of each kind.
+        estimated_fidelity: Of the state after the last gate to the ideal one, from the first-order
+            errors in `error_budget`. The damping delay and the readout are not in it.
+        error_budget: Infidelity by source: `coherent`, `gates`, `idling` and `cross_kerr`.
+        ideal_mean: The problem's mean value without noise; None if it is out of reach, or if
+            there is no problem.
+        stages: The circuit after each pass, by the pass's name.
+
+    Example:
+        >>> compiled = fockstack.compile_problem("examples/edge.col", 2)
+        >>> compiled.listing("route")[-1]
+        'measure c...: 2 = [0, 1][n]'
     """
 
     schedule: Schedule = field(repr=False)
@@ -41,22 +52,30 @@ class Compilation(Displayed):
     stages: Mapping[str, Circuit | NativeCircuit] = field(repr=False)
 
     def listing(self, after: str = "readout") -> list[str]:
-        """The circuit after the pass of that name, one gate a line."""
+        """The circuit after a pass, as text.
+
+        Args:
+            after: The name of the pass, a key of `stages`.
+
+        Returns:
+            One line for each gate.
+
+        Raises:
+            InputError: No pass has that name.
+        """
         if after not in self.stages:
             raise InputError(f"the pass is {after!r}, but must be one of {', '.join(self.stages)}")
         return listing(self.stages[after])
 
 
 def conclude(
-    stages: Mapping[str, Circuit | NativeCircuit],
-    info: Mapping[str, JsonValue],
-    ideal_mean: float | None = None,
+    stages: Stages, info: Mapping[str, JsonValue], ideal_mean: float | None
 ) -> Compilation:
     """Count, estimate and write down the last stage."""
     *_, circuit = stages.values()
     assert isinstance(circuit, NativeCircuit)
     counts = dict.fromkeys(_ALWAYS_COUNTED, 0)
-    counts |= Counter(gate.kind for block in circuit.blocks for gate in block.realisation.gates)
+    counts |= Counter(gate.kind for block in circuit.blocks for gate in block.native_gates)
     routes = dict.fromkeys(
         ("mixer_gates" if len(block.gate.wires) == 1 else "entangler", block.decomposition)
         for block in circuit.blocks

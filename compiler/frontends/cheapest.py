@@ -13,7 +13,6 @@ from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap, Unitary
 from fockstack.compiler.passes.gauge import apply_gauge
-from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.problems.classical import MOST_ENUMERATED, anneal, prove_optimum
 from fockstack.problems.problem import Problem
@@ -29,9 +28,10 @@ _ANNEALING_SWEEPS = 200
 def cheapest_gauge(
     compiler: Compiler, target: Sequence[int] | None, attractor: Sequence[int] | None = None
 ) -> Gauge:
-    """Choosing each variable's order is itself a problem of tables, which hold gates' errors.
+    """The gauge that puts `target` at the attractor with the least compiled error.
 
-    Its answer is compiled whole, and gives way to the shift gauge unless it beats that.
+    Choosing an order of levels for each variable is itself a table problem, whose entries are the
+    gates' errors. Its answer is then compiled whole, and is kept only if it beats the shift gauge.
     """
     problem = compiler.problem
     shift = choose_gauge(problem, target, "shift", attractor=attractor)
@@ -69,7 +69,7 @@ def _errors(compiler: Compiler, orders: list[_Orders]) -> Iterator[Term]:
 
     def error(gate: Prepare | Phase | Unitary | Swap) -> float:
         assert not isinstance(gate, Swap)
-        data = gate.phases if isinstance(gate, Phase) else one_qudit_target(gate)
+        data = gate.phases if isinstance(gate, Phase) else gate.columns
         key = type(gate), data.shape, data.tobytes()
         if key not in known:
             try:
@@ -83,7 +83,7 @@ def _errors(compiler: Compiler, orders: list[_Orders]) -> Iterator[Term]:
         apply_gauge(circuit, tuple(row[n % len(row)] for row in orders), compiler.gauge_placement)
         for n in range(max(map(len, orders)))
     ]
-    for place, gate in enumerate(track(circuit.gates, "pricing gauges")):
+    for place, gate in enumerate(track(circuit.gates, "comparing gauges")):
         variables = tuple(index[wire] for wire in gate.wires)
         counts = [len(orders[i]) for i in variables]
         if not isinstance(gate, Phase):

@@ -84,19 +84,19 @@ def _mean(cone: LightCone, gamma: float, beta: float) -> float:
     total = 0.0
     for (m, n), tables, states in cone.reduced(gamma):
         operands = _outcomes(beta, m), _outcomes(beta, n), states.reshape(-1, m, n, m, n)
-        chances = np.einsum("xpa,yqb,tabpq->txy", *operands, optimize=True)
-        total += float(np.vdot(tables, chances).real)
+        probabilities = np.einsum("xpa,yqb,tabpq->txy", *operands, optimize=True)
+        total += float(np.vdot(tables, probabilities).real)
     return total
 
 
 def _kept(beta: float, size: int) -> Array:
-    """The effect of staying in the qudit."""
+    """The POVM element for staying within the qudit's levels."""
     block = displacement_block(-1j * beta, size) if size > 1 else np.eye(1)
     return np.asarray(block.conj().T @ block)
 
 
 def _outcomes(beta: float, size: int) -> Array:
-    """The effect of each level, with an equal share of the leakage."""
+    """The POVM element of each level, with an equal share of the leakage."""
     block = displacement_block(-1j * beta, size) if size > 1 else np.eye(1)
     leaked = np.eye(size) - _kept(beta, size)
     return np.asarray(block.conj()[:, :, None] * block[:, None, :] + leaked / size)

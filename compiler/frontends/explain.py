@@ -1,11 +1,15 @@
-"""The routes side by side, for one problem on one device."""
+"""The decompositions side by side, for one problem on one device."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import networkx as nx
+
 from fockstack.common.errors import CompileError, FockstackWarning, InputError
+from fockstack.common.files.access import PathLike
+from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.compiler.decompositions.selection import (
     ENTANGLERS,
@@ -15,8 +19,13 @@ from fockstack.compiler.decompositions.selection import (
 )
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.compiler.ir.circuit import Pass
+from fockstack.compiler.passes.native import NativePass
 from fockstack.devices.loading import load_device
+from fockstack.devices.model import Device
+from fockstack.problems.problem import Problem
 from fockstack.problems.readers.load import load_problem
+from fockstack.qaoa.gauges import GaugeRule
 
 _WORTH_COMPILING = 6.0
 
@@ -25,7 +34,7 @@ _WORTH_COMPILING = 6.0
 class RouteReport:
     """One value of `entangler` or `mixer_gates`, with the other option as it was given.
 
-    A route that cannot work, or that was not compiled, has only a `note` that says why.
+    A decomposition that cannot work, or that was not compiled, has only a `note` that says why.
     """
 
     option: str
@@ -37,10 +46,63 @@ class RouteReport:
     note: str = ""
 
 
-def explain(problem: Any, k: int | None = None, **options: Any) -> list[RouteReport]:
-    """Compile by each route that has a chance. `options` are those of `compile_problem`."""
-    problem = load_problem(problem, k)
-    options["device"] = device = load_device(options.get("device", "grid"), len(problem.names))
+@checks_options
+def explain(
+    problem: PathLike | nx.Graph | Problem,
+    k: int | None = None,
+    *,
+    target: Sequence[int] | None = None,
+    gauge: str | GaugeRule = "ladder",
+    device: PathLike | Device = "grid",
+    layers: int | None = None,
+    gamma: Sequence[float] | float | None = None,
+    beta: Sequence[float] | float | None = None,
+    loss: float = 0.0,
+    entangler: str = "auto",
+    mixer_gates: str = "auto",
+    gauge_placement: str = "auto",
+    passes: Sequence[Pass] = (),
+    native_passes: Sequence[NativePass] = (),
+    for_target: str | None = None,
+    board: PathLike | None = None,
+    seed: int = 0,
+) -> list[RouteReport]:
+    """Compile a problem by each decomposition that could serve, to compare them.
+
+    Args:
+        problem: A graph or problem file, a networkx graph or a Problem.
+        k: The number of colours, for a graph.
+        target: The assignment that vacuum stands for.
+        gauge: The rule that orders the other levels: `none`, `shift`, `swap`, `ladder`, `cheapest`,
+            or your own function of the problem and the target.
+        device: A built-in device's name, a device file or a Device.
+        layers: The number of QAOA layers; by default as many as there are angles, or one.
+        gamma: The cost angle of each layer; optimised if left out.
+        beta: The mixer angle of each layer; optimised if left out.
+        loss: The probability that the damping delay takes each photon.
+        entangler: How two-qudit gates are made, or `auto` for the way of least error.
+        mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
+        gauge_placement: Whether the gauge goes in the cost `tables` or the last `mixer`, or `auto`.
+        passes: Your own functions from Circuit to Circuit. They run after the gauge.
+        native_passes: Your own functions from a block to its native gates. A block whose gates
+            change is played again from them.
+        for_target: An export target on whose clock the pulses are optimised.
+        board: For QICK, the board's description.
+        seed: The seed of every random choice.
+
+    Returns:
+        One report for each value of `entangler` and of `mixer_gates`, with its `option`, `route`
+        (the value), whether it is `chosen`, its `gate_counts`, `gates_ns` and `estimated_fidelity`,
+        or a `note` that says why it was not compiled.
+
+    Example:
+        >>> reports = fockstack.explain("examples/edge.col", 2)
+        >>> sorted(report.option for report in reports if report.chosen)
+        ['entangler', 'mixer_gates']
+    """
+    options = dict(locals())
+    options["problem"] = problem = load_problem(problem, k)
+    options["device"] = device = load_device(device, len(problem.names))
     levels = max(2, *map(len, problem.domains))
     rows = [("entangler", name, 2) for name in ENTANGLERS] + [
         ("mixer_gates", name, 1) for name in MIXER_GATES
@@ -54,8 +116,8 @@ def explain(problem: Any, k: int | None = None, **options: Any) -> list[RouteRep
             guesses[option, name] = refusal
     reports = []
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FockstackWarning)  # They would be about routes not taken.
-        taken = _routes_taken(problem, options)
+        warnings.simplefilter("ignore", FockstackWarning)  # They would be about ways not taken.
+        taken = _taken(options)
         for (option, name), guess in track(guesses.items(), "comparing routes"):
             best = min(
                 (g for (o, _), g in guesses.items() if o == option and isinstance(g, float)),
@@ -69,22 +131,20 @@ def explain(problem: Any, k: int | None = None, **options: Any) -> list[RouteRep
                 )
                 reports.append(RouteReport(option, name, note=note))
             else:
-                reports.append(_compiled(problem, options, option, name, (option, name) in taken))
+                reports.append(_compiled(options, option, name, (option, name) in taken))
     return reports
 
 
-def _routes_taken(problem: Any, options: Mapping[str, Any]) -> set[tuple[str, str]]:
+def _taken(options: Mapping[str, Any]) -> set[tuple[str, str]]:
     try:
-        return set(compile_problem(problem, **options).routes)
+        return set(compile_problem(**options).routes)
     except CompileError:
         return set()
 
 
-def _compiled(
-    problem: Any, options: Mapping[str, Any], option: str, name: str, chosen: bool
-) -> RouteReport:
+def _compiled(options: Mapping[str, Any], option: str, name: str, chosen: bool) -> RouteReport:
     try:
-        found = compile_problem(problem, **{**options, option: name})
+        found = compile_problem(**{**options, option: name})
     except (CompileError, InputError) as refusal:
         return RouteReport(option, name, note=str(refusal))
     note = f"only on request: {ONLY_ON_REQUEST[name]}" if name in ONLY_ON_REQUEST else ""

@@ -14,6 +14,7 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes
 from fockstack.common.models import suggestion
+from fockstack.compiler.ir.checks import finite_array
 from fockstack.compiler.ir.named_gates import gate_matrix
 
 _NAMES = ("fourier", "shift", "clock", "mixer:BETA", "csum", "cz", "uniform", "fock:N", "bell")
@@ -21,7 +22,7 @@ _TWO_QUDITS = ("csum", "cz", "bell")
 _ROUNDING = 1e-3
 
 
-class Target(NamedTuple):
+class SynthesisTarget(NamedTuple):
     """`columns` is a unitary or, as one column, a state; `sizes` has the levels of each qudit."""
 
     label: str
@@ -31,7 +32,7 @@ class Target(NamedTuple):
 
 def read_target(
     source: str | PathLike | ArrayLike, levels: int | None, qudits: int | None
-) -> Target:
+) -> SynthesisTarget:
     """An array is on one qudit, unless `qudits` is 2 or it has `levels` squared rows."""
     if levels is not None:
         limits.COLOURS.check_whole(levels, "levels")
@@ -51,7 +52,7 @@ def read_target(
     return target
 
 
-def _named(text: str, levels: int | None) -> Target:
+def _named(text: str, levels: int | None) -> SynthesisTarget:
     name, size = text.lower(), levels or 3
     if found := re.fullmatch(r"fock:?(\d{1,4})", name):
         photons = int(found[1])
@@ -72,7 +73,9 @@ def _named(text: str, levels: int | None) -> Target:
             f"the target is {text!r}, but must be a .npy file or one of {', '.join(_NAMES)}"
             + suggestion(name, _NAMES)
         )
-    return Target(name, columns.astype(complex), (size,) * (2 if name in _TWO_QUDITS else 1))
+    return SynthesisTarget(
+        name, columns.astype(complex), (size,) * (2 if name in _TWO_QUDITS else 1)
+    )
 
 
 def _load(path: str | Path) -> Array:
@@ -84,21 +87,16 @@ def _load(path: str | Path) -> Array:
         raise InputError(f"not a whole .npy array of numbers: {error} ({path})") from None
 
 
-def _checked(values: object, levels: int | None, qudits: int | None, where: str) -> Target:
-    try:
-        array = np.array(values, dtype=complex)
-    except (TypeError, ValueError):
-        raise InputError(f"the target must be an array of numbers{where}") from None
+def _checked(values: object, levels: int | None, qudits: int | None, where: str) -> SynthesisTarget:
+    array = finite_array(values, complex, f"the target{where}")
     shape, rows = array.shape, len(array) if array.ndim else 0
     if array.ndim not in (1, 2) or not rows or array.size not in (rows, rows**2):
         raise InputError(f"the target has shape {shape}, but must be a vector or square{where}")
-    if not np.isfinite(array).all():
-        raise InputError(f"the target holds NaN or infinity, but must be finite{where}")
     sizes = _sizes(rows, levels, qudits, where)
     columns = array.reshape(rows, -1)
     left, stretch, right = np.linalg.svd(columns, full_matrices=False)
     if (worst := float(stretch[abs(stretch - 1).argmax()])) and abs(worst - 1) <= _ROUNDING:
-        return Target("state" if len(stretch) == 1 else "unitary", left @ right, sizes)
+        return SynthesisTarget("state" if len(stretch) == 1 else "unitary", left @ right, sizes)
     what = (
         "the state's norm" if len(stretch) == 1 else "the matrix is not unitary: a singular value"
     )

@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import Realisation, Setting
 from fockstack.compiler.ir.circuit import Gate, Qudit
+from fockstack.compiler.ir.native import NativeGate
 from fockstack.devices.model import Device
 from fockstack.pulses.readout import ReadoutSequence
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`frames` and `drift_rad` are set by frame tracking, and mean what they do in a GateRecord."""
+    """One logical gate with the native gates and pulses that make it.
+
+    Frame tracking sets the last three fields. `frames` and `drift_rad` mean what they do in a
+    GateRecord, and `expected_frame` is the incoming frame for which a one-qudit gate was made.
+    """
 
     gate: Gate
     decomposition: str
@@ -20,6 +25,11 @@ class Block:
     start_ns: float = 0
     frames: tuple[Array, ...] = ()
     drift_rad: tuple[float, ...] = ()
+    expected_frame: Array | float = 0.0
+
+    @property
+    def native_gates(self) -> tuple[NativeGate, ...]:
+        return self.realisation.gates
 
     @property
     def modes(self) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ class Ecd(NativeGate):
     """ECD(β) = D(β/2)|e⟩⟨g| + D(−β/2)|g⟩⟨e| (Eickbusch et al., arXiv:2111.06414)."""
 
     beta: complex
-    kind = "ecd"
+    kind, mode_counts, amplitude = "ecd", (1,), "beta"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Cnod(NativeGate):
     """
 
     beta: complex
-    kind = "cnod"
+    kind, mode_counts, amplitude = "cnod", (1,), "beta"
 
 
 def rotation(theta: float, phi: float) -> Array:

@@ -27,7 +27,7 @@ def _native(circuit: NativeCircuit) -> list[str]:
         when = f"from {block.start_ns:.0f} ns " if timed else ""
         head = f"{block.gate.label} {' '.join(block.gate.wires)}"
         lines.append(f"{head}: {block.decomposition}, {when}for {block.duration_ns:.0f} ns")
-        lines += [f"    {g.kind} {' '.join(g.modes)}{_values(g)}" for g in block.realisation.gates]
+        lines += [f"    {g.kind} {' '.join(g.modes)}{_values(g)}" for g in block.native_gates]
         for mode, frame in zip(block.modes, block.frames, strict=False):
             lines.append(f"    frame {mode} {_number(frame)}")
     if circuit.delay_ns:

@@ -5,19 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.models import suggestion
+from fockstack.common.options import checks_options
 from fockstack.compiler.ir import conditional_gates, native
 from fockstack.qaoa.ansatz import mixer
 
 _MOST_LEVELS = limits.Limit(2, 64)
-
-
-def _beamsplitter(levels: int, theta: float, phi: float = 0.0) -> Array:
-    return native.beamsplitter(theta, phi, levels)
 
 
 GATES: dict[str, Callable[..., Array]] = {
@@ -29,20 +27,54 @@ GATES: dict[str, Callable[..., Array]] = {
     "cz": lambda levels: native.cross_kerr(-2 * np.pi / levels, levels),
     "snap": native.snap,
     "displacement": native.displacement,
-    "beamsplitter": _beamsplitter,
+    "beamsplitter": lambda levels, theta, phi=0.0: native.beamsplitter(theta, phi, levels),
     "cross-kerr": native.cross_kerr,
     "ecd": conditional_gates.ecd,
     "cnod": conditional_gates.cnod,
 }
 
 
-def gate_matrix(name: str, levels: int, **parameters: Any) -> Array:
-    """The ideal matrix of a gate, with `levels` Fock levels for each of its modes.
+@checks_options
+def gate_matrix(
+    name: str,
+    levels: int,
+    *,
+    alpha: complex | None = None,
+    beta: complex | None = None,
+    theta: float | None = None,
+    phi: float | None = None,
+    angle: float | None = None,
+    phases: ArrayLike | None = None,
+) -> Array:
+    """The ideal matrix of a gate, in the compiler's conventions.
 
-    Qudit gates: `fourier`, `shift`, `clock`, `mixer` (beta), `csum`, `cz`. Native gates: `snap`
-    (phases), `displacement` (alpha), `beamsplitter` (theta, phi), `cross-kerr` (angle), and with a
-    two-level ancilla as the first factor `ecd` and `cnod` (beta).
+    Args:
+        name: A qudit gate: `fourier`, `shift`, `clock`, `mixer`, `csum` or `cz`. Or a native gate:
+            `snap`, `displacement`, `beamsplitter`, `cross-kerr`, and, with a two-level ancilla as
+            the first factor, `ecd` or `cnod`.
+        levels: The number of Fock levels of each mode.
+        alpha: The amplitude of `displacement`.
+        beta: The angle of `mixer`, or the amplitude of `ecd` or `cnod`.
+        theta: The angle of `beamsplitter`, which is π for a swap.
+        phi: The phase of `beamsplitter`; 0 by default.
+        angle: The angle of `cross-kerr`, exp(−i·angle·n₁n₂).
+        phases: The phase of each level, for `snap`.
+
+    Returns:
+        A complex matrix. The first tensor factor is the most significant.
+
+    Raises:
+        InputError: The name is unknown, or a parameter is missing, not finite or not this gate's.
+
+    Example:
+        >>> fockstack.gate_matrix("shift", 3).real
+        array([[0., 0., 1.],
+               [1., 0., 0.],
+               [0., 1., 0.]])
     """
+    parameters = {
+        n: v for n, v in locals().items() if v is not None and n not in ("name", "levels")
+    }
     if name not in GATES:
         raise InputError(
             f"the gate is {name!r}, but must be one of {', '.join(GATES)}{suggestion(name, GATES)}"

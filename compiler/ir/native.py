@@ -1,6 +1,6 @@
 """Cavity-native gates and their ideal matrices. The first tensor factor is the most significant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import ClassVar
 
@@ -16,19 +16,32 @@ class NativeGate:
 
     modes: tuple[str, ...]
     kind: ClassVar[str]
+    mode_counts: ClassVar[tuple[int, ...]] = (1, 2)
+    amplitude: ClassVar[str] = ""
+    """The field, if any, that turns with the mode's phase space."""
 
 
 @dataclass(frozen=True, eq=False)
 class Displacement(NativeGate):
-    """D(α) = exp(αa† − α*a)."""
+    """The native gate D(α) = exp(αa† − α*a).
+
+    Attributes:
+        modes: Its one mode.
+        alpha: The amplitude α.
+    """
 
     alpha: complex
-    kind = "displacement"
+    kind, mode_counts, amplitude = "displacement", (1,), "alpha"
 
 
 @dataclass(frozen=True, eq=False)
 class Snap(NativeGate):
-    """SNAP(θ) = Σ exp(+iθₙ)|n⟩⟨n|, with one axis of `phases` for each mode."""
+    """The native gate SNAP(θ) = Σ exp(+iθₙ)|n⟩⟨n|.
+
+    Attributes:
+        modes: One mode, or two that share an ancilla.
+        phases: θ in radians, with one axis for each mode. Higher levels are left alone.
+    """
 
     phases: Array
     kind = "snap"
@@ -36,11 +49,17 @@ class Snap(NativeGate):
 
 @dataclass(frozen=True, eq=False)
 class Beamsplitter(NativeGate):
-    """BS(θ, φ) = exp[−i(θ/2)(exp(iφ)·a₁†a₂ + h.c.)], a full swap at θ = π."""
+    """The native gate BS(θ, φ) = exp[−i(θ/2)(exp(iφ)·a₁†a₂ + h.c.)].
+
+    Attributes:
+        modes: Two modes with a coupler between them.
+        theta: The angle θ, which is π for a full swap.
+        phi: The phase φ.
+    """
 
     theta: float
     phi: float = 0.0
-    kind = "beamsplitter"
+    kind, mode_counts = "beamsplitter", (2,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +67,7 @@ class CrossKerrWait(NativeGate):
     """exp(−i·angle·n₁n₂), made by waiting."""
 
     angle: float
-    kind = "cross_kerr"
+    kind, mode_counts = "cross_kerr", (2,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +75,12 @@ class OptimalControl(NativeGate):
     """One optimised pulse on a mode and its ancilla that makes a whole gate."""
 
     kind = "optimal_control"
+
+
+def turned(gate: NativeGate, angle: float) -> NativeGate:
+    """R·gate·R† for R = exp(i·angle·n), on a gate of one mode."""
+    name = gate.amplitude
+    return replace(gate, **{name: getattr(gate, name) * np.exp(1j * angle)}) if name else gate
 
 
 def lowering(levels: int) -> Array:

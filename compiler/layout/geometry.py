@@ -21,7 +21,7 @@ _LEAST_COST = 1e-9
 class Geometry:
     """The tables have a row for each mode, and a column for each mode and then for `control`.
 
-    `control` is a make-believe mode beside every controlled one, so that a one-qudit gate is
+    `control` is a fictitious mode beside every controlled one, so that a one-qudit gate is
     routed like a gate between two qudits.
     """
 

@@ -26,8 +26,8 @@ class Placer:
         sites = busiest * geometry.rest
         # An impossible gate must outweigh anything that moving two qudits can gain.
         possible = geometry.gaps < UNREACHABLE
-        dearest = float(geometry.errors.max(where=possible, initial=0))
-        pairs = np.where(possible, geometry.errors, 2 * (busiest * dearest + float(sites.max())))
+        costliest = float(geometry.errors.max(where=possible, initial=0))
+        pairs = np.where(possible, geometry.errors, 2 * (busiest * costliest + float(sites.max())))
         self.qudits, self.modes = qudits, geometry.size
         self.problem = gates.indptr.astype(int), gates.indices.astype(int), gates.data, pairs, sites
         self._nearby = np.array([_nearest(pairs[mode, :-1], mode) for mode in range(self.modes)])

@@ -7,10 +7,10 @@ from fockstack.common.cache import cached
 from fockstack.common.progress import track
 from fockstack.compiler.layout.geometry import UNREACHABLE, Geometry, Link
 from fockstack.compiler.layout.placement import Placer
-from fockstack.compiler.layout.rounds import Router, Style
+from fockstack.compiler.layout.rounds import Router, RoutingStyle
 from fockstack.compiler.layout.tasks import ANYWHERE, Task
 
-_STYLES = (Style(8, 6, 0.1), Style(0, 1, 0.5), Style(3, 1, 0.5), Style(10, 3, 2), Style(1, 0, 1))
+_STYLES = [RoutingStyle(*s) for s in ((8, 6, 0.1), (0, 1, 0.5), (3, 1, 0.5), (10, 3, 2), (1, 0, 1))]
 _TASKS_IN_ALL = 12_000
 _MOST_ATTEMPTS = 200
 _ATTEMPTS_PER_PLACEMENT = 10

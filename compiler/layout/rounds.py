@@ -8,13 +8,13 @@ from fockstack.compiler.layout.geometry import SWAP_TIME, Geometry
 from fockstack.compiler.layout.tasks import ANYWHERE, Frontier, Task
 
 SWAP = -1
-Step = tuple[int, int, int]
+_Step = tuple[int, int, int]
 """The index of a task, or `SWAP`, and the modes it acts on; the second may be no real mode."""
-_NOBODY = -1
-_OUTLOOK_WEIGHT = 3
+_EMPTY = -1
+_LOOKAHEAD_WEIGHT = 3
 
 
-class Style(NamedTuple):
+class RoutingStyle(NamedTuple):
     """`urgency` is how many swaps it is worth to serve the busiest qudits first.
 
     Other gates wait while they are more than `reach` swaps away. `noise` blurs the order of gates.
@@ -29,14 +29,19 @@ class Router:
     """One attempt. A qudit that no gate has touched yet is vacuum, and moves for nothing."""
 
     def __init__(
-        self, tasks: Sequence[Task], geometry: Geometry, modes: list[int], style: Style, seed: int
+        self,
+        tasks: Sequence[Task],
+        geometry: Geometry,
+        modes: list[int],
+        style: RoutingStyle,
+        seed: int,
     ) -> None:
         self._tasks, self._geometry, self._style = tasks, geometry, style
         self._random = random.Random(seed)
         self._gaps: list[Sequence[int]] = [row.data for row in geometry.gaps]  # Quick to index.
         self._control = len(modes)
         self._frontier = Frontier(tasks, len(modes))
-        self._occupant = [_NOBODY] * geometry.size
+        self._occupant = [_EMPTY] * geometry.size
         for qudit, mode in enumerate(modes):
             self._occupant[mode] = qudit
         self._live: set[int] = set()
@@ -44,7 +49,7 @@ class Router:
         self._free_at: dict[int, float] = {}
         self._gate_error = 0.0
         self.modes = [*modes, geometry.control]
-        self.steps: list[Step] = []
+        self.steps: list[_Step] = []
 
     @property
     def error(self) -> float:
@@ -116,7 +121,12 @@ class Router:
             starts = [self.modes[qudit] for qudit in movers if qudit != self._control]
             links = {(min(a, b), max(a, b)) for a in starts for b in self._geometry.neighbours[a]}
             offers = [
-                (gain + _OUTLOOK_WEIGHT * self._outlook(*link) + 0.01 * self._random.random(), link)
+                (
+                    gain
+                    + _LOOKAHEAD_WEIGHT * self._lookahead(*link)
+                    + 0.01 * self._random.random(),
+                    link,
+                )
                 for link in sorted(links)
                 if (gain := self._gain(*link)) > 1e-9
             ]
@@ -137,11 +147,11 @@ class Router:
                     gain += goal[1] * (self._gaps[old][there] ** 2 - self._gaps[new][there] ** 2)
         return gain
 
-    def _outlook(self, first: int, second: int) -> int:
+    def _lookahead(self, first: int, second: int) -> int:
         """How much closer a swap brings the two qudits to all their other partners."""
         closer = 0
         for old, new in ((first, second), (second, first)):
-            if (qudit := self._occupant[old]) == _NOBODY:
+            if (qudit := self._occupant[old]) == _EMPTY:
                 continue
             before, after = self._gaps[old], self._gaps[new]
             for index in self._frontier.open[qudit]:
@@ -155,7 +165,7 @@ class Router:
         one, other = self._occupant[first], self._occupant[second]
         self._occupant[first], self._occupant[second] = other, one
         for qudit, mode in ((one, second), (other, first)):
-            if qudit != _NOBODY:
+            if qudit != _EMPTY:
                 self.modes[qudit] = mode
         if one in self._live or other in self._live:
             self._record((SWAP, first, second), SWAP_TIME, self._geometry.swap_error[first, second])
@@ -169,7 +179,7 @@ class Router:
             self._live.update({first, second} - {ANYWHERE})
             self._frontier.finish(index)
 
-    def _record(self, step: Step, time: float, error: float) -> None:
+    def _record(self, step: _Step, time: float, error: float) -> None:
         modes = [mode for mode in step[1:] if mode != self._geometry.control]
         start = max(self._free_at.get(mode, 0.0) for mode in modes)
         self._free_at.update(dict.fromkeys(modes, start + time))

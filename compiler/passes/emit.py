@@ -12,7 +12,6 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap
-from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.pulses.readout import fock_readout
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable
 
@@ -56,7 +55,7 @@ def _record(block: Block) -> GateRecord:
     elif isinstance(gate, Phase):
         ideal = {"kind": "phase", "phases": _listed(np.repeat(gate.phases, spectators))}
     else:
-        matrix = np.kron(one_qudit_target(gate), np.eye(spectators))
+        matrix = np.kron(gate.columns, np.eye(spectators))
         kind = "prepare" if isinstance(gate, Prepare) else "unitary"
         ideal = {"kind": kind, "real": _listed(matrix.real), "imag": _listed(matrix.imag)}
     return GateRecord(
@@ -70,7 +69,7 @@ def _record(block: Block) -> GateRecord:
         drift_rad=block.drift_rad if any(block.drift_rad) else None,
         coherent_error=min(1.0, float(f"{block.realisation.coherent_error:.3g}")),
         noise_error=float(f"{block.realisation.noise_error:.3g}"),
-        native=tuple((native.kind, *native.modes) for native in block.realisation.gates),
+        native=tuple((native.kind, *native.modes) for native in block.native_gates),
         **ideal,
     )
 

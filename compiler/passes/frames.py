@@ -16,9 +16,9 @@ from fockstack.common.arrays import Array, wrapped
 from fockstack.common.progress import track
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
-from fockstack.compiler.ir.circuit import Prepare, Swap, Unitary
+from fockstack.compiler.ir.circuit import Prepare, Swap, Unitary, acts_on_one
+from fockstack.compiler.ir.native import turned
 from fockstack.compiler.occupancy import Occupancy
-from fockstack.compiler.passes.lowering import one_qudit_target
 from fockstack.compiler.passes.scheduling import schedule
 from fockstack.devices.hamiltonian import energies
 
@@ -32,35 +32,52 @@ def track_frames(circuit: NativeCircuit, selector: Selector) -> NativeCircuit:
     """Set every block's frames, and make its pulses right for the frames that it meets."""
     ahead = _frames_ahead(circuit)
 
-    def remade(index: int, before: Array | float = 0.0) -> Block:
+    def remade(index: int, before: Array | float = 0.0, start_ns: float = 0) -> Block:
         """The block that undoes the phases `before`, and leaves the opposite of those ahead."""
         block = circuit.blocks[index]
         (mode,), after = block.gate.wires, ahead.get(index, np.zeros(1))
-        target = np.exp(-1j * after)[:, None] * one_qudit_target(block.gate) * np.exp(-1j * before)
+        assert isinstance(block.gate, Prepare | Unitary)
+        target = np.exp(-1j * after)[:, None] * block.gate.columns * np.exp(-1j * before)
         found = selector.one_qudit(block.decomposition, block.setting, mode, target, index in ahead)
         frames = {**found.frames, mode: found.frames[mode] - after}
-        return replace(block, realisation=replace(found, frames=frames))
+        return replace(block, realisation=replace(found, frames=frames), start_ns=start_ns)
 
     def absorb(index: int, block: Block, frame: Array) -> Block:
-        turn, rest = _split(frame)
-        realisation, missed = block.realisation, float(np.var(rest))
-        if missed > _NEGLIGIBLE_INFIDELITY:  # Some block's length changed after the plan was made.
-            turn, missed = _turn(frame), 0.0
-            realisation = remade(index, _nonlinear(frame)).realisation
-        (mode,) = block.gate.wires
-        left = realisation.frames[mode]
-        realisation = replace(
-            realisation,
-            fragment=realisation.fragment.rotated(circuit.device, {mode: turn}),
-            frames={**realisation.frames, mode: left + turn * np.arange(len(left))},
-            coherent_error=realisation.coherent_error + missed,
-        )
-        return replace(block, realisation=realisation)
+        # Phases are left over where some block's length changed after the plan was made.
+        if np.var(_split(frame)[1]) > _NEGLIGIBLE_INFIDELITY:
+            return _turned(remade(index, _nonlinear(frame), block.start_ns), frame, _turn(frame), 0)
+        return _follow(index, block, frame)
 
     blocks = list(circuit.blocks)
     for index in track(ahead, "correcting Kerr"):
         blocks[index] = remade(index)
     return _walk(schedule(replace(circuit, blocks=tuple(blocks))), absorb)
+
+
+def retrack_frames(circuit: NativeCircuit) -> NativeCircuit:
+    """Set the times and frames again after blocks were changed, with no new synthesis."""
+    return _walk(schedule(circuit), _follow)
+
+
+def _follow(index: int, block: Block, frame: Array) -> Block:
+    turn, rest = _split(frame - block.expected_frame)
+    return _turned(block, frame, turn, float(np.var(rest)))
+
+
+def _turned(block: Block, frame: Array, turn: float, error: float) -> Block:
+    """The block for an incoming `frame`, with its gates and drives turned in phase space."""
+    (mode,), found = block.gate.wires, block.realisation
+    found = replace(
+        found,
+        gates=tuple(turned(gate, turn) for gate in found.gates),
+        fragment=found.fragment.rotated(block.setting.device, {mode: turn}),
+        frames={
+            **found.frames,
+            mode: found.frames[mode] + turn * np.arange(len(found.frames[mode])),
+        },
+        coherent_error=found.coherent_error + error,
+    )
+    return replace(block, realisation=found, expected_frame=frame)
 
 
 def _frames_ahead(circuit: NativeCircuit) -> dict[int, Array]:
@@ -71,7 +88,7 @@ def _frames_ahead(circuit: NativeCircuit) -> dict[int, Array]:
         wires = block.gate.wires
         if isinstance(block.gate, Swap):
             previous |= {b: previous.pop(a) for a, b in (wires, wires[::-1]) if a in previous}
-        elif isinstance(block.gate, Prepare | Unitary):
+        elif acts_on_one(block.gate):
             if wires[0] in previous:
                 follows[index] = previous[wires[0]]
             previous[wires[0]] = index
@@ -111,7 +128,7 @@ def _walk(circuit: NativeCircuit, absorb: _Absorb) -> NativeCircuit:
         wires = block.gate.wires
         if isinstance(block.gate, Swap):
             met[wires[0]], met[wires[1]] = met[wires[1]], met[wires[0]]
-        elif isinstance(block.gate, Prepare | Unitary):
+        elif acts_on_one(block.gate):
             block = absorb(index, block, met[wires[0]])
             met[wires[0]] = np.zeros(1)
         left = {mode: wrapped(met[mode] + own) for mode, own in block.realisation.frames.items()}

@@ -34,7 +34,7 @@ def apply_gauge(circuit: Circuit, gauge: Gauge, placement: str) -> Circuit:
         if tuple(values) != qudit.values:
             old_levels[qudit.wire] = [qudit.values.index(value) for value in values]
     gates = [_move_through(gate, old_levels, placement) for gate in reversed(circuit.gates)]
-    return Circuit(tuple(qudits), tuple(reversed(gates)))
+    return replace(circuit, qudits=tuple(qudits), gates=tuple(reversed(gates)))
 
 
 def _move_through(gate: Gate, old_levels: dict[str, list[int]], placement: str) -> Gate:

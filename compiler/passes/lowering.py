@@ -2,30 +2,34 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
+from fockstack.compiler.decompositions import conditional, csum
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.ir import native
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
+from fockstack.pulses.conditional import Kind
 
 
 def lower(
     circuit: Circuit, selector: Selector, tolerance: float = 1e-4, seed: int = 0
 ) -> NativeCircuit:
-    """A block makes its gate up to a diagonal on each mode, which frame tracking takes up."""
-    occupied: dict[str, int] = {}
+    """A block makes its gate up to a diagonal on each mode, which frame tracking takes up.
+
+    Where the final phases matter, a wire's last gate is made with no such diagonal if it can be.
+    """
+    occupied = circuit.inputs
+    last = {} if circuit.measured else {w: gate for gate in circuit.gates for w in gate.wires}
     everywhere = Setting(selector.device, occupied, tolerance, seed)
     blocks = []
     for gate in track(circuit.gates, "lowering gates"):
-        _check_input(gate, occupied)
         nearby = {w: occupied[w] for w in gate.wires if w in occupied}
         if not isinstance(gate, Swap):
             nearby |= everywhere.spectators(gate.wires)
-        block = lower_gate(gate, replace(everywhere, occupied=nearby), selector)
+        exact = last.get(gate.wires[0]) is gate
+        block = lower_gate(gate, replace(everywhere, occupied=nearby), selector, exact)
         blocks.append(block)
         for wire in gate.wires:
             occupied.pop(wire, None)
@@ -37,39 +41,33 @@ def lower(
     return NativeCircuit(selector.device, circuit.qudits, tuple(blocks))
 
 
-def one_qudit_target(gate: Gate) -> Array:
-    """Where a one-qudit gate takes the lowest Fock levels, one a column."""
-    if isinstance(gate, Prepare):
-        return gate.state[:, None]
-    if isinstance(gate, Unitary):
-        return gate.matrix
-    assert isinstance(gate, Phase)
-    return np.diag(np.exp(1j * gate.phases))
-
-
-def lower_gate(gate: Gate, setting: Setting, selector: Selector) -> Block:
+def lower_gate(gate: Gate, setting: Setting, selector: Selector, exact: bool = False) -> Block:
     if isinstance(gate, Swap):
         return Block(gate, "beamsplitter", setting, selector.swap(setting, gate.wires))
-    if isinstance(gate, Phase) and len(gate.wires) == 2:
-        name, _ = selector.choose(setting, gate.wires)
-        return Block(
-            gate, name, setting, selector.two_qudits(name, setting, gate.wires, gate.phases)
-        )
-    (mode,), target = gate.wires, one_qudit_target(gate)
-    if isinstance(gate, Phase) or len(target) == 1:
-        name = "snap"  # Nothing is played: a diagonal only moves the frame.
+    if len(modes := gate.wires) == 1:
+        filled = replace(setting, occupied={**setting.occupied, modes[0]: len(gate.columns)})
+        # For a diagonal nothing is played: it only moves the frame.
+        diagonal = isinstance(gate, Phase) or len(gate.columns) == 1
+        name = "snap" if diagonal else selector.choose(filled, modes)[0]
+        found = selector.one_qudit(name, setting, modes[0], gate.columns, exact)
+    elif isinstance(gate, Phase):
+        name, _ = selector.choose(setting, modes)
+        found = selector.two_qudits(name, setting, modes, gate.phases)
     else:
-        filled = replace(setting, occupied={**setting.occupied, mode: len(target)})
-        name, _ = selector.choose(filled, (mode,))
-    return Block(gate, name, setting, selector.one_qudit(name, setting, mode, target, False))
+        return _lower_whole(gate, setting, selector)
+    return Block(gate, name, setting, found)
 
 
-def _check_input(gate: Gate, occupied: dict[str, int]) -> None:
-    """A user's pass may have written any gate."""
-    if isinstance(gate, Swap):
-        return
-    needed = gate.phases.shape if isinstance(gate, Phase) else one_qudit_target(gate).shape[1:]
-    found = tuple(occupied.get(wire, 1) for wire in gate.wires)
-    if needed != found:
-        where = f"{gate.label} on {', '.join(gate.wires)}"
-        raise CompileError(f"{where} acts on {needed} levels, but finds {found} there")
+def _lower_whole(gate: Prepare | Unitary, setting: Setting, selector: Selector) -> Block:
+    """A state or a unitary of two qudits, as one block. It cannot take up incoming frames."""
+    modes, target = gate.wires, gate.columns
+    sizes = gate.state.shape if isinstance(gate, Prepare) else [setting.occupied[m] for m in modes]
+    if target.shape == (sizes[0] ** 2,) * 2 and abs(target - native.csum(sizes[0])).max() < 1e-9:
+        return Block(gate, "csum", setting, csum.lower_csum(setting, modes, selector.entangler))
+    if selector.mixer_gates not in ("auto", "ecd", "cnod"):
+        raise CompileError(
+            f"mixer gates is {selector.mixer_gates!r}, but only ecd and cnod make a state or gate "
+            "of two qudits other than CSUM and the diagonal gates"
+        )
+    kind: Kind = "cnod" if selector.mixer_gates == "cnod" else "ecd"
+    return Block(gate, kind, setting, conditional.lower_modes(kind, setting, modes, sizes, target))

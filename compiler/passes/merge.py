@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fockstack.common.arrays import Array, frozen, wrapped
-from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary, acts_on_one
 
 _NEGLIGIBLE_RAD = 1e-12
 
@@ -14,9 +14,10 @@ _NEGLIGIBLE_RAD = 1e-12
 def merge_diagonals(circuit: Circuit) -> Circuit:
     """Merge diagonal gates on the same wires, and drop those that cannot affect the result.
 
-    No one-qudit phase is left: each is folded into the preparation or one-qudit gate before it.
+    Each one-qudit phase is folded into the preparation or one-qudit gate before it, if any.
     """
-    return replace(circuit, gates=tuple(_fold(_merge(_drop_unseen(circuit.gates)))))
+    gates = _drop_unseen(circuit.gates) if circuit.measured else circuit.gates
+    return replace(circuit, gates=tuple(_fold(_merge(gates))))
 
 
 def _drop_unseen(gates: Sequence[Gate]) -> list[Gate]:
@@ -65,11 +66,13 @@ def _fold(gates: Sequence[Gate]) -> list[Gate]:
         if isinstance(gate, Swap):
             ends = gate.wires, gate.wires[::-1]
             last |= {b: last.pop(a) for a, b in zip(*ends, strict=True) if a in last}
-        elif not isinstance(gate, Phase):
+        elif acts_on_one(gate):
             last[gate.wires[0]] = len(kept)
-        elif (parts := _separate(gate.phases)) is not None:
+        elif not isinstance(gate, Phase):
+            last = {wire: place for wire, place in last.items() if wire not in gate.wires}
+        elif last.keys() >= set(gate.wires) and (parts := _separate(gate.phases)) is not None:
             for wire, phases in zip(gate.wires, parts, strict=True):
-                if wire in last and abs(wrapped(phases - phases[0])).max() > _NEGLIGIBLE_RAD:
+                if abs(wrapped(phases - phases[0])).max() > _NEGLIGIBLE_RAD:
                     kept[last[wire]] = _followed_by(kept[last[wire]], np.exp(1j * phases))
             continue
         kept.append(gate)

@@ -5,7 +5,7 @@ from typing import Any
 
 from fockstack.common.errors import CompileError
 from fockstack.common.machine import require_memory
-from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Swap
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
 from fockstack.compiler.layout.plan import plan
 from fockstack.compiler.layout.rounds import SWAP
 from fockstack.compiler.layout.tasks import ANYWHERE, Task
@@ -39,7 +39,7 @@ def route(circuit: Circuit, topology: Topology, seed: int = 0) -> Circuit:
         wires: Any = tuple(topology.modes[mode] for mode in modes[: len(gate.wires)])
         routed.append(replace(gate, wires=wires))
     qudits = [replace(q, wire=topology.modes[last_modes[holders[q.wire]]]) for q in circuit.qudits]
-    return Circuit(tuple(qudits), tuple(routed))
+    return replace(circuit, qudits=tuple(qudits), gates=tuple(routed))
 
 
 def _tasks(circuit: Circuit) -> tuple[list[Gate], tuple[Task, ...], dict[str, int]]:
@@ -50,10 +50,10 @@ def _tasks(circuit: Circuit) -> tuple[list[Gate], tuple[Task, ...], dict[str, in
     tasks = []
     for gate in circuit.gates:
         qudits = [holders[wire] for wire in gate.wires]
-        if not 1 <= len(set(qudits)) == len(qudits) <= 2:
+        if not 1 <= len(set(qudits)) == len(qudits) <= 2 - isinstance(gate, Prepare | Unitary):
             raise CompileError(
                 f"the gate {gate.label!r} acts on {list(gate.wires)}, "
-                "but only gates on one qudit or on two different ones can be routed"
+                "but only gates on one qudit, and diagonal ones on two, can be routed"
             )
         if isinstance(gate, Swap):  # Before placement, a swap is only a change of names.
             holders.update(zip(gate.wires, reversed(qudits), strict=True))

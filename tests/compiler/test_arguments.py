@@ -45,7 +45,7 @@ def test_whole_floats_and_no_rows_are_assignments():
         ({"gamma": "x"}, "gamma is 'x'"),
         ({"gamma": 1e308, "beta": 1e308}, r"within ±1e\+100"),
         ({"beta": 1000, "mixer_gates": "displacement"}, "within ±10"),
-        ({"passes": [lambda circuit: None]}, "pass 1 returned a NoneType"),
+        ({"passes": [lambda circuit: None]}, "pass 1's result is a NoneType"),
     ],
 )
 def test_compile_refuses(options, message):

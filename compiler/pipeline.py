@@ -1,0 +1,87 @@
+"""The passes in order, from any front end's circuit to a schedule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pydantic import JsonValue
+
+from fockstack.common.machine import single_threaded_blas
+from fockstack.compiler.compilation import Compilation, Stages, conclude, warn_of_noise
+from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.decompositions.survey import Survey
+from fockstack.compiler.ir.blocks import NativeCircuit
+from fockstack.compiler.ir.checks import checked_circuit
+from fockstack.compiler.ir.circuit import Circuit, Pass
+from fockstack.compiler.passes.closing import close_frames
+from fockstack.compiler.passes.emit import add_readout
+from fockstack.compiler.passes.frames import track_frames
+from fockstack.compiler.passes.lowering import lower
+from fockstack.compiler.passes.merge import merge_diagonals
+from fockstack.compiler.passes.native import NativePass, apply_native_pass
+from fockstack.compiler.passes.routing import route
+from fockstack.compiler.passes.scheduling import add_damping, schedule
+
+
+@dataclass
+class Pipeline:
+    """Compiles circuits for one device, and keeps every block that it has made for later ones.
+
+    `levels` is the size of the largest qudit, for which the device's modes and links are ranked.
+    """
+
+    selector: Selector
+    levels: int
+    passes: Sequence[Pass] = ()
+    native_passes: Sequence[NativePass] = ()
+    tolerance: float = 1e-4
+    seed: int = 0
+    _warned: bool = False
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.selector, self.levels)
+
+    def compile(
+        self,
+        front: Mapping[str, Circuit],
+        info: Mapping[str, JsonValue],
+        *,
+        placed: bool = False,
+        loss: float = 0.0,
+        ideal_mean: float | None = None,
+    ) -> Compilation:
+        """Compile the last of the front end's named circuits. If `placed`, its wires are modes."""
+        stages: Stages = dict(front)
+        *_, circuit = front.values()
+        for number, own in enumerate(self.passes, 1):
+            circuit = checked_circuit(own(circuit), f"pass {number}'s result", set(circuit.gates))
+            stages[f"user-{number}"] = circuit
+        circuit = stages["merge"] = merge_diagonals(circuit)
+        stages |= self.native_stages(circuit, placed)
+        *_, native = stages.values()
+        assert isinstance(native, NativeCircuit)
+        with single_threaded_blas():
+            for number, edit in enumerate(self.native_passes, 1):
+                native = stages[f"native-{number}"] = apply_native_pass(native, edit, number)
+            native = stages["delay"] = add_damping(native, loss)
+            stages["readout"] = add_readout(native)
+        compilation = conclude(stages, info, ideal_mean)
+        if not self._warned:
+            warn_of_noise(compilation)
+            self._warned = True
+        return compilation
+
+    def native_stages(self, circuit: Circuit, placed: bool) -> Stages:
+        """From merged logical gates to timed blocks of pulses with their frames."""
+        stages: Stages = {}
+        if not placed:
+            for qudits in {len(gate.wires) for gate in circuit.gates}:
+                self.survey.best_place(qudits)  # If there is none, this says why.
+            circuit = stages["route"] = route(circuit, self.survey.topology, self.seed)
+        with single_threaded_blas():
+            native = stages["lower"] = lower(circuit, self.selector, self.tolerance, self.seed)
+            native = stages["schedule"] = schedule(native)
+            native = track_frames(native, self.selector)
+            stages["frames"] = native if circuit.measured else close_frames(native)
+        return stages

@@ -190,5 +190,5 @@ def test_bad_requests_name_their_cause_and_replace_nothing(cli, tmp_path):
     assert saved.read_bytes() == before
     with pytest.raises(InputError, match="path is missing"):
         write_report(schedule(cells(), [], 0))
-    with pytest.raises(InputError, match="was given a Device"):
+    with pytest.raises(InputError, match="the schedule is a Device"):
         write_report(cells())

@@ -17,10 +17,9 @@ def breaks(old, new):
     for position, parameter in enumerate(old):
         name, kind = parameter["name"], parameter["kind"]
         if kind == "VAR_KEYWORD":
-            continue  # The options that these took are recorded by name.
+            return found  # A model, whose fields are recorded as members; or free parameters.
         if name not in now:
-            if kind != "KEYWORD_ONLY" or "options" not in now:
-                found.append(f"{name} is gone")
+            found.append(f"{name} is gone")
             continue
         if kind != "KEYWORD_ONLY" and (now[name]["kind"], new.index(now[name])) != (kind, position):
             found.append(f"{name} has moved")

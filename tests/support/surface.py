@@ -61,6 +61,8 @@ def is_ours(code):
 def describe(value):
     if not inspect.isclass(value):
         return {"parameters": parameters(value)}
+    if hasattr(value, "model_rebuild"):
+        value.model_rebuild()  # Until a model is built, its signature hides its fields.
     bases = [base.__name__ for base in value.__mro__[1:] if issubclass(base, BaseException)]
     call = [] if issubclass(value, BaseException) else parameters(value)
     return {"parameters": call, "members": members(value), "bases": bases}

@@ -37,7 +37,7 @@ def members(cls):
     for owner in cls.__mro__:
         if not owner.__module__.startswith("fockstack"):
             continue
-        assigned = getattr(vars(owner).get("__init__"), "__code__", None)
+        assigned = getattr(inspect.unwrap(vars(owner).get("__init__")), "__code__", None)
         source = inspect.getsource(owner.__init__) if assigned and is_ours(assigned) else ""
         for name in assigned.co_names if source else ():
             if f"self.{name}" in source:

@@ -80,7 +80,7 @@ def slow_noise(device: Device, name: str) -> float:
     element = device.element(name)
     if not (element.t2_us and element.t2_echo_us):
         return 0.0
-    return math.sqrt(2 * (1 - element.t2_us / element.t2_echo_us)) / (1e3 * element.t2_us)
+    return math.sqrt(2 * max(1 - element.t2_us / element.t2_echo_us, 0)) / (1e3 * element.t2_us)
 
 
 def energies(device: Device, levels: Mapping[str, int]) -> Array:

@@ -28,6 +28,8 @@ Nanoseconds = Annotated[int, Field(strict=True, gt=0, le=limits.OPERATION_NS.mos
 Delay = Annotated[Number, Field(ge=0, le=limits.OPERATION_NS.most), WholeIfPossible]
 DEFAULT_RINGDOWN_NS = 2000
 DEFAULT_LATENCY_NS = 500
+LEAST_ECHO_SHARE = 0.9
+"""Where there is no slow noise, a measured echo time may fall this far below the Ramsey time."""
 
 
 def _require_within_lifetime(field: str, t2_us: float | None, t1_us: float, t1: str = "T1") -> None:
@@ -48,7 +50,7 @@ class Element(Model):
     def _coherence_is_physical(self) -> Self:
         _require_within_lifetime("t2_us", self.t2_us, self.t1_us)
         _require_within_lifetime("t2_echo_us", self.t2_echo_us, self.t1_us)
-        if self.t2_us and self.t2_echo_us and self.t2_echo_us < self.t2_us:
+        if self.t2_us and self.t2_echo_us and self.t2_echo_us < LEAST_ECHO_SHARE * self.t2_us:
             limit = f"an echo cannot decay faster than the Ramsey fringe, t2_us = {self.t2_us:g}"
             raise FieldError("t2_echo_us", f"is {self.t2_echo_us:g}, but {limit}")
         return self
@@ -139,12 +141,16 @@ class Coupler(Model):
 
 
 class Sideband(Model):
-    """A drive of |g, n+1⟩ ↔ |f, n⟩, whose resonance moves by `stark_mhz` at full scale."""
+    """A drive of |g, n+1⟩ ↔ |f, n⟩, whose resonance moves by `stark_mhz` at full scale.
+
+    `ramp_ns` is the shortest rise or fall of a pulse.
+    """
 
     ancilla: Name
     mode: Name
     full_scale_mhz: Positive
     stark_mhz: Number = 0.0
+    ramp_ns: Delay = 12
 
 
 class CrossKerr(Model):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fockstack.common.errors import InputError
@@ -44,18 +45,20 @@ def list_values(device: Device) -> list[Value]:
         >>> fockstack.list_values(fockstack.load_device("yale-snap"))[0][:2]
         ('modes.c0.frequency_ghz', 4.4526)
     """
-    marks = device.provenance
-    patterns = [(_pattern(key), marks[key]) for key in reversed(marks) if "*" in key]
-
-    def origin(path: str) -> Provenance:
-        matching = (mark for pattern, mark in patterns if pattern.fullmatch(path))
-        return marks.get(path) or next(matching, ASSUMED)
-
     return [
-        Value(path, slot.value, ASSUMED if slot.default else origin(path), slot.default)
+        Value(
+            path, slot.value, ASSUMED if slot.default else provenance_of(device, path), slot.default
+        )
         for path, slot in _slots(device).items()
         if slot.value is not None
     ]
+
+
+def provenance_of(device: Device, path: str) -> Provenance:
+    """The mark on the exact path, or else the last pattern that matches it."""
+    marks = device.provenance
+    matching = (marks[k] for k in reversed(marks) if "*" in k and _pattern(k).fullmatch(path))
+    return marks.get(path) or next(matching, ASSUMED)
 
 
 @checks_options
@@ -112,6 +115,7 @@ def written_data(model: Model) -> dict[str, Any]:
     return model.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
 
+@lru_cache(1024)
 def _pattern(key: str) -> re.Pattern[str]:
     # Atomic groups keep a key with many stars from backtracking without end.
     first, *middle, last = map(re.escape, key.split("*"))

@@ -163,7 +163,7 @@ def test_the_command_lists_shows_and_writes(cli, tmp_path):
 def test_no_paper_is_credited_with_a_guess(name):
     for path, _, mark, _ in list_values(load_device(name)):
         assert mark.source or mark.kind == "assumed"
-        drive = path.endswith("full_scale_mhz") and not path.startswith("couplers")
+        drive = path.endswith("full_scale_mhz") and not path.startswith(("couplers", "sidebands"))
         if drive or path.endswith(("readout.error", "readout.amplitude", "step_ns")):
             assert mark.kind == "assumed", path
 

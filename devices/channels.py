@@ -20,6 +20,7 @@ class Channel:
             Whole hertz keep the relations between carriers exact, so that free-running
             oscillators never drift apart.
         full_scale_mhz: The largest |ε|, or None for a mode that has no line of its own.
+        bandwidth_mhz: Where the line's Gaussian low-pass on the envelope is 3 dB down, if given.
         offset_mhz: How far the carrier lies above what the elements' own frames give.
         stark_mhz: How far a play at full scale shifts the channel's resonance.
     """
@@ -28,6 +29,7 @@ class Channel:
     elements: tuple[str, ...]
     carrier_hz: int
     full_scale_mhz: float | None
+    bandwidth_mhz: float | None = None
     offset_mhz: float = 0.0
     stark_mhz: float = 0.0
     steps: ClassVar[tuple[int, ...]] = (1,)

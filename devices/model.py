@@ -61,6 +61,7 @@ class Mode(Element):
 
     kerr_khz: Number = 0.0
     full_scale_mhz: Positive | None = None
+    bandwidth_mhz: Positive | None = None
 
 
 class Readout(Model):
@@ -112,6 +113,7 @@ class Ancilla(Element):
 
     anharmonicity_mhz: Number
     full_scale_mhz: Positive
+    bandwidth_mhz: Positive | None = None
     t1_f_us: Positive | None = None
     t2_gf_us: Positive | None = None
     readout: Readout = Readout()
@@ -138,6 +140,7 @@ class Coupler(Model):
 
     modes: tuple[Name, Name]
     full_scale_mhz: Positive
+    bandwidth_mhz: Positive | None = None
 
 
 class Sideband(Model):
@@ -149,6 +152,7 @@ class Sideband(Model):
     ancilla: Name
     mode: Name
     full_scale_mhz: Positive
+    bandwidth_mhz: Positive | None = None
     stark_mhz: Number = 0.0
     ramp_ns: Delay = 12
 
@@ -316,11 +320,13 @@ class Device(Model, Displayed):
         for name in (*self.modes, *self.ancillas):
             element = self.element(name)
             carrier_hz = round(1e9 * element.frequency_ghz)
-            found[name] = Channel(name, (name,), carrier_hz, element.full_scale_mhz)
+            found[name] = Channel(
+                name, (name,), carrier_hz, element.full_scale_mhz, element.bandwidth_mhz
+            )
         for name, coupler in self.couplers.items():
             first, second = (found[mode].carrier_hz for mode in coupler.modes)
             found[name] = CouplerChannel(
-                name, coupler.modes, first - second, coupler.full_scale_mhz
+                name, coupler.modes, first - second, coupler.full_scale_mhz, coupler.bandwidth_mhz
             )
         for name, sideband in self.sidebands.items():
             offset_mhz = self.ancillas[sideband.ancilla].anharmonicity_mhz
@@ -330,6 +336,7 @@ class Device(Model, Displayed):
                 (sideband.ancilla, sideband.mode),
                 f_hz - found[sideband.mode].carrier_hz,
                 sideband.full_scale_mhz,
+                sideband.bandwidth_mhz,
                 offset_mhz,
                 sideband.stark_mhz,
             )

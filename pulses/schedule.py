@@ -28,6 +28,7 @@ from fockstack.common.models import (
     suggestion,
 )
 from fockstack.devices.model import DEVICE_VERSION, Device
+from fockstack.pulses.steps import StepRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -214,6 +215,7 @@ class Schedule(Model, Displayed):
         readout: The pulses and acquisitions that follow the body.
         variables: Which mode holds each variable at `body_ns`, and what its levels stand for.
         gates: What the pulses are meant to do, in an order in which they can be applied.
+        steps: The same for a `Sequence`, whose steps need not be gates on qudits.
         info: The compiler's figures. Nothing that is played or simulated depends on them.
     """
 
@@ -226,6 +228,7 @@ class Schedule(Model, Displayed):
     readout: tuple[_PlayOrAcquire, ...] = ()
     variables: tuple[Variable, ...] = ()
     gates: tuple[GateRecord, ...] = ()
+    steps: tuple[StepRecord, ...] = Field(default=(), exclude_if=lambda steps: not steps)
     info: Table[JsonValue] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -321,6 +324,10 @@ class Schedule(Model, Displayed):
             unknown += [q for q in gate.ancillas if q not in self.device.ancillas]
             if unknown:
                 raise FieldError(f"gates.{index}", f"names {unknown[0]!r}, which the device lacks")
+        known = self.device.modes.keys() | self.device.ancillas.keys()
+        for index, step in enumerate(self.steps):
+            for name in {name for op in step.operations for name in op.elements} - known:
+                raise FieldError(f"steps.{index}", f"names {name!r}, which the device lacks")
         return self
 
     def stop_ns(self, item: Play | Acquire) -> float:

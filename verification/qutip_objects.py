@@ -130,7 +130,7 @@ def _check_levels(device: Device, levels: Mapping[str, int]) -> None:
 
 
 def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[TimedDrive]:
-    drives = [d for d in drives_of(schedule, schedule.body) if levels.keys() & set(d.elements)]
+    drives = [d for d in drives_of(schedule, schedule.plays) if levels.keys() & set(d.elements)]
     for drive in drives:
         for name in set(drive.elements) - levels.keys():
             joined = " and ".join(drive.elements)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS
-from fockstack.simulation.reference.engine import diagonal
+from fockstack.simulation.reference.evolution import diagonal
 from fockstack.verification.budget import ErrorTally
 from fockstack.verification.trial import Trial, lowest_levels
 

@@ -13,7 +13,7 @@ from fockstack.devices.hamiltonian import ANCILLA_LEVELS, energies, rates
 from fockstack.devices.model import Device
 from fockstack.pulses.excursion import frame_path, goes_far
 from fockstack.pulses.schedule import Play, Schedule
-from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.evolution import Evolution
 from fockstack.simulation.reference.timeline import Elements, TimedDrive, drives_of
 
 _CONDITIONAL_REACH = 0.8

@@ -8,7 +8,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.reference.engine import Evolution, diagonal
+from fockstack.simulation.reference.evolution import Evolution, diagonal
 from fockstack.simulation.reference.model import tensor_positions
 from fockstack.simulation.reference.timeline import drives_of
 from fockstack.verification.report import WholeCheck
@@ -28,7 +28,7 @@ def check_whole(
     levels = {**cutoffs, **dict.fromkeys(ancillas, ANCILLA_LEVELS)}
     if math.prod(levels.values()) > _MOST_STATES:
         return None
-    drives = drives_of(schedule, schedule.body)
+    drives = drives_of(schedule, schedule.plays)
     pure = Evolution(device, levels, drives, gates.stop_ns, noise=False)
     if not pure.cost().within(effort):
         return None

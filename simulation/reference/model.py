@@ -1,7 +1,6 @@
 """The Schrödinger or Lindblad equation of a few elements, built from QuTiP's operators."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fockstack.common.arrays import Array
 from fockstack.devices.channels import Channel
-from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.hamiltonian import MHZ, energies, jump_elements, rates
 from fockstack.devices.model import Device
 from fockstack.simulation.reference.displaced import (
     Frame,
@@ -19,9 +18,11 @@ from fockstack.simulation.reference.displaced import (
     displaced_hamiltonian,
     monomial,
 )
+from fockstack.simulation.reference.held import HeldGenerator
 from fockstack.simulation.reference.timeline import Stretch
 
 Sparse = Any
+_MOST_HELD_ENTRIES = 300_000
 
 
 class Term(NamedTuple):
@@ -41,13 +42,19 @@ class Equation:
     A state is a tensor with one axis an element. An axis of a ket counts the element's levels, and
     one of a density matrix their pairs, as row · levels + column. Entry i of the vector that the
     matrices act on is entry `positions[i]` of the flattened tensor. With `photons`, only states
-    with at most that many in all the modes together take part.
+    with at most that many in all the modes together take part. `offsets` move the frequencies of
+    elements from those of their frames, in rad/ns.
     """
 
     def __init__(
-        self, device: Device, levels: Mapping[str, int], noise: bool, photons: int | None = None
+        self,
+        device: Device,
+        levels: Mapping[str, int],
+        noise: bool,
+        photons: int | None,
+        offsets: Mapping[str, float],
     ) -> None:
-        self.device, self.levels, self.noise = device, levels, noise
+        self.device, self.levels, self.noise, self._offsets = device, levels, noise, offsets
         totals = photon_numbers(device, levels)
         self._basis = np.flatnonzero(totals <= (totals.max() if photons is None else photons))
         shape = tuple(levels.values())
@@ -55,12 +62,14 @@ class Equation:
         self.positions = tensor_positions(shape, self._basis) if noise else self._basis
         # QuTiP has no superoperators on a single state, where nothing can happen anyway.
         self._open = noise and len(self._basis) > 1
-        hamiltonian = qt.qdiags(energies(device, levels).ravel()[self._basis], 0, dtype="csr")
-        self._static = self._generator(hamiltonian)
+        moved = sum(offsets.get(name, 0.0) * number for name, number in self._numbers.items())
+        self._static = self._diagonal(energies(device, levels).ravel()[self._basis] + moved)
         for jump in jump_operators(device, levels) if self._open else ():
             self._static = self._static + _matrix(qt.lindblad_dissipator(self._restricted(jump)))
         self._drives: dict[Channel, tuple[Sparse, Sparse]] = {}
         self._sectors: dict[frozenset[Channel], Array] = {}
+        self._starks: dict[str, Sparse] = {}
+        self._held: dict[Hashable, HeldGenerator] = {}
         self._displaced: dict[str, Polynomial] = {}
 
     def terms(self, stretch: Stretch) -> list[Term]:
@@ -69,7 +78,21 @@ class Equation:
             up, down = self._drive(drive.channel)
             found.append(Term(up, -drive.detuning, amplitudes))
             found.append(Term(down, drive.detuning, amplitudes.conj()))
+            if drive.channel.stark_mhz:
+                shifts = MHZ * drive.channel.stark_shift_mhz(amplitudes / MHZ)
+                found.append(Term(self._stark(drive.elements[0]), 0.0, shifts))
         return found
+
+    def held(self, stretch: Stretch, entries: Array, transposed: bool) -> HeldGenerator:
+        """The matrices of `terms` on some whole sectors, kept since gates repeat their pulses."""
+        key = tuple(drive.channel for drive in stretch.drives), entries.tobytes(), transposed
+        if key not in self._held:
+            if len(self._held) * len(entries) > _MOST_HELD_ENTRIES:
+                self._held.clear()
+            matrices = [t.matrix.T if transposed else t.matrix for t in self.terms(stretch)]
+            labels = self.sectors(stretch.channels)[entries]
+            self._held[key] = HeldGenerator(matrices, entries, labels)
+        return self._held[key]
 
     def frame_terms(self, stretch: Stretch, frame: Frame) -> list[Term]:
         """What a displaced frame adds: it takes up most of the drive, and shifts the mode's a."""
@@ -103,6 +126,7 @@ class Equation:
                 qt.qdiags(np.broadcast_to(step, tuple(shape)).ravel()[self._basis], 0, dtype="csr")
                 for step in steps
             )
+            detuning += self._offsets.get(mode, 0.0)
             hamiltonian = displaced_hamiltonian(lower, detuning, kerr)
             total = {powers: self._generator(term) for powers, term in hamiltonian.items()}
             if self._open:
@@ -110,6 +134,14 @@ class Equation:
                     total[powers] = total[powers] + _matrix(term)
             self._displaced[mode] = {p: m for p, m in total.items() if any(p) and m.count_nonzero()}
         return self._displaced[mode]
+
+    def _diagonal(self, level_energies: Array) -> Sparse:
+        return self._generator(qt.qdiags(level_energies, 0, dtype="csr"))
+
+    def _stark(self, ancilla: str) -> Sparse:
+        if ancilla not in self._starks:
+            self._starks[ancilla] = self._diagonal(self._numbers[ancilla] / 2)
+        return self._starks[ancilla]
 
     def _restricted(self, operator: Any) -> Any:
         return qt.Qobj(_matrix(operator)[self._basis][:, self._basis])
@@ -128,16 +160,19 @@ class Equation:
 
 def drive_operator(channel: Channel, levels: Mapping[str, int]) -> Any:
     """The channel's R as a `qutip.Qobj` on the elements of `levels`."""
-    own = dict(zip(channel.elements, channel.factors(levels), strict=True))
-    return qt.tensor([qt.Qobj(own.get(e, np.eye(n))).to("csr") for e, n in levels.items()])
+    return on_elements(dict(zip(channel.elements, channel.factors(levels), strict=True)), levels)
 
 
 def jump_operators(device: Device, levels: Mapping[str, int]) -> Iterator[Any]:
     """Loss, heating and dephasing of each element in 1/√ns, without those whose rate is zero."""
-    for name in levels:
-        up = drive_operator(device.channels[name], levels)
-        pairs = zip(rates(device, name), (up.dag(), up, up * up.dag()), strict=True)
-        yield from (math.sqrt(rate) * operator for rate, operator in pairs if rate)
+    for name, size in levels.items():
+        matrices = jump_elements(device, name, size).matrices()
+        yield from (on_elements({name: matrix}, levels) for matrix in matrices if matrix.any())
+
+
+def on_elements(factors: Mapping[str, Array], levels: Mapping[str, int]) -> Any:
+    """The product of matrices on some elements, as a `qutip.Qobj` on all of `levels`."""
+    return qt.tensor([qt.Qobj(factors.get(e, np.eye(n))).to("csr") for e, n in levels.items()])
 
 
 def photon_numbers(device: Device, levels: Mapping[str, int]) -> Array:

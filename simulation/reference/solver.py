@@ -1,31 +1,25 @@
-"""Carry states through one stretch: by QuTiP's integrator, or by exact exponentials.
-
-The exponentials serve where no mode is driven and the generator is constant through each step. It
-then falls into small sectors, and a step of 10 ms costs no more than one of 10 ns.
-"""
+"""Carry states through one stretch: by exact steps where carriers allow, or by QuTiP's solver."""
 
 import cmath
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import qutip as qt
 from scipy import sparse
-from scipy.linalg import expm
 
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import KHZ, MHZ, energies
 from fockstack.devices.model import Device
-from fockstack.simulation.reference.displaced import frame_of
+from fockstack.simulation.reference.displaced import Frame, frame_of
+from fockstack.simulation.reference.held import StepObserver, exponential_seconds, series_seconds
 from fockstack.simulation.reference.model import Equation, Term
 from fockstack.simulation.reference.timeline import Stretch
 
 Observer = Callable[[float, Array, Mapping[str, Array]], None]
 """Called for each step with its duration, the kets at an odd number of even times in it, and the
 α at those times of any mode whose frame is displaced."""
-_StepObserver = Callable[[Array, Array], None]
 
 _KET_TOLERANCES = {"atol": 1e-10, "rtol": 1e-8}
 _DENSITY_TOLERANCES = {"atol": 1e-9, "rtol": 1e-6}
@@ -41,10 +35,12 @@ def advance(
     transposed: bool = False,
     wanted: Array | None = None,
     observe: Observer | None = None,
+    displace: bool = True,
 ) -> Array:
     """Multiply the columns of `states`, flattened tensors, by the propagator or its transpose.
 
-    With `wanted`, only those entries of the result need be right.
+    With `wanted`, only those entries of the result need be right. Without `displace`, a mode stays
+    in its plain frame however far it goes.
     """
     labels = equation.sectors(stretch.channels)
     member = sparse.csr_array((np.ones(len(labels), bool), (labels, np.arange(len(labels)))))
@@ -52,6 +48,7 @@ def advance(
     if wanted is not None:
         present &= (member @ np.isin(equation.positions, wanted))[:, None]
     entries = np.flatnonzero(present.any(axis=1)[labels])
+    entries = entries[np.lexsort((labels[entries], np.bincount(labels)[labels[entries]]))]
     if not len(entries):
         return np.zeros_like(states)
     # Sectors do not mix, so columns that lie in different ones can travel as a single column.
@@ -63,72 +60,129 @@ def advance(
         full[..., packing[0], packing[1]] = packed
         return full
 
-    exact, stepped = seconds(equation.device, equation.levels, equation.noise, stretch)
-    terms = equation.terms(stretch)
-    if displaced := frame_of(equation.device, stretch):
-        terms += equation.frame_terms(stretch, displaced)
-    if len(entries) < len(labels):
-        terms = [term._replace(matrix=term.matrix[entries][:, entries]) for term in terms]
-    if exact < stepped * columns.shape[1] or len(entries) == 1:
-        frame = _carrier_frame(equation, stretch)[entries]
-        solve = partial(_exponentiate, labels[entries])
-    else:
-        frame = _anharmonic_frame(equation, stretch)[entries]
-        solve = partial(_integrate, _DENSITY_TOLERANCES if equation.noise else _KET_TOLERANCES)
-    edges = stretch.edges
-    if transposed:
-        terms = [_transposed(term, stretch.duration_ns) for term in terms]
-        edges = stretch.duration_ns - edges[::-1]
+    displaced = frame_of(equation.device, stretch) if displace else None
+    # Nothing drives a lone entry, and QuTiP's solver does not take one.
+    carriers = {} if len(entries) == 1 else None if displaced else stretch.carriers
+    frame = np.zeros(len(equation.positions))
+    if carriers is None:
+        frame = _anharmonic_frame(equation, stretch)
+    for name, frequency in (carriers or {}).items():
+        frame += equation.frequencies(name, frequency * np.arange(equation.levels[name]))
+    frame = frame[entries]
 
-    def in_frame(times: Array, path: Array) -> None:
+    def in_frame(step: int, path: Array) -> None:
         if observe:
-            turn = np.exp(-1j * np.outer(times, frame))
-            alphas = {displaced.mode: np.interp(times, edges, displaced.path)} if displaced else {}
-            kets = unpack(path * turn[:, :, None]).reshape(len(path), *equation.levels.values(), -1)
+            times = np.linspace(*stretch.edges[step : step + 2], len(path))
+            path = path * np.exp(-1j * np.outer(times, frame))[:, :, None]
+            kets = unpack(path).reshape(len(path), *equation.levels.values(), -1)
+            frames = [displaced] if displaced else []
+            alphas = {mode: np.interp(times, stretch.edges, alpha) for mode, alpha in frames}
             observe(times[-1] - times[0], kets, alphas)
 
-    moved = solve(_rotated(terms, frame), edges, states[packing], in_frame if observe else None)
-    return unpack(moved * np.exp(-1j * frame * stretch.duration_ns)[:, None])
+    part = _Part(equation, stretch, entries, frame, transposed, in_frame if observe else None)
+    moved = (
+        part.integrate(states[packing], displaced)
+        if carriers is None
+        else part.hold(states[packing])
+    )
+    return unpack(moved)
+
+
+class _Part(NamedTuple):
+    """A stretch on the `entries` of some whole sectors, solved for exp(i·frame·t) · state."""
+
+    equation: Equation
+    stretch: Stretch
+    entries: Array
+    frame: Array
+    transposed: bool
+    observe: StepObserver | None
+
+    def hold(self, states: Array) -> Array:
+        amplitudes = np.array([term.amplitudes for term in self.equation.terms(self.stretch)]).T
+        edges = self.stretch.edges
+        if not self.observe:  # A flat top is one step.
+            changed = np.append(True, np.diff(amplitudes, axis=0).any(axis=1))
+            amplitudes, edges = amplitudes[changed], edges[np.append(changed, True)]
+        order = slice(None, None, -1 if self.transposed else 1)
+        moved = self.equation.held(self.stretch, self.entries, self.transposed).apply(
+            amplitudes[order],
+            self.frame,
+            np.diff(edges)[order],
+            states * self._turn() if self.transposed else states,
+            unitary=not self.equation.noise,
+            parts=self._parts(edges),
+            observe=self.observe,
+        )
+        return moved if self.transposed else np.asarray(moved * self._turn())
+
+    def integrate(self, states: Array, displaced: Frame | None) -> Array:
+        terms, edges = self.equation.terms(self.stretch), self.stretch.edges
+        if displaced:
+            terms += self.equation.frame_terms(self.stretch, displaced)
+        terms = [term._replace(matrix=term.matrix[self.entries][:, self.entries]) for term in terms]
+        if self.transposed:
+            terms, edges = [_transposed(t, edges[-1]) for t in terms], edges[-1] - edges[::-1]
+        tolerances = _DENSITY_TOLERANCES if self.equation.noise else _KET_TOLERANCES
+        terms, parts = _rotated(terms, self.frame), self._parts(edges)
+        moved = _integrate(tolerances, terms, edges, parts, states, self.observe)
+        return np.asarray(moved * self._turn())
+
+    def _turn(self) -> Array:
+        return np.asarray(np.exp(-1j * self.frame * self.stretch.duration_ns)[:, None])
+
+    def _parts(self, edges: Array) -> Array:
+        """Into how many parts each step is cut: an even number, for an observer's Simpson rule."""
+        pairs = np.ceil(np.diff(edges) / (2 * _OBSERVE_EVERY_NS)).astype(int)
+        return np.minimum(2 * pairs, _MOST_OBSERVATIONS) if self.observe else np.ones_like(pairs)
 
 
 def seconds(
-    device: Device, levels: Mapping[str, int], noise: bool, stretch: Stretch
-) -> tuple[float, float]:
-    """Rough CPU time of a stretch: by exponentials, and by the integrator for each column."""
-    driven = {name for channel in stretch.channels for name in channel.elements}
+    device: Device,
+    levels: Mapping[str, int],
+    stretch: Stretch,
+    columns: int,
+    *,
+    noise: bool,
+    displace: bool,
+) -> float:
+    """Rough CPU time of a stretch, from sizes alone."""
+    lines = {channel.name for channel in stretch.channels}
+    displaced = frame_of(device, stretch) if displace else None
     fastest = 0.0
     for name in levels.keys() & device.ancillas.keys():
         shifts = sum(abs(link.chi_khz) * levels.get(link.mode, 0) for link in device.links(name))
-        anharmonicity = abs(device.ancillas[name].anharmonicity_mhz) * (name in driven)
-        fastest += MHZ * (anharmonicity + 1e-3 * shifts)
-    displaced = frame_of(device, stretch)
+        top = (levels[name] - 1) * (levels[name] - 2) / 2 * (name in lines)
+        fastest += MHZ * (top * abs(device.ancillas[name].anharmonicity_mhz) + 1e-3 * shifts)
     for drive, amplitudes in zip(stretch.drives, stretch.amplitudes, strict=True):
         if displaced and drive.channel.name == displaced.mode:
             chi = sum(abs(link.chi_khz) for link in device.links(displaced.mode))
             fastest += 4 * KHZ * chi * float(np.mean(abs(displaced.path) ** 2))
             continue
         fastest += 4 * abs(amplitudes).max() * math.prod(levels[e] for e in drive.elements) ** 0.5
-    steps = len(stretch.edges) - 1
-    calls = 30 * steps + 6 * fastest * stretch.duration_ns
-    size = math.prod(float(n) ** (1 + noise) for n in levels.values())
-    stepped = calls * (1e-5 + 3e-8 * size) * (2 if displaced else 1)
-    tones = {(drive.channel, drive.detuning) for drive in stretch.drives}
-    if driven - device.ancillas.keys() or len(tones) > len(driven):
-        return math.inf, stepped
-    # The sum of the cubes of the sectors' sizes.
-    cubes = math.prod(
-        n ** (6.0 if noise else 3.0) if name in driven else (n**4 + n**2) / 2 if noise else n
-        for name, n in levels.items()
+    radians, steps = fastest * stretch.duration_ns, len(stretch.edges) - 1
+    entries = columns * math.prod(float(n) ** (1 + noise) for n in levels.values())
+    if noise and not lines & device.modes.keys():
+        # The cap on photons and the packing of sectors each save a factor of about 3.
+        entries /= 3 ** ((len(levels.keys() & device.modes.keys()) > 1) + (columns > 3))
+    if displaced or stretch.carriers is None:
+        return (30 * steps + 6 * radians) * (2e-5 + 3e-8 * entries) * (2 if displaced else 1)
+    steps = 1 + np.count_nonzero(np.diff(stretch.amplitudes, axis=1).any(axis=0))
+    series = series_seconds(radians, steps, (10 if noise else 6) * entries)
+    return 1e-3 + min(series, steps * _exponential_seconds(levels, stretch, noise))
+
+
+def _exponential_seconds(levels: Mapping[str, int], stretch: Stretch, noise: bool) -> float:
+    """A drive on one element mixes all its levels, and one on two elements a line through them."""
+    states = math.prod(map(float, levels.values()))
+    lengths = (
+        min(math.ceil(levels[e] / abs(step)) for e, step in zip(c.elements, c.steps, strict=True))
+        for c in stretch.channels
     )
-    return steps * (5e-4 + 6e-9 * cubes), stepped
-
-
-def _carrier_frame(equation: Equation, stretch: Stretch) -> Array:
-    """The frame that turns with each ancilla's drive, in which a held sample stands still."""
-    frame = np.zeros(len(equation.positions))
-    for name, detuning in {d.elements[0]: d.detuning for d in stretch.drives}.items():
-        frame += equation.frequencies(name, detuning * np.arange(equation.levels[name]))
-    return frame
+    size = min(math.prod(map(float, lengths)), states)
+    if noise:  # Loss also joins the levels of each element that keeps its number of quanta.
+        size = size * states / 2 ** (len(levels) - len(stretch.channels))
+    return float(states ** (1 + noise) / size * exponential_seconds(size, not noise))
 
 
 def _anharmonic_frame(equation: Equation, stretch: Stretch) -> Array:
@@ -163,55 +217,13 @@ def _rotated(terms: list[Term], frame: Array) -> list[Term]:
     return rotated or [static]
 
 
-def _steps(edges: Array, observed: bool) -> Iterator[tuple[int, Array]]:
-    for step, duration in enumerate(np.diff(edges)):
-        parts = min(2 * math.ceil(duration / (2 * _OBSERVE_EVERY_NS)), _MOST_OBSERVATIONS)
-        yield step, np.linspace(edges[step], edges[step + 1], parts + 1 if observed else 2)
-
-
-def _exponentiate(
-    labels: Array, terms: list[Term], edges: Array, states: Array, observe: _StepObserver | None
-) -> Array:
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)[labels]
-    groups = [order[sizes[order] == size].reshape(-1, size) for size in np.unique(sizes)]
-    blocks = [np.stack([_blocks(term, group) for term in terms], axis=-1) for group in groups]
-    amplitudes = np.array([term.amplitudes for term in terms], complex)
-    # For many columns it is cheaper to multiply the steps together first.
-    gather = not observe and states.shape[1] > sizes.max()
-    parts = [np.eye(group.shape[1]) if gather else states[group] for group in groups]
-    for step, times in _steps(edges, bool(observe)):
-        path = np.empty((len(times) if observe else 0, *states.shape), complex)
-        for index, (group, block) in enumerate(zip(groups, blocks, strict=True)):
-            propagator = expm(block @ amplitudes[:, step] * (times[1] - times[0]))
-            history = [parts[index]]
-            for _ in times[1:]:
-                history.append(propagator @ history[-1])
-            parts[index] = history[-1]
-            if observe:
-                path[:, group] = history
-        if observe:
-            observe(times, path)
-    moved = np.empty_like(states)
-    for group, part in zip(groups, parts, strict=True):
-        moved[group] = part @ states[group] if gather else part
-    return moved
-
-
-def _blocks(term: Term, group: Array) -> Array:
-    """The dense matrix of each of some sectors of one size."""
-    count, size = group.shape
-    inside = term.matrix[group.ravel()][:, group.ravel()].tocoo()
-    blocks = np.zeros((count, size, size), complex)
-    blocks[inside.row // size, inside.row % size, inside.col % size] = inside.data
-    return blocks
-
-
 def _integrate(
     tolerances: Mapping[str, float],
     terms: list[Term],
     edges: Array,
+    parts: Array,
     states: Array,
-    observe: _StepObserver | None,
+    observe: StepObserver | None,
 ) -> Array:
     held: list[Any] = [term.amplitudes[0].tolist() for term in terms]
     middle = 0.0
@@ -230,15 +242,16 @@ def _integrate(
         return lambda t: held[index] * cmath.exp(rate * t)
 
     # QuTiP's solver of dψ/dt = −iHψ takes any matrix and many columns, so it serves both equations.
-    parts = [[qt.Qobj(1j * term.matrix), coefficient(index)] for index, term in enumerate(terms)]
+    pairs = [[qt.Qobj(1j * term.matrix), coefficient(index)] for index, term in enumerate(terms)]
     options = {"method": "vern7", "nsteps": 10**9, "normalize_output": False, **tolerances}
-    solver = qt.SESolver(qt.QobjEvo(parts, compress=False), options=options)
-    for step, times in _steps(edges, bool(observe)):
+    solver = qt.SESolver(qt.QobjEvo(pairs, compress=False), options=options)
+    for step, count in enumerate(parts):
+        times = np.linspace(edges[step], edges[step + 1], count + 1)
         held[:] = [term.amplitudes[step].tolist() for term in terms]
         middle = float(times[0] + times[-1]) / 2
         solver.start(qt.Qobj(np.asfortranarray(states)), times[0])
         path = [states, *(solver.step(time).full() for time in times[1:])]
         states = path[-1]
         if observe:
-            observe(times, np.array(path))
+            observe(step, np.array(path))
     return states

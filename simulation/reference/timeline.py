@@ -5,8 +5,9 @@ each of which the same plays are on, and a stretch of steps, in each of which ev
 The solver stops at the end of every step, so it cannot pass over a pulse, however short.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import networkx as nx
@@ -19,11 +20,16 @@ from fockstack.devices.model import Device
 from fockstack.pulses.schedule import Play, Schedule
 
 Elements = tuple[str, ...]
+_SLACK_NS = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class TimedDrive:
-    """ε(t) = samples[k] · exp(i·phase − i·detuning·t) in rad/ns, on one channel."""
+    """ε(t) = samples[k] · exp(i·phase − i·detuning·t) in rad/ns, on one channel.
+
+    `detuning` counts from the elements' own frames, so a sideband's includes the anharmonicity.
+    `when` has the results on which the play depends.
+    """
 
     channel: Channel
     samples: Array
@@ -31,10 +37,15 @@ class TimedDrive:
     step_ns: float
     detuning: float
     phase: float
+    when: Mapping[str, int]
 
     @property
     def elements(self) -> Elements:
         return self.channel.elements
+
+    @property
+    def edges(self) -> Array:
+        return self.start_ns + self.step_ns * np.arange(len(self.samples) + 1.0)
 
     @property
     def stop_ns(self) -> float:
@@ -47,10 +58,16 @@ def drives_of(
     """The plays on a clock that starts at `origin_ns`."""
     drives = []
     for play in plays:
-        waveform, detuning = schedule.waveforms[play.waveform], MHZ * play.detuning_mhz
-        channel, start_ns = schedule.device.channels[play.channel], play.start_ns - origin_ns
-        samples, phase = MHZ * waveform.samples, play.phase_rad - detuning * origin_ns
-        drives.append(TimedDrive(channel, samples, start_ns, waveform.step_ns, detuning, phase))
+        channel, waveform = (
+            schedule.device.channels[play.channel],
+            schedule.waveforms[play.waveform],
+        )
+        detuning = MHZ * (play.detuning_mhz + channel.offset_mhz)
+        timing = play.start_ns - origin_ns, waveform.step_ns
+        carrier = detuning, play.phase_rad - detuning * origin_ns
+        drives.append(
+            TimedDrive(channel, MHZ * waveform.samples, *timing, *carrier, play.when or {})
+        )
     return drives
 
 
@@ -73,6 +90,21 @@ class Stretch:
     def channels(self) -> frozenset[Channel]:
         return frozenset(drive.channel for drive in self.drives)
 
+    @cached_property
+    def carriers(self) -> dict[str, float] | None:
+        """A frequency for each driven element, in whose frames every held sample stands still.
+
+        None if there are no such frames, as for two tones on one channel.
+        """
+        names = list(dict.fromkeys(name for drive in self.drives for name in drive.elements))
+        if len(self.drives) <= 1:
+            return {d.elements[0]: d.detuning / d.channel.steps[0] for d in self.drives}
+        steps = np.array([[d.channel.shift({name: 1}) for name in names] for d in self.drives])
+        detunings = np.array([drive.detuning for drive in self.drives])
+        found = np.linalg.lstsq(steps, detunings)[0]
+        exact = abs(steps @ found - detunings).max() < 1e-13
+        return dict(zip(names, found.tolist(), strict=True)) if exact else None
+
 
 @dataclass(frozen=True)
 class Period:
@@ -91,10 +123,14 @@ def clusters(device: Device, elements: Sequence[str]) -> list[Elements]:
 
 
 def periods(
-    device: Device, elements: Sequence[str], drives: Sequence[TimedDrive], stop_ns: float
+    device: Device,
+    elements: Sequence[str],
+    drives: Sequence[TimedDrive],
+    start_ns: float,
+    stop_ns: float,
 ) -> list[Period]:
-    """From time zero to `stop_ns`, in an order in which they can be applied."""
-    clocks = dict.fromkeys(clusters(device, elements), 0.0)
+    """The periods between two times, in an order in which they can be applied."""
+    clocks = dict.fromkeys(clusters(device, elements), start_ns)
     bonds = [pair for cluster in clocks for pair in pairwise(cluster)]
     cluster_of = {name: cluster for cluster in clocks for name in cluster}
     bridges = [d for d in drives if cluster_of[d.elements[0]] != cluster_of[d.elements[-1]]]
@@ -103,7 +139,7 @@ def periods(
     def add(group: Elements, start: float, stop: float, final: bool = False) -> None:
         found.append(Period(group, tuple(_stretches(group, drives, start, stop)), final))
 
-    for start, stop, active in _intervals(bridges, 0.0, stop_ns):
+    for start, stop, active in _intervals(bridges, start_ns, stop_ns):
         for group in _groups(elements, bonds + [drive.elements for drive in active]):
             if group in clocks:
                 continue
@@ -136,7 +172,9 @@ def _intervals(
 
 
 def _cuts(times: Array, start: float, stop: float) -> Array:
-    return np.unique([start, stop, *times[(start < times) & (times < stop)]])
+    """The times between two others, and those two. Times that rounding alone parts are one."""
+    inner = np.unique(times[(start + _SLACK_NS < times) & (times < stop - _SLACK_NS)])
+    return np.unique([start, *inner[np.diff(inner, prepend=start) > _SLACK_NS], stop])
 
 
 def _stretches(
@@ -144,8 +182,7 @@ def _stretches(
 ) -> Iterator[Stretch]:
     own = [drive for drive in drives if drive.elements[0] in group]
     for left, right, active in _intervals(own, start, stop):
-        steps = [d.start_ns + d.step_ns * k for d in active for k in range(len(d.samples))]
-        edges = _cuts(np.array(steps), left, right)
+        edges = _cuts(np.concatenate([[], *(drive.edges for drive in active)]), left, right)
         middles = (edges[1:] + edges[:-1]) / 2
         amplitudes = np.empty((len(active), len(middles)), complex)
         for row, drive in zip(amplitudes, active, strict=True):

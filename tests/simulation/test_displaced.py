@@ -12,7 +12,7 @@ from fockstack.devices.values import replace_values
 from fockstack.pulses import excursion
 from fockstack.simulation.fast import engine as fast
 from fockstack.simulation.reference import engine as qutip_engine
-from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.evolution import Evolution
 from fockstack.simulation.reference.timeline import drives_of
 from fockstack.simulation.sampler.sample import sample
 from fockstack.simulation.simulate import simulate

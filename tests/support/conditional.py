@@ -8,7 +8,7 @@ from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.conditional_plan import cavity_of, flip_of, transmon_of
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.pulses.conditional import conditional_pulse
-from fockstack.simulation.reference.engine import Evolution
+from fockstack.simulation.reference.evolution import Evolution
 from fockstack.simulation.reference.timeline import drives_of
 
 

@@ -45,12 +45,12 @@ def pulse(channel, start_ns, samples, step_ns=16, detuning_mhz=0.0, phase_rad=0.
     return play, waveform
 
 
-def schedule(device, pulses, body_ns=None, **fields):
+def schedule(device, pulses, body_ns=None, readings=(), **fields):
     ends = [play.start_ns + waveform.duration_ns for play, waveform in pulses]
     return Schedule(
         device=device,
         waveforms={play.waveform: waveform for play, waveform in pulses},
-        body=[play for play, _ in pulses],
+        body=[*readings, *(play for play, _ in pulses)],
         body_ns=max(ends) if body_ns is None else body_ns,
         **fields,
     )

@@ -5,7 +5,8 @@ import io
 import pkgutil
 import sys
 import warnings
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -55,7 +56,21 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings(), progress_display():
             warnings.simplefilter("default", FockstackWarning)
             warnings.showwarning = show_warning
-            build()(arguments, prog_name="fockstack")
+            try:
+                build()(arguments, prog_name="fockstack")
+            finally:
+                sys.stdout.flush()  # Here a full disk can still be reported.
     except FockstackError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
+    except MemoryError:
+        _fail("this machine's memory ran out; use a smaller problem, or fewer shots or levels")
+    except OSError as error:
+        with suppress(OSError):  # Or Python would try the same output again as it exits.
+            sys.stdout.close()
+        _fail(f"cannot use {error.filename or 'the output'}: {error.strerror or error}")
+
+
+def _fail(message: str) -> NoReturn:
+    with suppress(OSError):
+        print(f"error: {message}", file=sys.stderr, flush=True)
+    sys.exit(2)

@@ -1,6 +1,9 @@
 """The errors and the warning that users see."""
 
+import inspect
 import warnings
+
+_PASSED_OVER = ("fockstack", "contextlib", "functools")
 
 
 class FockstackError(Exception):
@@ -24,4 +27,8 @@ class FockstackWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FockstackWarning, stacklevel=3)
+    """The warning points at the user's own line, however deep in Fockstack it arises."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PASSED_OVER:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, FockstackWarning, stacklevel=level)

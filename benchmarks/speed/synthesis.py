@@ -1,12 +1,12 @@
 """Haar unitaries as SNAPs and displacements, with guard levels and no cache.
 
 All sides get d + 1 SNAPs on the same levels, and draw new starts until one reaches the accuracy.
+The best peer is our own search, with the same starts, on residuals and a Jacobian from JAX.
 A peer that has not by its time limit is counted at that limit, so the ratio is then a lower bound.
 """
 
 import itertools
 import multiprocessing
-import os
 import statistics
 import time
 
@@ -17,11 +17,13 @@ from scipy.stats import unitary_group
 
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.ir.native import displacement, displacement_basis, snap
-from fockstack.compiler.synthesis.snap_displacement import synthesize_snaps
+from fockstack.compiler.synthesis.snap_displacement import SnapAnsatz, best_of_starts
+from fockstack.compiler.synthesis.snap_kernel import rotation_planes
 
 ACCURACY = 1e-4
-TARGETS = {4: 7, 8: 3}
-LIMIT_SECONDS = {4: 4, 8: 25}
+TARGETS = {4: (20, 10), 8: (5, 100)}
+"""For each d, how many unitaries are made, and the ratio that is aimed at."""
+LIMIT_SECONDS = 4
 
 
 class Ansatz:
@@ -37,6 +39,53 @@ class Ansatz:
             yield (
                 np.append(rng.uniform(-1, 1, self.snaps + 1) / 4, rng.uniform(-1, 1, turns)) * np.pi
             )
+
+
+def searched(ansatz, residuals, target):
+    """Our search from seed after seed, until a sequence is accurate."""
+    tries = (best_of_starts(ansatz, residuals, target, ACCURACY, n) for n in itertools.count())
+    return next(found for found in tries if found.infidelity <= ACCURACY)
+
+
+def jax_residuals(d):
+    """Forward-mode derivatives in one compiled call, in single precision as ours are."""
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    ansatz = SnapAnsatz.of(d, d + 1, False)
+    rates, basis = rotation_planes(ansatz.levels)
+    # Rows 2j and 2j + 1 turn into each other, so one permutation serves for the sines.
+    partner = np.minimum(np.arange(ansatz.levels) ^ 1, ansatz.levels - 1)
+    rates = np.pad(np.outer(rates, [-1, 1]).ravel(), (0, ansatz.levels % 2))
+    alphas = np.flatnonzero(ansatz.is_alpha)
+
+    def residuals(x, target):
+        n, planes = jnp.arange(ansatz.levels, dtype=x.dtype), basis.astype(x.dtype)
+        state = jnp.eye(ansatz.levels, 2 * d, dtype=x.dtype).at[:, d:].set(0)
+        for first, alpha in zip([0, *(alphas + 1)], [*alphas, None], strict=True):
+            own = x[first + 1 : alpha]
+            angle = x[first] * n + (own if alpha is None else jnp.pad(own, (0, len(n) - len(own))))
+            times_i = jnp.hstack([-state[:, d:], state[:, :d]])
+            state = jnp.cos(angle)[:, None] * state + jnp.sin(angle)[:, None] * times_i
+            if alpha is not None:
+                angle, state = (x[alpha] * rates.astype(x.dtype))[:, None], planes @ state
+                state = planes.T @ (jnp.cos(angle) * state + jnp.sin(angle) * state[partner])
+        return (state - target.astype(x.dtype)).ravel() / d**0.5
+
+    alone = jax.jit(residuals)
+    both = jax.jit(lambda x, t: (residuals(x, t), jax.jacfwd(residuals)(x.astype("f"), t).T))
+
+    def for_target(target):
+        wanted = np.eye(ansatz.levels, d) @ np.hstack([target.real, target.imag])
+
+        def evaluate(x, with_jacobian):
+            found = both(x, wanted) if with_jacobian else (alone(x, wanted),) * 2
+            return np.asarray(found[0]), np.asarray(found[1])
+
+        return evaluate
+
+    return for_target
 
 
 def jax_solver(ansatz):
@@ -149,7 +198,7 @@ def _work(make_solver, d, seeds, pipe):
 
 def peer(name, make_solver, d, seeds):
     """In a process of its own, which is ended at the time limit. Stops once the median is known."""
-    context, seeds, limit = multiprocessing.get_context("spawn"), list(seeds), LIMIT_SECONDS[d]
+    context, seeds, limit = multiprocessing.get_context("spawn"), list(seeds), LIMIT_SECONDS
     finished, missed, total = [], 0, len(seeds)
     while seeds and 2 * missed <= total:
         ours, theirs = context.Pipe()
@@ -170,32 +219,46 @@ def peer(name, make_solver, d, seeds):
     return Timing(name, median, compile_seconds, max((e for _, e in finished), default=None))
 
 
-def ours(d, seeds):
-    def solve(seed):
-        target = unitary_group.rvs(d, random_state=seed)
-        tries = (synthesize_snaps(target, snaps=d + 1, seed=n) for n in itertools.count())
-        return target, next(found for found in tries if found.infidelity <= ACCURACY)
+def replayed(target, found, levels=60):
+    state = displacement(found.alphas[0], levels)[:, : len(target)]
+    for phases, alpha in zip(found.phases, found.alphas[1:], strict=True):
+        state = displacement(alpha, levels) @ snap(phases, levels) @ state
+    return 1 - abs(np.vdot(target, state[: len(target)])) ** 2 / len(target) ** 2
 
-    def replayed(target, found, levels=60):
-        state = displacement(found.alphas[0], levels)[:, :d]
-        for phases, alpha in zip(found.phases, found.alphas[1:], strict=True):
-            state = displacement(alpha, levels) @ snap(phases, levels) @ state
-        return 1 - abs(np.vdot(target, state[:d])) ** 2 / d**2
 
-    first, _ = once(solve, seeds[0])
-    runs = [once(solve, seed) for seed in seeds]
-    median, error = statistics.median(s for s, _ in runs), max(replayed(*r) for _, r in runs)
-    return Timing("Fockstack", median, max(first - runs[0][0], 0), error)
+def by_our_search(name, d, seeds, residuals_for):
+    """The mean time a target. Rounding sends the two sides down different paths, so many count."""
+    ansatz, errors = SnapAnsatz.of(d, d + 1, False), []
+    targets = [unitary_group.rvs(d, random_state=seed) for seed in seeds]
+    x, steps, total = np.zeros(len(ansatz.is_alpha)), 0, 0.0
+    compile_seconds = sum(once(residuals_for(targets[0]), x, flag)[0] for flag in (True, False))
+    for target in targets:
+        residuals = residuals_for(target)
+
+        def counted(x, with_jacobian, residuals=residuals):
+            nonlocal steps
+            steps += with_jacobian
+            return residuals(x, with_jacobian)
+
+        with single_threaded_blas():
+            seconds, found = once(searched, ansatz, counted, target)
+        total += seconds
+        errors.append(replayed(target, found))
+    return Timing(f"{name}, {steps} steps", total / len(targets), compile_seconds, max(errors))
 
 
 def run(quick):
-    os.environ["FOCKSTACK_CACHE"] = "off"
     rows = []
-    for d, count in ({4: 1} if quick else TARGETS).items():
+    for d, (count, goal) in ({4: (1, 10)} if quick else TARGETS).items():
         seeds = range(count)
-        own = ours(d, seeds)
-        peers = [peer("JAX L-BFGS", jax_solver, d, seeds), peer("BQSKit", bqskit_solver, d, seeds)]
+        own = by_our_search("Fockstack", d, seeds, SnapAnsatz.of(d, d + 1, False).residuals)
+        peers = [by_our_search("JAX jacfwd", d, seeds, jax_residuals(d))]
+        if d == 4:  # At d = 8 neither finishes a target in 25 s.
+            naive = {"JAX L-BFGS (naive)": jax_solver, "BQSKit (naive)": bqskit_solver}
+            peers += [peer(name, solver, d, seeds[:5]) for name, solver in naive.items()]
         note = f"{count} unitaries, {d + 1} SNAPs, {Ansatz(d).levels} Fock levels"
         note += "; errors are the worst infidelities"
-        rows.append(Row(f"Synthesis, d = {d}", own, peers, 30, own.error <= 1.01 * ACCURACY, note))
+        rows.append(
+            Row(f"Synthesis, d = {d}", own, peers, goal, own.error <= 1.01 * ACCURACY, note)
+        )
     return rows

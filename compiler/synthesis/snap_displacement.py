@@ -1,16 +1,17 @@
 """Any state or unitary of one qudit as D·SNAP·D···SNAP·D."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.cache import cached
-from fockstack.common.least_squares import minimise
+from fockstack.common.least_squares import Residuals, minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
-from fockstack.compiler.ir.native import displacement, displacement_basis
-from fockstack.compiler.synthesis.chain import Chain, PhaseStage, fewest, infidelity
+from fockstack.compiler.ir.native import displacement
+from fockstack.compiler.synthesis.chain import fewest, infidelity
+from fockstack.compiler.synthesis.snap_kernel import rotation_planes, snap_residuals
 
 _GIVE_UP = ((4, 100), (24, 3))
 """After this many starts, stop unless the best is within this factor of the tolerance."""
@@ -27,6 +28,44 @@ class SnapSequence(NamedTuple):
     phases: Array
     frame: Array
     infidelity: float
+
+
+class SnapAnsatz(NamedTuple):
+    """Real displacements between rotations of phase space, which stand for their directions.
+
+    Each SNAP sets `addressed` of the `levels` that are followed, and `final` phases end the chain.
+    """
+
+    snaps: int
+    addressed: int
+    levels: int
+    final: int
+
+    @classmethod
+    def of(cls, size: int, snaps: int, free_frame: bool) -> Self:
+        addressed = max(8, size + 4 + size // 3)
+        return cls(snaps, addressed, addressed + 5 + size // 3, size if free_frame else 1)
+
+    @property
+    def is_alpha(self) -> Array:
+        inner = [0] * (1 + self.addressed) + [1]
+        return np.array([0, 1, *inner * self.snaps, *[0] * (1 + self.final)], dtype=float)
+
+    def split(self, x: Array) -> list[Array]:
+        """The parameters of the diagonals and of the displacements, in turn."""
+        alphas = np.flatnonzero(self.is_alpha)
+        return np.split(x, np.column_stack([alphas, alphas + 1]).ravel())
+
+    def residuals(self, target: Array) -> Residuals:
+        """The distance from `target`, scaled so that its square is near the infidelity."""
+        wanted = np.eye(self.levels, len(target)) @ np.hstack([target.real, target.imag])
+        fixed = self.snaps, self.addressed, *rotation_planes(self.levels), wanted
+
+        def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
+            values, jacobian = snap_residuals(x, *fixed, with_jacobian)
+            return values.ravel(), jacobian.reshape(-1, values.size)
+
+        return evaluate
 
 
 def synthesize_snaps(
@@ -51,7 +90,8 @@ def _search(
     target: Array, tolerance: float, free_frame: bool, snaps: int | None, seed: int
 ) -> tuple[Array, Array, Array, float]:
     def attempt(count: int) -> tuple[float, SnapSequence]:
-        found = _best_of_starts(target, count, tolerance, free_frame, seed)
+        ansatz = SnapAnsatz.of(len(target), count, free_frame)
+        found = best_of_starts(ansatz, ansatz.residuals(target), target, tolerance, seed)
         return found.infidelity, found
 
     size, width = target.shape
@@ -62,25 +102,20 @@ def _search(
         return fewest(attempt, guess, 3 * size + 4, tolerance)[1]
 
 
-def _best_of_starts(
-    target: Array, count: int, tolerance: float, free_frame: bool, seed: int
+def best_of_starts(
+    ansatz: SnapAnsatz, residuals: Residuals, target: Array, tolerance: float, seed: int
 ) -> SnapSequence:
-    size, width = target.shape
-    addressed = max(8, size + 4 + size // 3)
-    levels = addressed + 5 + size // 3
-    chain = _chain(count, size, addressed, levels, free_frame)
-    residuals = chain.residuals(np.eye(levels, width), np.eye(levels, size) @ target)
-    # Small displacements mean few photons: less loss, and fewer lines for each SNAP pulse.
-    is_alpha = np.zeros(chain.parameters)
-    for part in chain.split(is_alpha)[1::2]:
-        part[:] = 1
+    """The best of some random starts, ending with the first that meets the tolerance."""
+    (size, width), count, is_alpha = target.shape, ansatz.snaps, ansatz.is_alpha
+    free_frame = ansatz.final > 1
     rng = np.random.default_rng([seed, count])
     found: list[SnapSequence] = []
     # Each random start is expensive for large d, where poor local minima are rare: try fewer.
     starts = 96 if size <= 3 else 24 if size * width <= 64 else 2
     for start in track(range(starts), f"trying {count} SNAPs"):
-        x = rng.uniform(-np.pi, np.pi, chain.parameters)
+        x = rng.uniform(-np.pi, np.pi, len(is_alpha))
         x = np.where(is_alpha, x * 0.25, x)
+        # Small displacements mean few photons: less loss, and fewer lines for each SNAP pulse.
         x, error = minimise(
             residuals, x, goal=tolerance, stall=0.1, penalty=1e-3 * is_alpha / (count + 1)
         )
@@ -88,7 +123,9 @@ def _best_of_starts(
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
         elif width == 1 and error < 0.05:  # Short of the tolerance, but cheap to refine.
             x, error = minimise(residuals, x, goal=0, stall=1e-3)
-        found.append(_sequence(chain.split(x), target, levels + _RECHECK_LEVELS, free_frame))
+        found.append(
+            _sequence(ansatz.split(x), target, ansatz.levels + _RECHECK_LEVELS, free_frame)
+        )
         least = min(sequence.infidelity for sequence in found)
         hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)
         # A state has few local optima, so one that keeps coming back is the best there is.
@@ -96,17 +133,6 @@ def _best_of_starts(
         if least <= tolerance or hopeless or settled:
             break
     return min(found, key=lambda sequence: sequence.infidelity)
-
-
-def _chain(count: int, size: int, addressed: int, levels: int, free_frame: bool) -> Chain:
-    """Real displacements between rotations of phase space, which stand for their directions."""
-    values, vectors = displacement_basis(levels)
-    number, each = np.arange(levels)[None], np.eye(levels)
-    shift = PhaseStage(values[None], 1)
-    stages = [PhaseStage(number, 0), shift]
-    stages += [PhaseStage(np.vstack([number, each[:addressed]]), 0), shift] * count
-    stages.append(PhaseStage(np.vstack([number, each[:size] if free_frame else np.ones(levels)])))
-    return Chain([vectors.conj().T, vectors], stages)
 
 
 def _sequence(parts: list[Array], target: Array, levels: int, free_frame: bool) -> SnapSequence:

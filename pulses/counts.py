@@ -25,7 +25,8 @@ from fockstack.pulses.decoding import LEAKED
 _VERSION = 1
 _LEVEL = re.compile(r"[0-9]{1,4}|-1|[xX]")
 _LEVEL_RULE = "a Fock level, or x where the qudit leaked"
-_OTHER_COLUMNS = ("levels", "count", "counts", "tag", "round", "shot", "")
+_COUNT_COLUMNS = ("count", "counts", "shots", "occurrences", "num_occurrences")
+_OTHER_COLUMNS = ("levels", *_COUNT_COLUMNS, "tag", "round", "shot", "")
 
 
 class _CountsFile(Model):
@@ -36,6 +37,9 @@ class _CountsFile(Model):
     tag: str | None = None
     round: Annotated[int, Field(ge=1)] | None = None
     level_counts: dict[str, Annotated[float, Field(strict=True, ge=0, multiple_of=1)]]
+    discarded: Annotated[int, Field(ge=0, le=limits.SHOTS.most)] | None = None
+    kept: Annotated[float, Field(ge=0, le=1)] = 1.0
+    shots: Any = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Counts:
         level_counts: The number of shots of each row. A level of −1 is a qudit that leaked.
         tag: The `info["tag"]` of the schedule that was played.
         round: The round of that schedule, which serves where there is no tag.
+        discarded: Further shots that a `keep` in the schedule threw away. They count as spent.
 
     Example:
         >>> fockstack.Counts.of([[0, 2], [0, 2], [1, -1]]).to_data()["level_counts"]
@@ -55,14 +60,16 @@ class Counts:
     level_counts: Mapping[tuple[int, ...], int]
     tag: str | None = None
     round: int | None = None
+    discarded: int = 0
 
     @classmethod
-    def of(cls, levels: ArrayLike, tag: str | None = None) -> Self:
+    def of(cls, levels: ArrayLike, tag: str | None = None, discarded: int = 0) -> Self:
         """Count single shots.
 
         Args:
             levels: Fock levels, as shots × variables.
             tag: The tag of the schedule that was played.
+            discarded: The number of further shots that a `keep` threw away.
 
         Returns:
             The counts.
@@ -71,7 +78,9 @@ class Counts:
         if array.ndim != 2 or array.dtype.kind not in "iu":
             found = f"{array.dtype} of shape {array.shape}"
             raise InputError(f"levels are {found}, but must be whole numbers, shots × variables")
-        return cls(Counter(map(tuple, array.astype(int).clip(LEAKED).tolist())), tag)
+        return cls(
+            Counter(map(tuple, array.astype(int).clip(LEAKED).tolist())), tag, None, int(discarded)
+        )
 
     @classmethod
     def load(cls, path: PathLike, names: Sequence[str]) -> Self:
@@ -113,7 +122,11 @@ class Counts:
                 rule = f"each part between commas must be {_LEVEL_RULE}"
                 raise InputError(f"level_counts has the key {key[:40]!r}, but {rule} ({source})")
             found[levels] += int(count)
-        return cls(found, content.tag, content.round)
+        discarded, kept = content.discarded, found.total()
+        if discarded is None and content.kept < 1:  # As `simulate` writes it.
+            spent = content.shots if isinstance(content.shots, int) else kept / (content.kept or 1)
+            discarded = max(round(spent) - kept, 0)
+        return cls(found, content.tag, content.round, discarded or 0)
 
     def to_data(self) -> dict[str, Any]:
         """Describe the counts in plain data.
@@ -126,7 +139,9 @@ class Counts:
             for levels, count in sorted(self.level_counts.items())
             if count
         }
-        named = {key: value for key in ("tag", "round") if (value := getattr(self, key))}
+        named = {
+            key: value for key in ("tag", "round", "discarded") if (value := getattr(self, key))
+        }
         return {"format": "fockstack.counts", "version": _VERSION, **named, "level_counts": counts}
 
     def save(self, path: PathLike) -> None:
@@ -139,8 +154,13 @@ class Counts:
 
     @property
     def shots(self) -> int:
-        """The number of shots."""
+        """The number of shots that were kept."""
         return sum(self.level_counts.values())
+
+    @property
+    def kept(self) -> float:
+        """The share of all shots that no `keep` discarded."""
+        return self.shots / (self.shots + self.discarded) if self.discarded else 1.0
 
     @property
     def digest(self) -> str:
@@ -157,17 +177,18 @@ class Counts:
         Returns:
             Shots × variables, sorted.
         """
-        limits.SHOTS.check(self.shots, "the number of shots", source)
+        limits.SHOTS.check(self.shots + self.discarded, "the number of shots", source)
         rows = sorted(self.level_counts)
         for row in rows:
             if len(row) != variables:
                 found = f"an outcome has {len(row)} levels"
                 raise InputError(f"{found}, but there are {variables} variables ({source})")
-        return np.repeat(rows, [self.level_counts[row] for row in rows], axis=0)
+        table = np.array(rows, dtype=int).reshape(-1, variables)
+        return np.repeat(table, np.array([self.level_counts[r] for r in rows], dtype=int), axis=0)
 
 
 def _levels(text: str) -> tuple[int, ...] | None:
-    parts = re.split(r"\s*[,;]\s*|\s+", text.strip())
+    parts = list(map(_plain, re.split(r"\s*[,;]\s*|\s+", text.strip())))
     if not all(map(_LEVEL.fullmatch, parts)):
         return None
     return tuple(LEAKED if part in "xX" else int(part) for part in parts)
@@ -177,7 +198,7 @@ def _from_sheet(
     sheet: Sheet, names: Sequence[str]
 ) -> tuple[Counter[tuple[int, ...]], str | None, int | None]:
     variables, others = _columns(sheet, names)
-    count_column = others.get("count", others.get("counts"))
+    count_column = _count_column(sheet, others)
     found: Counter[tuple[int, ...]] = Counter()
     for row in sheet.rows:
         if variables:
@@ -211,24 +232,52 @@ def _columns(sheet: Sheet, names: Sequence[str]) -> tuple[list[int], dict[str, i
         variables.append(column)
         del headings[column]
     others: dict[str, int] = {}
-    counted = any(heading.casefold() in ("count", "counts") for heading in headings.values())
+    counted = any(heading.casefold() in _COUNT_COLUMNS for heading in headings.values())
     for column, heading in headings.items():
         if heading.casefold() not in _OTHER_COLUMNS:
             if counted:
                 warn(f"the column {heading!r} is not a variable, and is skipped ({sheet.source})")
                 continue
+            hint = suggestion(heading, _COUNT_COLUMNS) or suggestion(heading, _OTHER_COLUMNS)
             # It may be a misspelt count, and then every row would count once.
             raise InputError(
                 f"a column is headed {heading!r}, but must be a variable, count, tag, round or "
-                f"shot{suggestion(heading, _OTHER_COLUMNS)} ({sheet.source})"
+                f"shot{hint} ({sheet.source})"
             )
         if others.setdefault(heading.casefold(), column) != column and heading:
             raise InputError(f"two columns are called {heading!r} ({sheet.source})")
     return variables, others
 
 
+def _count_column(sheet: Sheet, others: Mapping[str, int]) -> int | None:
+    """One letter tells shots from shot, and a slip would change every count."""
+    found = [name for name in _COUNT_COLUMNS if name in others]
+    if len(found) > 1 and found[1:] != ["shots"]:
+        raise InputError(f"the columns {' and '.join(found)} both count shots ({sheet.source})")
+    name = found[0] if found else "shot"
+    if name in ("shot", "shots") and name in others:
+        cells = [row.cells[others[name]] for row in sheet.rows]
+        in_turn = any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+        if name == "shots" and in_turn and len(cells) > 3:
+            raise InputError(
+                "the column shots numbers the rows, but that name means how often each was read; "
+                f"call it shot or count ({sheet.source})"
+            )
+        if name == "shot" and not in_turn:
+            warn(f"each row is one shot; if shot says how many, call it count ({sheet.source})")
+    return others[found[0]] if found else None
+
+
+def _plain(cell: str) -> str:
+    """NumPy writes the level 2 as 2.000e+00."""
+    if re.fullmatch(r"-?[0-9]+([.,][0-9]*)?([eE][+-]?[0-9]{1,2})?", cell):
+        number = float(cell.replace(",", "."))
+        return str(int(number)) if number.is_integer() else cell
+    return cell
+
+
 def _level(sheet: Sheet, row: Row, column: int) -> int:
-    cell = re.sub(r"[.,]0+$", "", row.cells[column])
+    cell = _plain(row.cells[column])
     if not _LEVEL.fullmatch(cell):
         raise sheet.error(row, column, f"but must be {_LEVEL_RULE}")
     return LEAKED if cell in "xX" else int(cell)

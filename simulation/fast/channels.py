@@ -153,15 +153,16 @@ def _blocks_in_reach(drive: SpanDrive, steps: Slices, populations: Array, floor:
     if (weights > floor).all():
         return np.ones(weights.shape, bool)
     moves = []
-    for move, rate in drive.space.ladders:  # A jump takes a whole block to one other block.
+    for move, rate in drive.space.ladders:
         state = np.flatnonzero(rate)
-        target = np.arange(len(sizes))
-        target[block[state]] = block[state + move]
-        share = np.minimum(drive.duration_ns * np.maximum.reduceat(rate[order], starts), 1)
-        source = np.flatnonzero(target != np.arange(len(sizes)))
-        moves.append((source, target[source], share[source]))
+        pairs, pair = np.unique(
+            block[state] * len(sizes) + block[state + move], return_inverse=True
+        )
+        share = np.zeros(len(pairs))
+        np.maximum.at(share, pair, np.minimum(drive.duration_ns * rate[state], 1))
+        moves.append((*divmod(pairs, len(sizes)), share))
     count = -1
     while count < (count := int((weights > floor).sum())):
         for source, target, share in moves:
-            weights[:, target] = np.maximum(weights[:, target], share * weights[:, source])
+            np.maximum.at(weights.T, target, (share * weights[:, source]).T)
     return np.asarray(weights > floor)

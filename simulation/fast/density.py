@@ -1,13 +1,13 @@
-"""The noisy body as density matrices: cells stay apart until a span joins them."""
+"""The density matrix of a few cells, which stay apart from the rest until a span joins them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.common.progress import track
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.fast.channels import TooManyStatesError, backward, forward, require_few
 from fockstack.simulation.fast.propagators import canonical, cross_kerr_phases
@@ -17,6 +17,7 @@ from fockstack.simulation.model.timeline import Span
 FLOOR = 1e-7
 """States of joined cells that hold less than this are dropped."""
 _FLOOR_OF_ONE_CELL = 1e-14
+_HIGHEST_FLOOR = 1e-4
 
 
 class Group(NamedTuple):
@@ -27,45 +28,15 @@ class Group(NamedTuple):
     matrix: Array
 
 
-def outcomes(
-    schedule: Schedule,
-    system: System,
-    spans: Sequence[Span],
-    effects: Sequence[Array],
-) -> tuple[Array, float]:
-    """The probability of each cell's outcomes, one axis a cell, and the peak at the cutoff."""
-    last_joint = {c: i for i, p in enumerate(spans) if len(p.cells) > 1 for c in p.cells}
-    vacuum = np.zeros((1, 1), int), np.ones((1, 1), complex)
-    groups = {cell: Group((cell,), *vacuum) for cell in range(len(system.cells))}
-    tails: dict[int, list[Span]] = {cell: [] for cell in last_joint}
-    peak = 0.0
-    for index, span in enumerate(track(spans, "master equation")):
-        if index > last_joint.get(span.cells[0], index):
-            tails[span.cells[0]].append(span)
-            continue
-        group = groups[span.cells[0]]
-        for cell in span.cells:
-            group = group if cell in group.cells else _join(group, groups[cell])
-        group, top = _advance(schedule, system, group, span)
-        groups.update(dict.fromkeys(group.cells, group))
-        peak = max(peak, top)
-    result = np.ones(())
-    axes: list[int] = []
-    for group in {group.cells: group for group in groups.values()}.values():
-        if len(group.cells) == 1:
-            found = effects[group.cells[0]][:, group.states[0]] @ group.matrix.diagonal().real
-        else:
-            observables = []
-            for cell in group.cells:
-                observables.append(_pulled_back(schedule, system, tails[cell], effects[cell]))
-                alone = _alone(system, group, cell)
-                for span in tails[cell]:
-                    alone, top = _advance(schedule, system, alone, span)
-                    peak = max(peak, top)
-            found = _expectations(group.matrix, group.states, observables)
-        result = np.multiply.outer(result, found)
-        axes += group.cells
-    return result.transpose(np.argsort(axes)), peak
+def initial(system: System, cell: int) -> Group:
+    populations = reduce(np.kron, map(system.initial_populations, system.cells[cell]))
+    states = np.flatnonzero(populations > FLOOR / 100)
+    return Group((cell,), states[None], np.diag(populations[states]) + 0j)
+
+
+def joined(groups: Iterable[Group]) -> Group:
+    """The product of some groups. One that is given twice counts once."""
+    return reduce(_join, {group.cells: group for group in groups}.values())
 
 
 def _join(first: Group, second: Group) -> Group:
@@ -77,7 +48,10 @@ def _join(first: Group, second: Group) -> Group:
     return Group(first.cells + second.cells, states, matrix)
 
 
-def _advance(schedule: Schedule, system: System, group: Group, span: Span) -> tuple[Group, float]:
+def advance(
+    schedule: Schedule, system: System, group: Group, span: Span, importance: float = 1.0
+) -> tuple[Group, float]:
+    """The group after a span, and its peak at the cutoff. One of less `importance` drops more."""
     cells = tuple(cell for cell in group.cells if cell not in span.cells) + span.cells
     sizes = [system.sizes[cell] for cell in cells]
     if math.prod(sizes) >= 2**62:
@@ -88,12 +62,52 @@ def _advance(schedule: Schedule, system: System, group: Group, span: Span) -> tu
         phases = phases[states % len(phases)]
         return group._replace(matrix=group.matrix * np.outer(phases, phases.conj())), 0.0
     floor = FLOOR if math.prod(sizes) > 100 else _FLOOR_OF_ONE_CELL
+    floor = min(floor / importance, _HIGHEST_FLOOR)
     drive, twist = canonical(schedule, system, span)
     states, matrix, top = forward(drive, twist, states, group.matrix, floor)
     return Group(cells, np.array(np.unravel_index(states, sizes)), matrix), top
 
 
-def _pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effect: Array) -> Array:
+def measured(system: System, group: Group, ancilla: str, likelihood: Array) -> tuple[float, Group]:
+    """A result's probability, and the group after it. `likelihood` is that for each level."""
+    level = levels_of(system, group, ancilla)
+    weights = likelihood[level] * group.matrix.diagonal().real
+    probability = float(weights.sum())
+    left = np.flatnonzero(weights > _FLOOR_OF_ONE_CELL * probability)
+    level, share = level[left], likelihood[level[left]] / (probability or 1)
+    matrix = group.matrix[np.ix_(left, left)] * (share * (level[:, None] == level))
+    return probability, Group(group.cells, group.states[:, left], matrix)
+
+
+def mixed(weights: Sequence[float], groups: Sequence[Group]) -> Group:
+    """The weighted sum of some states of the same cells."""
+    cells = groups[0].cells
+    aligned = [group.states[[group.cells.index(cell) for cell in cells]] for group in groups]
+    states, places = np.unique(np.hstack(aligned), axis=1, return_inverse=True)
+    require_few(count := states.shape[1])
+    matrix, ends = np.zeros((count, count), complex), np.cumsum([len(g.matrix) for g in groups])
+    for weight, group, place in zip(weights, groups, np.split(places.ravel(), ends), strict=False):
+        matrix[np.ix_(place, place)] += weight * group.matrix
+    return Group(cells, states, matrix)
+
+
+def levels_of(system: System, group: Group, name: str) -> Array:
+    """An element's level in each of the group's states."""
+    cell = system.cell_of[name]
+    return system.level(name, group.states[group.cells.index(cell)])
+
+
+def reduced(system: System, group: Group, names: Sequence[str]) -> Array:
+    """The density matrix of some elements, of which the first is the most significant."""
+    shape = [system.levels[name] for name in names]
+    own = np.ravel_multi_index([levels_of(system, group, name) for name in names], shape)
+    others = [name for cell in group.cells for name in system.cells[cell] if name not in names]
+    rest = np.array([0 * own, *(levels_of(system, group, name) for name in others)])
+    rest = np.unique(rest, axis=1, return_inverse=True)[1].ravel()
+    return _summed(group.matrix * (rest[:, None] == rest), own, math.prod(shape))
+
+
+def pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effect: Array) -> Array:
     """A cell's outcomes as observables from before its own last spans."""
     require_few(effect.shape[1])
     observables = effect[:, :, None] * np.eye(effect.shape[1], dtype=complex)
@@ -102,21 +116,22 @@ def _pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effec
     return np.asarray(observables)
 
 
-def _alone(system: System, group: Group, cell: int) -> Group:
-    """One cell's reduced density matrix."""
-    place, size = group.cells.index(cell), system.sizes[cell]
-    rest = np.unique(np.delete(group.states, place, axis=0), axis=1, return_inverse=True)[1].ravel()
-    matrix = _summed(group.matrix * (rest[:, None] == rest), group.states[place], size)
-    return Group((cell,), np.arange(size)[None], matrix)
+def expectations(matrix: Array, states: Array, observables: Sequence[Array]) -> Array:
+    """The trace of the matrix with each product of observables, one axis a cell.
 
-
-def _expectations(matrix: Array, states: Array, observables: Sequence[Array]) -> Array:
-    """The trace of the matrix with each product of observables, one axis a cell."""
-    if len(observables) == 1:
-        reduced = _summed(matrix, states[0], observables[0].shape[1])
-        return np.asarray(np.einsum("ij,oji->o", reduced, observables[0]).real)
-    parts = (matrix * one.T[states[0]][:, states[0]] for one in observables[0])
-    return np.array([_expectations(part, states[1:], observables[1:]) for part in parts])
+    A cell's observables are [outcome, state, state], or only their diagonals [outcome, state].
+    """
+    first, own = observables[0], states[0]
+    if first.ndim == 2:
+        matrix = matrix * (own[:, None] == own)
+        if len(observables) == 1:
+            return np.asarray(first[:, own] @ matrix.sum(axis=1).real)
+        parts = (matrix * one[own] for one in first)
+    elif len(observables) == 1:
+        return np.asarray(np.einsum("ij,oji->o", _summed(matrix, own, first.shape[1]), first).real)
+    else:
+        parts = (matrix * one.T[own][:, own] for one in first)
+    return np.array([expectations(part, states[1:], observables[1:]) for part in parts])
 
 
 def _summed(matrix: Array, labels: Array, size: int) -> Array:

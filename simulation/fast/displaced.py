@@ -59,7 +59,7 @@ def excursion_of(drive: plain.SpanDrive) -> Excursion | None:
 def has_diagonal_dephasing(schedule: Schedule, system: System, spans: Iterable[Span]) -> bool:
     """Whether no mode dephases while displaced, which the density matrix's kernel relies on."""
     device = schedule.device
-    dephasing = {mode for mode in device.modes if rates(device, mode).dephasing}
+    dephasing = {mode for mode in device.modes if system.noise and rates(device, mode).dephasing}
     exposed = (span for span in spans if any(p.channel in dephasing for p in span.plays))
     return not any(excursion_of(plain.canonical(schedule, system, span)[0]) for span in exposed)
 

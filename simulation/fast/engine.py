@@ -1,40 +1,72 @@
-"""The fast engine: populations at the end of the body, from the schedule's samples."""
+"""The fast engine: populations and states at the end of the body, from the schedule's samples."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
-from fockstack.common.machine import single_threaded_blas
-from fockstack.devices.hamiltonian import ANCILLA_LEVELS
+from fockstack.common.machine import require_memory, single_threaded_blas
+from fockstack.common.models import suggestion
+from fockstack.common.progress import track
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS, MHZ
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.fast import density
-from fockstack.simulation.fast.channels import TooManyStatesError
+from fockstack.simulation.fast import channels
+from fockstack.simulation.fast.branches import Branches
 from fockstack.simulation.fast.displaced import has_diagonal_dephasing
 from fockstack.simulation.model import decay
-from fockstack.simulation.model.cutoff import levels_kept, with_enough_levels
+from fockstack.simulation.model.cutoff import with_enough_levels
+from fockstack.simulation.model.options import ModelOptions
+from fockstack.simulation.model.readings import Ensemble, mixture
 from fockstack.simulation.model.round_trips import with_round_trips
+from fockstack.simulation.model.slow_noise import Offsets, offset_nodes, with_offsets
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import timeline, waits
-from fockstack.simulation.sampler.trajectories import OutcomeEstimate, Trajectories, tolerance_for
+from fockstack.simulation.sampler.trajectories import Trajectories, tolerance_for
 
 TRAJECTORIES = 4000
+_TYPICAL_BRANCHES = 4
+_COPIES_OF_A_STATE = 40
 
 
-class Populations(NamedTuple):
-    """`probabilities` has one axis for each element that was asked for, in that order."""
+class BodyResult(NamedTuple):
+    """What an engine found at `body_ns`, and how."""
 
-    probabilities: Array
+    ensemble: Ensemble
     method: str
+    system: System
     cutoff: int
-    truncation: float
-    """The peak population of any mode's highest level."""
     tolerance: float
-    standard_error: float = 0.0
-    """The largest of any one probability, where they come from trajectories."""
+    slow_noise_points: int
+
+    @property
+    def truncation(self) -> float:
+        return self.ensemble.truncation
+
+    @property
+    def standard_error(self) -> float:
+        return self.ensemble.standard_error
+
+    @property
+    def probabilities(self) -> Array:
+        """The observed array among the shots that are kept."""
+        return self.ensemble.selected / (self.ensemble.kept or 1)
+
+
+class OffsetRun(NamedTuple):
+    """The body with one set of slow offsets, which its schedule already has in it."""
+
+    schedule: Schedule
+    system: System
+    offsets_mhz: Offsets
+    shots: range
+    """The numbers of the trajectories that it may use."""
+    most_states: int
+    """The largest density matrix that costs less than those."""
 
 
 def populations(
@@ -44,42 +76,120 @@ def populations(
     noise: bool = True,
     cutoff: int | None = None,
     seed: int = 0,
-) -> Populations:
-    """The joint probability at `body_ns` of the lowest `kept[name]` levels of some elements."""
-    device, schedule = schedule.device, with_round_trips(schedule)
-    for name, count in kept.items():
-        if name not in device.modes and not (name in device.ancillas and count <= ANCILLA_LEVELS):
-            raise InputError(f"{name!r} is not a mode, or an ancilla with {count} levels")
+    initial: str = "vacuum",
+    ancilla_levels: int = ANCILLA_LEVELS,
+) -> BodyResult:
+    """The joint probability at `body_ns` of the lowest `kept[name]` levels of some elements.
 
-    def attempt(cutoff: int) -> Populations:
-        levels = levels_kept(schedule, cutoff)
-        simulated = {name: min(kept[name], levels[name]) for name in kept if name in levels}
-        system = System(device, levels, noise)
-        method, found = _evolve(schedule, system, simulated, seed)
-        order = [name for cell in system.cells for name in cell if name in kept]
-        order += [name for name in kept if name not in levels]
-        held = found.probabilities.reshape([simulated.get(name, 1) for name in order])
-        whole = np.zeros(tuple(kept.values()))
-        part = held.transpose([order.index(name) for name in kept])
-        whole[tuple(map(slice, part.shape))] = part.clip(0)
+    It has one axis for each element, in that order.
+    """
+    device, options = schedule.device, ModelOptions.checked(noise, initial, ancilla_levels)
+    for name, count in kept.items():
+        if name not in device.modes and not (name in device.ancillas and count <= ancilla_levels):
+            raise InputError(f"{name!r} is not a mode, or an ancilla with {count} levels")
+    solve = partial(_populations, kept, seed)
+    return over_slow_noise(schedule, options, cutoff, solve, [*kept] if options.thermal else [])
+
+
+def state(
+    schedule: Schedule, names: Sequence[str], options: ModelOptions, cutoff: int | None, seed: int
+) -> BodyResult:
+    """The density matrix of some elements at `body_ns`, each in the frame of its own frequency."""
+    known = [*schedule.device.modes, *schedule.device.ancillas]
+    for name in names:
+        if name not in known:
+            hint = suggestion(str(name), known) or f"; it has {', '.join(known[:12])}"
+            raise InputError(f"the state of {name!r} is wanted, but the device lacks it{hint}")
+        if names.count(name) > 1:
+            raise InputError(f"the state of {name!r} is wanted twice, but one factor is all it has")
+    solve = partial(_state, names, seed)
+    return over_slow_noise(schedule, options, cutoff, solve, names, until_end=True)
+
+
+def over_slow_noise(
+    schedule: Schedule,
+    options: ModelOptions,
+    cutoff: int | None,
+    solve: Callable[[OffsetRun], tuple[str, Ensemble]],
+    observed: Sequence[str] = (),
+    *,
+    until_end: bool = False,
+) -> BodyResult:
+    """The mean of `solve` over the slow offsets. The first set of them settles the cutoff."""
+    schedule = with_round_trips(schedule)
+    nodes = offset_nodes(schedule, until_end=until_end) if options.noise else [(1.0, {})]
+    matrices = len(nodes) * (_TYPICAL_BRANCHES if schedule.readings else 1)
+    most_states = int(channels.MOST_STATES / math.sqrt(matrices))
+
+    def run(system: System, node: int, most_states: int) -> tuple[str, Ensemble]:
+        weight, offsets = nodes[node]
+        shots = range(node * TRAJECTORIES, math.ceil((node + weight) * TRAJECTORIES))
+        seen = with_offsets(schedule, offsets)
+        return solve(OffsetRun(seen, system, offsets, shots, most_states))
+
+    def attempt(cutoff: int) -> BodyResult:
+        system = options.system(schedule, cutoff, observed=observed)
+        method, found = run(system, 0, most_states)
         tolerance = tolerance_for(schedule, system, found.truncation)
-        return Populations(whole, method, cutoff, found.truncation, tolerance, found.standard_error)
+        return BodyResult(found, method, system, cutoff, tolerance, len(nodes))
 
     with single_threaded_blas():
-        return with_enough_levels(schedule, cutoff, attempt)
+        first = with_enough_levels(schedule, cutoff, attempt)
+        if len(nodes) == 1:
+            return first
+        most_states = 0 if first.method == "trajectories" else channels.MOST_STATES
+        others = track(range(1, len(nodes)), "slow noise")
+        parts = [first.ensemble, *(run(first.system, node, most_states)[1] for node in others)]
+    return first._replace(ensemble=mixture([weight for weight, _ in nodes], parts))
 
 
-def _evolve(
-    schedule: Schedule, system: System, kept: Mapping[str, int], seed: int
-) -> tuple[str, OutcomeEstimate]:
-    if system.noise or not system.cells:
-        spans, clocks = timeline(schedule, system)
-        effects = decay.effects(system, kept, waits(schedule, system, clocks))
-        if has_diagonal_dephasing(schedule, system, spans):
-            with suppress(TooManyStatesError):
-                found = density.outcomes(schedule, system, spans, effects)
-                return "density matrix", OutcomeEstimate(*found)
-    ket = Trajectories(schedule, system)
-    effects = decay.effects(system, kept, waits(schedule, system, ket.clocks))
-    method = "trajectories" if system.noise else "state vector"
-    return method, ket.average(effects, seed, TRAJECTORIES)
+def _populations(kept: Mapping[str, int], seed: int, run: OffsetRun) -> tuple[str, Ensemble]:
+    schedule, system, levels = run.schedule, run.system, run.system.levels
+    simulated = {name: min(kept[name], levels[name]) for name in kept if name in levels}
+    order = [name for cell in system.cells for name in cell if name in kept]
+    order += [name for name in kept if name not in levels]
+
+    def arranged(by_cell: Array) -> Array:
+        part = by_cell.reshape([simulated.get(name, 1) for name in order])
+        part = part.transpose([order.index(name) for name in kept])
+        whole = np.zeros(tuple(kept.values()))
+        whole[(..., *map(slice, part.shape))] = part.clip(0)
+        return whole
+
+    spans, clocks = timeline(schedule, system)
+    effects = decay.effects(system, simulated, waits(schedule, system, clocks))
+    method, found = "density matrix", None
+    if _is_mixed(run) and has_diagonal_dephasing(schedule, system, spans):
+        with suppress(channels.TooManyStatesError):
+            found = Branches(schedule, system, run.most_states).populations(spans, effects)
+    if found is None:
+        kets = Trajectories(schedule, system)
+        method, found = kets.method, kets.average(partial(kets.outcomes, effects), seed, run.shots)
+    overall, selected = arranged(found.overall), arranged(found.selected)
+    return method, found._replace(overall=overall, selected=selected)
+
+
+def _state(names: Sequence[str], seed: int, run: OffsetRun) -> tuple[str, Ensemble]:
+    schedule, system = run.schedule, run.system
+    size = math.prod(system.levels[name] for name in names)
+    work, remedy = f"A density matrix of {size:,} states", "Ask for fewer modes, or a lower cutoff."
+    require_memory(_COPIES_OF_A_STATE * 16 * size**2, work, remedy)
+    spans, _ = timeline(schedule, system, until_end=True)
+    method, found = "density matrix", None
+    if _is_mixed(run) and has_diagonal_dephasing(schedule, system, spans):
+        with suppress(channels.TooManyStatesError):
+            found = Branches(schedule, system, run.most_states).state(spans, names)
+    if found is None:
+        kets = Trajectories(schedule, system, until_end=True)
+        method, found = kets.method, kets.average(partial(kets.reduced, names), seed, run.shots)
+    # Back from the frames that turn with the offsets.
+    energies = (MHZ * run.offsets_mhz.get(n, 0) * np.arange(system.levels[n]) for n in names)
+    turn = reduce(np.kron, (np.exp(-1j * schedule.body_ns * own) for own in energies))
+    turn = np.outer(turn, turn.conj())
+    return method, found._replace(overall=turn * found.overall, selected=turn * found.selected)
+
+
+def _is_mixed(run: OffsetRun) -> bool:
+    """Whether one ket will not do."""
+    system = run.system
+    return system.noise or system.thermal or bool(run.schedule.readings) or not system.cells

@@ -43,6 +43,8 @@ class SpanTone:
     offset_ns: float
     detuning_mhz: float
     phase_rad: float
+    stark_mhz: float
+    """How far a sample of 1 MHz shifts the resonance, by moving the first axis's levels."""
     waveform: Waveform = field(compare=False)
 
 
@@ -82,13 +84,18 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     if not span.plays:
         return SpanDrive(space, span.duration_ns, ()), np.ones(space.size, complex)
     ladders = [_ladder(system, space, play.channel) for play in span.plays]
-    phases = [p.phase_rad - MHZ * p.detuning_mhz * span.start_ns for p in span.plays]
+    channels = [system.device.channels[play.channel] for play in span.plays]
+    carriers = [p.detuning_mhz + c.offset_mhz for p, c in zip(span.plays, channels, strict=True)]
+    phases = [
+        p.phase_rad - MHZ * f * span.start_ns for p, f in zip(span.plays, carriers, strict=True)
+    ]
     angles, rest = _share_out(tuple(ladders), len(space.shape), np.array(phases) % math.tau)
     tones = []
-    for play, ladder, phase in zip(span.plays, ladders, rest.round(11).tolist(), strict=True):
+    for k, (play, phase) in enumerate(zip(span.plays, rest.round(11).tolist(), strict=True)):
         waveform = schedule.waveforms[play.waveform]
         offset = round(span.start_ns - play.start_ns, 6)
-        tones.append(SpanTone(ladder, waveform.digest, offset, play.detuning_mhz, phase, waveform))
+        carrier = carriers[k], phase, float(channels[k].stark_shift_mhz(1.0))
+        tones.append(SpanTone(ladders[k], waveform.digest, offset, *carrier, waveform))
     twist = np.ones(1, complex)
     for angle, levels in zip(angles, space.shape, strict=True):
         twist = np.multiply.outer(twist, np.exp(1j * angle * np.arange(levels)))
@@ -133,13 +140,20 @@ def slices(drive: SpanDrive, *, damped: bool) -> Slices:
     ladders = tuple(tone.ladder for tone in tones)
     detunings = MHZ * np.array([tone.detuning_mhz for tone in tones])
     frame, beats = _share_out(ladders, len(space.shape), detunings)
-    edges, drives, merged = _steps(drive, beats)
+    edges, drives, powers, merged = _steps(drive, beats)
     ends = np.append(edges[:-1:merged], edges[-1])
     pattern = find_pattern(space.shape, ladders, len(ends))
     turning = frame @ space.numbers
     diagonal = space.energies - turning - 0.5j * damped * space.jump_rate
+    operators = pattern.raising
+    for tone, power in zip(tones, powers.T, strict=True):
+        if tone.stark_mhz:  # One more drive, of half the shift, since its adjoint is added.
+            axis, step, _ = tone.ladder[0]
+            number = space.numbers[axis, pattern.rows] * (pattern.rows == pattern.columns)
+            operators = np.vstack([operators, number / step])
+            drives = np.column_stack([drives, MHZ * tone.stark_mhz * power / 2])
     values = step_propagators(
-        pattern.sizes, diagonal[pattern.order], pattern.raising, drives, np.diff(edges), merged
+        pattern.sizes, diagonal[pattern.order], operators, drives, np.diff(edges), merged
     )
     if frame.any():  # Back from the rotating frame.
         speeds, which = np.unique(turning, return_inverse=True)
@@ -171,13 +185,14 @@ def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
     return edges, drives
 
 
-def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, int]:
-    """The edges of the steps, each tone's drive in them, and how many steps make one slice."""
+def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, Array, int]:
+    """The steps' edges, each tone's drive and its |sample|² in them, and the steps in a slice."""
     space, tones = drive.space, drive.tones
     edges, drives = held_samples(drive)
     lengths = np.diff(edges)
     # Without noise, slices serve only to watch a displacement for the cutoff.
-    watched = [space.rates.any() or displaces(space, tone.ladder) for tone in tones]
+    watched = np.array([space.rates.any() or displaces(space, t.ladder) for t in tones], float)
+    watched *= [_speed(space, tone.ladder) for tone in tones]
     density = np.maximum(2 * abs(drives) @ watched / _SLICE_RAD, slices_per_ns(space))
     beat = abs(beats).max(initial=0)
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
@@ -187,12 +202,20 @@ def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, int]:
     steps = np.repeat(lengths / parts, parts)
     edges = np.append(0, steps.cumsum())
     drives = np.repeat(drives, parts, axis=0)
+    powers = abs(drives / MHZ) ** 2
     if finest:  # Holding a tone weakens it by sinc, which is made up for here.
         middles = edges[:-1] + steps / 2
         weakened = np.sinc(np.outer(steps, beats) / math.tau)
         drives *= np.exp(-1j * np.outer(middles, beats)) / weakened
     share = float((density * lengths / parts).max())
-    return edges, drives, max(int(1 / max(share, 1 / len(steps))), 1) if share else len(steps)
+    merged = max(int(1 / max(share, 1 / len(steps))), 1) if share else len(steps)
+    return edges, drives, powers, merged
+
+
+def _speed(space: Space, ladder: Ladder) -> float:
+    """How much faster than its sample a tone turns an ancilla: a sideband does by √n."""
+    modes = [axis for axis, _, _ in ladder if space.is_mode[axis]]
+    return math.sqrt(space.shape[modes[0]] / 2) if 0 < len(modes) < len(ladder) else 1.0
 
 
 def _share_out(ladders: tuple[Ladder, ...], axes: int, wanted: Array) -> tuple[Array, Array]:

@@ -29,7 +29,10 @@ T = TypeVar("T", bound=Truncated)
 
 
 def levels_kept(
-    schedule: Schedule, cutoff: int, readout: Iterable[Play | Acquire] = ()
+    schedule: Schedule,
+    cutoff: int,
+    readout: Iterable[Play | Acquire] = (),
+    ancilla_levels: int = ANCILLA_LEVELS,
 ) -> dict[str, int]:
     """The levels of each element that the body, or the given readout, uses."""
     device = schedule.device
@@ -42,7 +45,7 @@ def levels_kept(
     for variable in schedule.variables:
         if variable.mode not in raised and not device.modes[variable.mode].thermal_population:
             levels[variable.mode] = len(variable.values) + 1
-    return levels | {name: ANCILLA_LEVELS for name in device.ancillas if name in used}
+    return levels | {name: ancilla_levels for name in device.ancillas if name in used}
 
 
 def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable[[int], T]) -> T:
@@ -57,7 +60,7 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
         result = attempt(cutoff)
         report_truncation(result.truncation, cutoff, result.tolerance)
         return result
-    cutoff = max(FIRST_CUTOFF, 2 * least)
+    cutoff = least + 2 if _climbs_by_sidebands(schedule) else max(FIRST_CUTOFF, 2 * least)
     while (result := attempt(cutoff)).truncation > result.tolerance:
         if cutoff >= LARGEST_CUTOFF:
             raise TooLargeError(
@@ -66,6 +69,13 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
             )
         cutoff = more_levels(cutoff)
     return result
+
+
+def _climbs_by_sidebands(schedule: Schedule) -> bool:
+    """Whether photons come one at a time, with no displacement's long tail."""
+    items, device = (*schedule.body, *schedule.readout), schedule.device
+    channels = {item.channel for item in items if isinstance(item, Play)}
+    return channels.isdisjoint(device.modes) and not channels.isdisjoint(device.sidebands)
 
 
 def more_levels(cutoff: int) -> int:

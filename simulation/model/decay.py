@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from fockstack.common.arrays import Array, frozen
-from fockstack.devices.hamiltonian import Rates, rates
+from fockstack.devices.hamiltonian import jump_elements
 from fockstack.simulation.model.space import Space, System
 
 _NEGLIGIBLE = 1e-13
@@ -15,7 +15,8 @@ _NEGLIGIBLE = 1e-13
 
 def transitions(system: System, name: str, duration_ns: float) -> Array:
     """The probability [after, before] of each level of an idle element, whatever the phases."""
-    return _transitions(rates(system.device, name), system.levels[name], duration_ns * system.noise)
+    loss, heating, _ = jump_elements(system.device, name, system.levels[name])
+    return _transitions(tuple(loss**2), tuple(heating**2), duration_ns * system.noise)
 
 
 def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float]) -> list[Array]:
@@ -35,7 +36,7 @@ def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float])
 
 def coherence_decay(space: Space, states: Array) -> Array:
     """The rate at which each entry of a density matrix on `states` falls, before jumps feed it."""
-    scaled = space.numbers[:, states].T * np.sqrt(space.rates[:, 2])
+    scaled = space.jumps[:, 2][:, states].T
     own = (space.outflow[states] + (scaled**2).sum(axis=1)) / 2
     return np.asarray(own[:, None] + own - scaled @ scaled.T)
 
@@ -75,8 +76,7 @@ def idle(space: Space, states: Array, matrices: Array, duration_ns: float, adjoi
 
 
 @lru_cache(maxsize=256)
-def _transitions(rate: Rates, levels: int, duration_ns: float) -> Array:
-    steps = np.arange(1.0, levels)
-    generator = np.diag(rate.loss * steps, 1) + np.diag(rate.heating * steps, -1)
+def _transitions(loss: tuple[float, ...], heating: tuple[float, ...], duration_ns: float) -> Array:
+    generator = np.diag(loss[1:], 1) + np.diag(heating[:-1], -1)
     generator -= np.diag(generator.sum(axis=0))
     return frozen(expm(generator * duration_ns).clip(0))

@@ -22,16 +22,20 @@ def retarget(schedule: Schedule, device: Device) -> Schedule:
         for name in (old.modes.keys() & device.modes) | (old.ancillas.keys() & device.ancillas)
     }
 
-    def received(play: Play) -> Play:
+    def received(play: Play | Acquire) -> Play | Acquire:
+        if isinstance(play, Acquire):
+            return play
         gain = (device.full_scale_mhz(play.channel) or 0) / (old.full_scale_mhz(play.channel) or 1)
         name, waveform = f"{play.waveform}*{gain!r}", schedule.waveforms[play.waveform]
         if name not in waveforms:
             waveforms[name] = Waveform.of(gain * waveform.samples, waveform.step_ns)
-        detuning = play.detuning_mhz - old.channels[play.channel].shift(moved_mhz)
+        before, after = old.channels[play.channel], device.channels[play.channel]
+        moved = before.shift(moved_mhz) + (after.offset_mhz - before.offset_mhz)
+        detuning = play.detuning_mhz - moved
         return play.model_copy(update={"waveform": name, "detuning_mhz": detuning})
 
     body = tuple(map(received, schedule.body))
-    readout = tuple(received(item) if isinstance(item, Play) else item for item in schedule.readout)
+    readout = tuple(map(received, schedule.readout))
     gates = tuple(_reframed(gate, moved_mhz) for gate in schedule.gates)
     changes = {"waveforms": waveforms, "body": body, "readout": readout, "gates": gates}
     return schedule.model_copy(update={"device": device, **changes})
@@ -59,7 +63,8 @@ def _require_same_wiring(schedule: Schedule, device: Device) -> None:
             raise InputError(f"the schedule uses the {kind} {name}, but {device.name} has none")
     for channel in sorted(channels):
         ends = old.channels[channel].elements
-        if device.full_scale_mhz(channel) is None or device.channels[channel].elements != ends:
+        new = device.channels[channel] if device.full_scale_mhz(channel) else None
+        if not new or (new.elements, new.steps) != (ends, old.channels[channel].steps):
             raise InputError(
                 f"the schedule plays on {channel}, which drives {' and '.join(ends)}, "
                 f"but {device.name} has no such line"

@@ -7,7 +7,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import MHZ
-from fockstack.pulses.schedule import Play, Schedule, Waveform
+from fockstack.pulses.schedule import Acquire, Play, Schedule, Waveform
 
 _FAR = 3.0
 """The plain frame holds a smaller amplitude in few enough levels."""
@@ -15,16 +15,16 @@ _MOST_STEPS = 20_000
 
 
 def with_round_trips(schedule: Schedule) -> Schedule:
-    """The same drives. Plays are joined only if they share a carrier and a grid of samples."""
+    """The same drives. Plays are joined only if they share a carrier, a grid and a condition."""
     device, waveforms = schedule.device, dict(schedule.waveforms)
     on_modes: dict[str, list[Play]] = defaultdict(list)
-    for play in schedule.body:
+    for play in schedule.plays:
         if play.channel in device.modes:
             on_modes[play.channel].append(play)
     used = {play.waveform for plays in on_modes.values() for play in plays}
     if all(abs(_area(waveforms[name])) <= _FAR for name in used):
         return schedule
-    body = [play for play in schedule.body if play.channel not in on_modes]
+    body = [i for i in schedule.body if isinstance(i, Acquire) or i.channel not in on_modes]
     for plays in on_modes.values():
         for first, *rest in _trips(schedule, sorted(plays, key=lambda play: play.start_ns)):
             if not rest:
@@ -51,7 +51,11 @@ def _trip_length(schedule: Schedule, plays: Sequence[Play]) -> int:
     for count, play in enumerate(plays, 1):
         waveform = schedule.waveforms[play.waveform]
         offset = (play.start_ns - first.start_ns) / step_ns
-        alike = waveform.step_ns == step_ns and play.detuning_mhz == first.detuning_mhz
+        alike = (waveform.step_ns, play.detuning_mhz, play.when) == (
+            step_ns,
+            first.detuning_mhz,
+            first.when,
+        )
         if not alike or abs(offset - round(offset)) > 1e-9 or offset > _MOST_STEPS:
             break
         # On the carrier's own line, which a conditional displacement keeps between the mode's two.

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.devices.hamiltonian import energies, rates
+from fockstack.devices.hamiltonian import energies, jump_elements
 from fockstack.devices.model import Device
 
 Cell = tuple[str, ...]
@@ -38,8 +38,12 @@ class Space:
         self.is_mode = tuple(name in device.modes for name in levels)
         self.energies = energies(device, levels).ravel()
         self.numbers = np.indices(self.shape).reshape(len(levels), -1)
-        self.rates = np.array([rates(device, name) for name in levels]) * noise
-        content = repr((self.shape, self.is_mode)).encode() + self.rates.tobytes()
+        by_level = [noise * np.array(jump_elements(device, *item)) for item in levels.items()]
+        self.jumps = np.array([own[:, n] for own, n in zip(by_level, self.numbers, strict=True)])
+        """[axis, operator, state]: the matrix elements of loss, heating and dephasing."""
+        self.rates = np.array([_rates(own) for own in by_level])
+        """[axis, operator]: their rates for one quantum, or f's share of its own if that is more."""
+        content = repr((self.shape, self.is_mode)).encode() + np.hstack(by_level).tobytes()
         self._digest = hashlib.sha256(content + self.energies.tobytes()).digest()
 
     def __eq__(self, other: object) -> bool:
@@ -55,9 +59,8 @@ class Space:
     def ladders(self) -> list[tuple[int, Array]]:
         """Loss and heating: how far each moves a state's number, and its rate from each state."""
         found = []
-        for axis, (n, (loss, heating, _)) in enumerate(zip(self.numbers, self.rates, strict=True)):
-            found.append((-self.stride(axis), loss * n))
-            found.append((self.stride(axis), heating * (n + 1) * (n + 1 < self.shape[axis])))
+        for axis, (loss, heating, _) in enumerate(self.jumps):
+            found += [(-self.stride(axis), loss**2), (self.stride(axis), heating**2)]
         return [(move, rate) for move, rate in found if rate.any()]
 
     @cached_property
@@ -68,7 +71,7 @@ class Space:
     @cached_property
     def jump_rate(self) -> Array:
         """The rate of all jumps from each state, dephasing included."""
-        return np.asarray(self.outflow + self.rates[:, 2] @ self.numbers**2)
+        return np.asarray(self.outflow + (self.jumps[:, 2] ** 2).sum(axis=0))
 
     @cached_property
     def at_cutoff(self) -> Array:
@@ -77,11 +80,20 @@ class Space:
         return np.asarray(highest[list(self.is_mode)].any(axis=0))
 
 
+def _rates(elements: Array) -> Array:
+    loss, heating, dephasing = elements[:, :3]
+    n = np.arange(1, len(loss))
+    scaled = loss[1:] ** 2 / n, heating[:-1] ** 2 / n, (dephasing[1:] / n) ** 2
+    return np.asarray(np.max(scaled, axis=1, initial=0))
+
+
 class System:
     """The simulated part of a device: the levels kept of each element, grouped into cells."""
 
-    def __init__(self, device: Device, levels: Mapping[str, int], noise: bool) -> None:
-        self.device, self.levels, self.noise = device, dict(levels), noise
+    def __init__(
+        self, device: Device, levels: Mapping[str, int], noise: bool, thermal: bool = False
+    ) -> None:
+        self.device, self.levels, self.noise, self.thermal = device, dict(levels), noise, thermal
         self.cells = find_cells(device, levels)
         self.cell_of = {name: index for index, cell in enumerate(self.cells) for name in cell}
         self.sizes = [math.prod(levels[name] for name in cell) for cell in self.cells]
@@ -90,6 +102,17 @@ class System:
     def cells_driven_by(self, channel: str) -> tuple[int, ...]:
         elements = self.device.channels[channel].elements
         return tuple(dict.fromkeys(self.cell_of[name] for name in elements))
+
+    def level(self, name: str, states: Array) -> Array:
+        """An element's level in each of these states of its cell."""
+        space = self.space([self.cell_of[name]])
+        return np.asarray(space.numbers[space.names.index(name), states])
+
+    def initial_populations(self, name: str) -> Array:
+        """The ground state, or the thermal state that loss and heating leave as it is."""
+        quanta = self.thermal * self.device.element(name).thermal_population
+        weights = (quanta / (1 + quanta)) ** np.arange(self.levels[name])
+        return np.asarray(weights / weights.sum())
 
     def space(self, cells: Sequence[int]) -> Space:
         key = tuple(cells)

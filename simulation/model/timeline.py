@@ -10,7 +10,7 @@ import numpy as np
 
 from fockstack.devices.hamiltonian import KHZ
 from fockstack.devices.model import CrossKerr
-from fockstack.pulses.schedule import Play, Schedule
+from fockstack.pulses.schedule import Acquire, Play, Schedule
 from fockstack.simulation.model.space import System
 
 # The cross-Kerr phase of two photons, in radians, that may be moved across a drive or a jump.
@@ -21,7 +21,9 @@ _PHASE_ACROSS_JUMP = 0.1
 class Span(NamedTuple):
     """All that happens to `cells` between two times. Without plays, that is an idle.
 
-    With a `link`, it is only the phase which that cross-Kerr gathers between two cells.
+    With a `link`, it is only the phase which that cross-Kerr gathers between two cells. With a
+    `reading`, it is the instant at which that finds its ancilla's level; with `thermal`, the one at
+    which that element's initial level is drawn.
     """
 
     cells: tuple[int, ...]
@@ -29,14 +31,25 @@ class Span(NamedTuple):
     stop_ns: float
     plays: tuple[Play, ...] = ()
     link: CrossKerr | None = None
+    reading: Acquire | None = None
+    thermal: str | None = None
 
     @property
     def duration_ns(self) -> float:
         return round(self.stop_ns - self.start_ns, 6)
 
 
-def driven_spans(schedule: Schedule, system: System, plays: Sequence[Play]) -> list[Span]:
-    """The longest spans in which the same plays run on the cells that they join, as they end."""
+def driven_spans(schedule: Schedule, system: System, items: Sequence[Play | Acquire]) -> list[Span]:
+    """The longest spans in which the same plays run on the cells that they join, as they end.
+
+    A reading has a span of its own, and cuts in two any that is running on its cell.
+    """
+    plays = [item for item in items if isinstance(item, Play)]
+    readings: dict[float, list[Span]] = defaultdict(list)
+    for item in items:
+        if isinstance(item, Acquire):
+            time = round(item.middle_ns, 6)
+            readings[time].append(Span((system.cell_of[item.acquire],), time, time, reading=item))
     events: dict[float, list[int]] = defaultdict(list)
     for index, play in enumerate(plays):
         events[round(play.start_ns, 6)].append(index)
@@ -45,8 +58,8 @@ def driven_spans(schedule: Schedule, system: System, plays: Sequence[Play]) -> l
     running: dict[int, set[int]] = defaultdict(set)
     current: dict[int, Span] = {}
     found = []
-    for time in sorted(events):
-        changed = set()
+    for time in sorted(events.keys() | readings):
+        changed = {span.cells[0] for span in readings[time]}
         for index in events[time]:
             for cell in cells_of[index]:
                 running[cell] ^= {index}
@@ -57,6 +70,7 @@ def driven_spans(schedule: Schedule, system: System, plays: Sequence[Play]) -> l
                 changed.update(span.cells)
                 for member in span.cells:
                     del current[member]
+        found += readings[time]
         for cell in sorted(changed):
             if running[cell] and cell not in current:
                 joined = set(running[cell])
@@ -85,6 +99,13 @@ def idle_until(cell: int, time_ns: float, clocks: dict[int, float]) -> list[Span
     return [idle]
 
 
+def thermal_starts(system: System, cells: Iterable[int]) -> list[Span]:
+    """A span for each element of these cells that may start above its ground state."""
+    names = (name for cell in cells for name in system.cells[cell] if system.thermal)
+    warm = (name for name in names if system.device.element(name).thermal_population)
+    return [Span((system.cell_of[name],), 0.0, 0.0, thermal=name) for name in warm]
+
+
 def links_between_cells(system: System) -> list[CrossKerr]:
     cell_of = system.cell_of
     return [
@@ -94,13 +115,18 @@ def links_between_cells(system: System) -> list[CrossKerr]:
     ]
 
 
-def timeline(schedule: Schedule, system: System) -> tuple[list[Span], dict[int, float]]:
+def timeline(
+    schedule: Schedule, system: System, *, until_end: bool = False
+) -> tuple[list[Span], dict[int, float]]:
     """The body's spans in an order to apply them, and the time that each cell then has reached.
 
     From that time on nothing drives a cell or feels its photons, so only its populations matter.
+    With `until_end` the spans run to `body_ns`, as coherences need.
     """
     clocks = dict.fromkeys(range(len(system.cells)), 0.0)
     spans = list(with_idles(driven_spans(schedule, system, schedule.body), clocks))
+    for cell in clocks if until_end else ():
+        spans += idle_until(cell, schedule.body_ns, clocks)
     if links := links_between_cells(system):
         last_play = dict(clocks)
         for link in links:
@@ -108,16 +134,23 @@ def timeline(schedule: Schedule, system: System) -> tuple[list[Span], dict[int, 
             for cell in pair:
                 spans += idle_until(cell, max(last_play[other] for other in pair), clocks)
         parts = [part for span in spans for part in _cut(system, links, span)]
-        spans = list(with_cross_kerr(system, links, parts, exact_inside=True))
+        end_ns = schedule.body_ns if until_end else None
+        spans = list(with_cross_kerr(system, links, parts, exact_inside=True, end_ns=end_ns))
     return late_as_possible(spans), clocks
 
 
 def with_cross_kerr(
-    system: System, links: Sequence[CrossKerr], spans: Iterable[Span], *, exact_inside: bool
+    system: System,
+    links: Sequence[CrossKerr],
+    spans: Iterable[Span],
+    *,
+    exact_inside: bool,
+    end_ns: float | None = None,
 ) -> Iterator[Span]:
     """Add the links' phases, as if each span moved its photons at once, half way through.
 
     With `exact_inside`, a span that holds both cells of a link already has the link's term.
+    Phases after the last span change no population, and are added only up to an `end_ns`.
     """
     reached = dict.fromkeys(links, 0.0)
     cells_of = {link: tuple(system.cell_of[mode] for mode in link.modes) for link in links}
@@ -136,6 +169,8 @@ def with_cross_kerr(
                     yield phase
                 reached[link] = span.stop_ns if inside else until
         yield span
+    if end_ns is not None:
+        yield from (Span(cells_of[link], reached[link], end_ns, link=link) for link in links)
 
 
 def link_phase(link: CrossKerr, duration_ns: float) -> float:
@@ -147,7 +182,7 @@ def late_as_possible(spans: Iterable[Span]) -> list[Span]:
     held: dict[int, list[Span]] = defaultdict(list)
     ordered: list[Span] = []
     for span in spans:
-        if len(span.cells) == 1:
+        if len(span.cells) == 1 and not span.reading:  # Other cells may wait for its result.
             held[span.cells[0]].append(span)
             continue
         for cell in span.cells:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from fockstack.pulses.schedule import GateRecord, Play, Schedule
+from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import (
     Span,
@@ -26,11 +26,15 @@ class GateBlock(NamedTuple):
     cells: tuple[int, ...]
     span: Span | None
     levels: dict[str, int]
+    readings: tuple[Acquire, ...] = ()
 
 
 def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:
-    """The gates with their plays, unless some play lies in no gate of one or two cells."""
-    gates: list[tuple[GateRecord, tuple[int, ...], list[Play]]] = []
+    """The gates with their plays and readings, and the checks between them.
+
+    None if some play lies in neither, or a block would involve more than two cells.
+    """
+    gates: list[tuple[GateRecord, tuple[int, ...], list[Play | Acquire]]] = []
     starts: dict[int, list[float]] = defaultdict(list)
     owners: dict[int, list[int]] = defaultdict(list)
     for gate in sorted(schedule.gates, key=lambda gate: gate.start_ns):
@@ -45,24 +49,50 @@ def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:
             starts[cell].append(gate.start_ns - _SLACK_NS)
             owners[cell].append(len(gates))
         gates.append((gate, cells, []))
-    cells_of = {c: system.cells_driven_by(c) for c in {play.channel for play in schedule.body}}
-    for play in schedule.body:
-        first, last = cells_of[play.channel][0], cells_of[play.channel][-1]
-        if not (place := bisect.bisect(starts[first], play.start_ns)):
+    cells_of = {c: system.cells_driven_by(c) for c in {play.channel for play in schedule.plays}}
+    read_on = {reading.name: system.cell_of[reading.acquire] for reading in schedule.readings}
+    checks: dict[tuple[int, int], list[Play | Acquire]] = defaultdict(list)
+    for item in schedule.body:
+        if isinstance(item, Play):
+            own = (*cells_of[item.channel], *(read_on[name] for name in item.when or ()))
+        else:
+            own = (system.cell_of[item.acquire],)
+        start_ns, stop_ns = _extent(schedule, [item])
+        if place := bisect.bisect(starts[own[0]], start_ns):
+            gate, cells, items = gates[owners[own[0]][place - 1]]
+            if set(own) <= set(cells) and stop_ns <= gate.stop_ns + _SLACK_NS:
+                items.append(item)
+                continue
+            if start_ns < gate.stop_ns - _SLACK_NS:
+                return None
+        next_ns = starts[own[0]][place] if place < len(starts[own[0]]) else math.inf
+        if len(set(own)) > 1 or stop_ns > next_ns + 2 * _SLACK_NS:
             return None
-        gate, cells, plays = gates[owners[first][place - 1]]
-        if last not in cells or schedule.stop_ns(play) > gate.stop_ns + _SLACK_NS:
+        checks[own[0], place].append(item)
+    blocks = []
+    for gate, cells, items in gates:
+        levels = dict(zip(gate.modes, gate.levels_out, strict=True))
+        times = gate.start_ns, min(gate.stop_ns, schedule.body_ns)
+        blocks += [_block(Span(cells, *times), items, levels)] if items else []
+    for (cell, _), items in checks.items():
+        if all(isinstance(item, Play) and not item.when for item in items):
             return None
-        plays.append(play)
-    return [
-        GateBlock(
-            cells,
-            Span(cells, gate.start_ns, min(gate.stop_ns, schedule.body_ns), tuple(plays)),
-            dict(zip(gate.modes, gate.levels_out, strict=True)),
-        )
-        for gate, cells, plays in gates
-        if plays
-    ]
+        blocks.append(_block(Span((cell,), *_extent(schedule, items)), items, {}))
+    return blocks
+
+
+def _extent(schedule: Schedule, items: Sequence[Play | Acquire]) -> tuple[float, float]:
+    """When some items act, which for a reading is only its middle."""
+    times = [item.middle_ns for item in items if isinstance(item, Acquire)]
+    for play in (item for item in items if isinstance(item, Play)):
+        times += [play.start_ns, schedule.stop_ns(play)]
+    return min(times), max(times)
+
+
+def _block(span: Span, items: Sequence[Play | Acquire], levels: dict[str, int]) -> GateBlock:
+    plays = tuple(item for item in items if isinstance(item, Play))
+    readings = tuple(item for item in items if isinstance(item, Acquire))
+    return GateBlock(span.cells, span._replace(plays=plays), levels, readings)
 
 
 def cross_kerr_across(system: System, blocks: Sequence[GateBlock]) -> float:
@@ -77,7 +107,7 @@ def in_order(system: System, gates: Sequence[GateBlock]) -> list[GateBlock]:
     Nothing before a cell's first block or after its last touches it, so only in between need it be
     alive. Each span goes where the fewest cells are, as far as its cells' other spans allow.
     """
-    levels = {(b.span.cells, b.span.start_ns): b.levels for b in gates if b.span}
+    gate_of = {(b.span.cells, b.span.start_ns): b for b in gates if b.span}
     whole = [block.span for block in gates if block.span]
     spans = list(with_cross_kerr(system, links_between_cells(system), whole, exact_inside=False))
     events, due = _births_and_deaths(spans, len(system.cells))
@@ -94,8 +124,10 @@ def in_order(system: System, gates: Sequence[GateBlock]) -> list[GateBlock]:
         if not born:
             blocks.append(GateBlock((cell,), None, {}))
         for span in late_as_possible(following):
-            after = {} if span.link else levels[span.cells, span.start_ns]
-            blocks.append(GateBlock(span.cells, span, after))
+            is_gate = span.link is None
+            blocks.append(
+                gate_of[span.cells, span.start_ns] if is_gate else GateBlock(span.cells, span, {})
+            )
     return blocks
 
 

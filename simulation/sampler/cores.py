@@ -48,21 +48,21 @@ class Cores:
         self.chunk = min(self._batch**3, _LARGEST_CHUNK)
         self._thread = threading.local()
 
-    def sample(self, streams: Array) -> tuple[dict[int, Array], Array]:
-        """Each cell's state in each shot, and the shots' tallies."""
+    def sample(self, streams: Array, results: Array) -> tuple[dict[int, Array], Array]:
+        """Each cell's state in each shot, and the shots' tallies. Fills in their `results`."""
         if not hasattr(self._thread, "memory"):  # Fresh pages cost as much as several gates.
             self._thread.memory = np.empty((2, self._batch * 2 * self._size), np.float32)
         states = {cell: np.empty(len(streams), int) for cell in self.clocks}
         tally = np.empty((len(streams), 3))
         for batch in self._batches(streams):
-            own = streams[batch]
-            shots = _Shots(self._plan, self._thread.memory, own)
+            own, read = streams[batch], results[batch]
+            shots = _Shots(self._plan, self._thread.memory, own, read)
             for step in self._plan.steps:
                 if step.pulses:
                     shots.play(step, step.pulses)
                 else:
                     states[step.cells[0]][batch] = shots.measure(step)
-            streams[batch], tally[batch] = own, shots.tally
+            streams[batch], results[batch], tally[batch] = own, read, shots.tally
         return states, tally
 
     def _batches(self, streams: Array) -> list[Array]:
@@ -78,9 +78,9 @@ class Cores:
 
 
 class _Shots:
-    def __init__(self, plan: CorePlan, memory: Array, streams: Array) -> None:
+    def __init__(self, plan: CorePlan, memory: Array, streams: Array, results: Array) -> None:
         count = len(streams)
-        self._program, self._streams = plan.program, streams
+        self._program, self._streams, self._results = plan.program, streams, results
         self._memory, self._spare = memory
         self._cores, self._owner = np.array([[1, 0]], np.float32), np.zeros(count, int)
         self._corners = np.zeros((len(plan.clocks) + 1, count), int)  # The last is NO_CELL's.
@@ -89,18 +89,22 @@ class _Shots:
 
     def play(self, step: CoreStep, pulses: Pulses) -> None:
         count, (first, second) = len(self._owner), step.cells
-        draws, outside = uniforms(self._streams), self._corners[first] + self._corners[second] > 0
+        draws = uniforms(self._streams)
+        # The no-jump operator is for shots within the qudits, whose plays saw only results of 0.
+        unusual = self._corners[first] + self._corners[second] > 0
+        unusual |= self._results[:, pulses.depends_on].any(axis=1)
         no_jump = pulses.no_jump_operator
         gates = np.repeat(no_jump[None].astype(np.complex64), count, axis=0)
         histories = self._owner * (count + 1)
-        shots = np.flatnonzero(outside | (draws >= pulses.least_survival))
+        shots = np.flatnonzero(unusual | (draws >= pulses.least_survival))
         if len(shots):
             densities = self._densities(step, shots)
             survival = (densities * (no_jump.T @ no_jump.conj())).sum(axis=(1, 2)).real
-            jumped = outside[shots] | (draws[shots] >= survival)
+            jumped = unusual[shots] | (draws[shots] >= survival)
             shots, densities = shots[jumped], densities[jumped]
         if len(shots):
-            gates[shots] = self._pulse_level_gates(step, pulses, shots, densities, draws[shots])
+            start = densities, draws[shots], ~unusual[shots]
+            gates[shots] = self._pulse_level_gates(step, pulses, shots, *start)
             histories[shots] += 1 + shots
         self._advance(step, gates, histories)
 
@@ -114,7 +118,13 @@ class _Shots:
         return np.asarray(step.states[0][self._corners[step.cells[0]], levels])
 
     def _pulse_level_gates(
-        self, step: CoreStep, pulses: Pulses, shots: Array, densities: Array, draws: Array
+        self,
+        step: CoreStep,
+        pulses: Pulses,
+        shots: Array,
+        densities: Array,
+        draws: Array,
+        leaks: Array,
     ) -> Array:
         """The operator [shot, after, before] that a trajectory applies to each of these shots.
 
@@ -126,12 +136,12 @@ class _Shots:
         left, right = step.states[0][first], step.states[1][second] << pulses.shift
         keys = (left[:, :, None] + right[:, None]).reshape(len(shots), -1)
         roots = np.linalg.cholesky(densities + _RIDGE * np.eye(keys.shape[1]))
-        streams = self._streams[shots]
+        streams, results = self._streams[shots], self._results[shots]
         images = np.zeros((len(shots), *pulses.no_jump_operator.shape), complex)
-        start = keys, roots, draws, first + second == 0, streams
+        start = keys, roots, draws, leaks, streams, results
         block = self._program, pulses.run, pulses.sectors
         corners, tally = walk_to_sector(*block, *start, FLOOR, images)
-        self._streams[shots] = streams
+        self._streams[shots], self._results[shots] = streams, results
         for cell, corner in zip(step.cells[::-1], divmod(corners, 1 << pulses.shift), strict=True):
             self._corners[cell, shots] = corner
         self.tally[shots, ::2] += tally[:, ::2]

@@ -19,9 +19,13 @@ class JumpProgram(NamedTuple):
     """Spans and their operators, as the flat tables that `program.Packer` fills."""
 
     spans: Array
-    """Root node, start in `places`, start of the twist in `values`, range in `fields`."""
+    """Root node, start in `places`, start of the twist in `values`, range in `fields`, range in
+    `conditions`, and for a reading the column that takes its result, otherwise −1."""
     nodes: Array
-    """Start in `columns` and in `values`, earlier and later child, range of the jumps' nodes."""
+    """Start in `columns` and in `values`, earlier and later child, range of the jumps' nodes.
+
+    A reading is a node that finds g and names it 0. Its jumps are all else that may happen, and
+    each has its result in place of that range."""
     columns: Array
     """For each state: start in `targets`, how many states it reaches, its first value."""
     targets: Array
@@ -30,6 +34,8 @@ class JumpProgram(NamedTuple):
     """For each state: its bits in a key, and whether it is at the cutoff."""
     fields: Array
     """For each cell of a span: shift and mask in a key, and stride among the span's states."""
+    conditions: Array
+    """A column of the results, and what it must hold for a span to be played."""
 
 
 @kernel
@@ -80,7 +86,7 @@ def _apply(
 
     Gives the ket, its squared norm before that, and its population at the cutoff.
     """
-    spans, nodes, columns, targets, values, places, fields = program
+    spans, nodes, columns, targets, values, places, fields, _ = program
     place, twist = spans[span, 1], spans[span, 2]
     table, entries = nodes[node, 0], nodes[node, 1]
     rows, width = amplitudes.shape
@@ -143,16 +149,21 @@ def walk(
     amplitudes: Array,
     threshold: float,
     stream: Array,
+    results: Array,
     floor: float,
-) -> tuple[Array, Array, float, int, float]:
+) -> tuple[Array, Array, float, int, float, bool]:
     """A normalised ket through a run of spans, jumping when the no-jump norm passes `threshold`.
 
-    Gives the ket, that norm since the last jump, the jumps, and the peak population at the cutoff.
+    Gives the ket, that norm since the last jump, the quantum jumps, the peak population at the
+    cutoff, and whether it never jumped, at a reading or otherwise. Fills in `results`.
     """
-    nodes, stack = program.nodes, np.empty(128, np.int64)
-    survival, jumps, peak = 1.0, 0, 0.0
+    spans, nodes, stack = program.spans, program.nodes, np.empty(128, np.int64)
+    survival, jumps, peak, unbroken = 1.0, 0, 0.0, True
     for span in range(run[0], run[1]):
-        stack[0], depth = program.spans[span, 0], 1
+        stack[0], depth, reading = spans[span, 0], 1, spans[span, 7]
+        for row in range(spans[span, 5], spans[span, 6]):
+            if results[program.conditions[row, 0]] != program.conditions[row, 1]:
+                depth = 0
         while depth:
             depth -= 1
             node = stack[depth]
@@ -162,25 +173,26 @@ def walk(
                 depth += 2
                 continue
             survival *= norm
-            peak = max(peak, top)
+            peak = max(peak, top if reading < 0 else 0.0)
             if survival < threshold:  # The jump goes to either end of the slice, by its rate there.
                 first, kinds = nodes[node, 4], nodes[node, 5] - nodes[node, 4]
-                rates = np.empty(2 * kinds)
-                for k in range(kinds):
-                    rates[k] = _apply(program, span, first + k, keys, amplitudes, floor)[2]
-                    late = _apply(program, span, first + k, next_keys, following, floor)
-                    rates[kinds + k] = late[2]
+                rates = np.empty(2 * kinds if reading < 0 else kinds)
+                for k in range(len(rates)):
+                    ket = (keys, amplitudes) if k < kinds else (next_keys, following)
+                    rates[k] = _apply(program, span, first + k % kinds, ket[0], ket[1], floor)[2]
                 k = _choose(rates, stream)
-                if k >= kinds:
-                    ket = _apply(program, span, first + k - kinds, next_keys, following, floor)
-                    next_keys, following = ket[0], ket[1]
-                elif k >= 0:
-                    ket = _apply(program, span, first + k, keys, amplitudes, floor)
-                    next_keys, following, _, _ = _apply(program, span, node, ket[0], ket[1], floor)
+                if k >= 0:
+                    ket = (keys, amplitudes) if k < kinds else (next_keys, following)
+                    found = _apply(program, span, first + k % kinds, ket[0], ket[1], floor)
+                    if reading >= 0:
+                        results[reading] = nodes[first + k, 4]
+                    elif k < kinds:
+                        found = _apply(program, span, node, found[0], found[1], floor)
+                    next_keys, following, unbroken = found[0], found[1], False
+                    jumps += reading < 0
                 survival, threshold = 1.0, _uniform(stream)
-                jumps += k >= 0
             keys, amplitudes = next_keys, following
-    return keys, amplitudes, survival, jumps, peak
+    return keys, amplitudes, survival, jumps, peak, unbroken
 
 
 @kernel
@@ -190,6 +202,7 @@ def walk_and_measure(
     keys: Array,
     draws: Array,
     streams: Array,
+    results: Array,
     floor: float,
 ) -> Array:
     """Walk each shot from a basis state and measure it, in place. Gives each one's tally."""
@@ -197,7 +210,9 @@ def walk_and_measure(
     start = np.ones((1, 1), np.complex128)
     for shot in range(len(keys)):
         stream = streams[shot : shot + 1]
-        ket = walk(program, run, keys[shot : shot + 1], start, draws[shot], stream, floor)
+        ket = walk(
+            program, run, keys[shot : shot + 1], start, draws[shot], stream, results[shot], floor
+        )
         keys[shot] = ket[0][_choose(_row_weights(ket[1]), stream)]
         tally[shot, 0], tally[shot, 1] = ket[3], ket[4]
     return tally
@@ -213,6 +228,7 @@ def walk_to_sector(
     draws: Array,
     leaks: Array,
     streams: Array,
+    results: Array,
     floor: float,
     images: Array,
 ) -> tuple[Array, Array]:
@@ -225,11 +241,11 @@ def walk_to_sector(
     corners, tally = np.empty(len(draws), np.int64), np.zeros((len(draws), 3))
     for shot in range(len(draws)):
         stream = streams[shot : shot + 1]
-        found, ket, _, jumps, peak = walk(
-            program, run, keys[shot], roots[shot], draws[shot], stream, floor
+        found, ket, _, jumps, peak, unbroken = walk(
+            program, run, keys[shot], roots[shot], draws[shot], stream, results[shot], floor
         )
         weights = _row_weights(ket)
-        if leaks[shot] and jumps == 0:
+        if leaks[shot] and unbroken:
             for row in range(len(found)):
                 if sectors[found[row], 0] == 0:
                     weights[row] *= 1e-30  # Not zero, for the rest may have been below the floor.

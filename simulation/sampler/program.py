@@ -12,6 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.common.progress import track
+from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.fast.displaced import displaced_slices, excursion_of
 from fockstack.simulation.fast.memo import remembered
@@ -25,9 +27,13 @@ from fockstack.simulation.fast.propagators import (
     slices,
     slices_per_ns,
 )
+from fockstack.simulation.model.readings import alternatives, confusion
 from fockstack.simulation.model.space import Space, System
 from fockstack.simulation.model.timeline import Span
 from fockstack.simulation.sampler.jump_kernels import JumpProgram
+
+_IMPOSSIBLE = 1e-12
+_MANY_SPANS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,11 @@ class Tree:
     children: Array
     displaced: tuple[int, Array] | None = None
     """In a displaced frame, the mode's axis and its dephasing operator at each leaf."""
+
+
+def result_columns(schedule: Schedule) -> int:
+    """A shot's results: the body's readings, the readout's acquisitions, and a spare column."""
+    return len(schedule.readings) + len(acquisitions(schedule)) + 1
 
 
 def key_shifts(system: System, cells: Sequence[int]) -> dict[int, int]:
@@ -94,30 +105,55 @@ class Packer:
         self._lengths: dict[str, int] = {}
         self._known: dict[Hashable, int] = {}
         self._jump_nodes: dict[Space, Array] = {}
-        self._spans: list[tuple[int, int, int, int, int]] = []
+        self._spans: list[tuple[int, ...]] = []
+        every = [*schedule.readings, *acquisitions(schedule)]
+        self._states = {item.name: item.states for item in every if item.name}
+        self.column_of = {item.name: index for index, item in enumerate(every) if item.name}
+        self.result_columns = result_columns(schedule)
 
     def add(
         self, spans: Sequence[Span], shifts: Mapping[int, int], *, watch: bool = False
     ) -> tuple[int, int]:
         """The range of the run in the program. `watch` stops at every slice of a displacement."""
         first = len(self._spans)
-        for span in spans:
-            drive, twist = canonical(self._schedule, self._system, span)
-            space = drive.space
-            if span.link:
-                pattern = find_pattern(space.shape, ())
-                phases = cross_kerr_phases(self._system, span)[None, pattern.order]
-                tree = Tree(pattern, phases, np.full((1, 2), -1))
-            else:
-                tree = propagator_tree(drive)
-            base = self._add_tree(tree, None if span.link else space)
-            nodes = [len(tree.values) - 1]
-            if watch and any(play.channel in self._system.device.modes for play in span.plays):
-                nodes = np.flatnonzero(tree.children[:, 0] < 0).tolist()
-            places, fields = self._add_placement(span.cells, shifts)
-            rest = places, self._append("values", twist), fields, fields + len(span.cells)
-            self._spans += [(base + node, *rest) for node in nodes]
+        for whole in track(spans, "propagators") if len(spans) > _MANY_SPANS else spans:
+            places, fields = self._add_placement(whole.cells, shifts)
+            for results, span in alternatives(whole, self._states, {}):
+                rows = np.array([(self.column_of[n], r) for n, r in results.items()], int)
+                start = self._append("conditions", rows.reshape(-1, 2))
+                nodes, twist, column = self._add_span(span, watch)
+                rest = places, twist, fields, fields + len(span.cells), start, start + len(rows)
+                self._spans += [(node, *rest, column) for node in nodes]
         return first, len(self._spans)
+
+    def _add_span(self, span: Span, watch: bool) -> tuple[list[int], int, int]:
+        """The nodes to apply in turn, where their twist starts, and the column of any result."""
+        system = self._system
+        drive, twist = canonical(self._schedule, system, span)
+        space, key = drive.space, ("twist", twist.tobytes())
+        if key not in self._known:
+            self._known[key] = self._append("values", twist)
+        if span.reading:
+            name, probabilities = span.reading.acquire, confusion(system, span.reading)
+            node = self._add_outcomes(space, space.names.index(name), probabilities, reads=True)
+            return [node], self._known[key], self.column_of[str(span.reading.name)]
+        if span.thermal:
+            axis, populations = (
+                space.names.index(span.thermal),
+                system.initial_populations(span.thermal),
+            )
+            node = self._add_outcomes(space, axis, populations[None], reads=False)
+            return [node], self._known[key], self.result_columns - 1
+        if span.link:
+            pattern = find_pattern(space.shape, ())
+            phases = cross_kerr_phases(system, span)[None, pattern.order]
+            tree = Tree(pattern, phases, np.full((1, 2), -1))
+        else:
+            tree = propagator_tree(drive)
+        base, nodes = self._add_tree(tree, None if span.link else space), [len(tree.values) - 1]
+        if watch and any(play.channel in system.device.modes for play in span.plays):
+            nodes = np.flatnonzero(tree.children[:, 0] < 0).tolist()
+        return [base + node for node in nodes], self._known[key], -1
 
     def program(self) -> JumpProgram:
         empty = {"values": np.zeros(0, complex), "targets": np.zeros(0, int)}
@@ -125,7 +161,7 @@ class Packer:
             name: np.concatenate(self._tables.get(name) or [empty.get(name, np.zeros((0, 1), int))])
             for name in JumpProgram._fields[1:]
         }
-        return JumpProgram(np.array(self._spans, int).reshape(-1, 5), **tables)
+        return JumpProgram(np.array(self._spans, int).reshape(-1, 8), **tables)
 
     def _append(self, name: str, rows: Array) -> int:
         start = self._lengths.get(name, 0)
@@ -154,15 +190,38 @@ class Packer:
             self._known[tree] = self._append("nodes", nodes)
         return self._known[tree]
 
+    def _shift_nodes(self, space: Space, operators: Sequence[tuple[int, Array]]) -> Array:
+        """Nodes of operators that each move a state's number by so much, with its |element|²."""
+        states, nodes = np.arange(space.size), np.tile([0, 0, -1, -1, 0, 0], (len(operators), 1))
+        for node, (move, square) in zip(nodes, operators, strict=True):
+            node[0] = self._add_columns(states + move, states, square > 0, states)
+            node[1] = self._append("values", np.sqrt(square) + 0j)
+        return nodes
+
+    def _add_outcomes(self, space: Space, axis: int, probabilities: Array, *, reads: bool) -> int:
+        """The node of the outcome [0, 0] among `probabilities` [result, level], the rest its jumps.
+
+        One that `reads` finds an element in that level; otherwise it puts it there from level 0.
+        """
+        if (key := (space, axis, probabilities.tobytes(), reads)) not in self._known:
+            results, levels = np.nonzero(probabilities > _IMPOSSIBLE)
+            sources = levels * reads
+            squares = probabilities[results, levels, None] * (
+                space.numbers[axis] == sources[:, None]
+            )
+            moves = (levels - sources) * space.stride(axis)
+            nodes = self._shift_nodes(space, list(zip(moves, squares, strict=True)))
+            start = self._lengths.get("nodes", 0)
+            nodes[:, 4] = results
+            nodes[0, 4:] = start + 1, start + len(nodes)
+            self._known[key] = self._append("nodes", nodes)
+        return self._known[key]
+
     def _add_jumps(self, space: Space) -> tuple[int, int]:
         """The range of nodes that hold a space's jump operators."""
         if space not in self._known:
-            dephasing = zip(space.rates[:, 2], space.numbers, strict=True)
-            jumps = space.ladders + [(0, rate * n**2) for rate, n in dephasing if rate]
-            states, nodes = np.arange(space.size), np.tile([0, 0, -1, -1, 0, 0], (len(jumps), 1))
-            for node, (move, rate) in zip(nodes, jumps, strict=True):
-                node[0] = self._add_columns(states + move, states, rate > 0, states)
-                node[1] = self._append("values", np.sqrt(rate) + 0j)
+            jumps = space.ladders + [(0, own**2) for own in space.jumps[:, 2] if own.any()]
+            nodes = self._shift_nodes(space, jumps)
             self._known[space], self._jump_nodes[space] = self._append("nodes", nodes), nodes
         return self._known[space], self._known[space] + len(self._jump_nodes[space])
 

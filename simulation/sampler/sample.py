@@ -1,8 +1,9 @@
 """Shots of a schedule: quantum trajectories of its body, then its readout."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,21 +15,27 @@ from fockstack.common.machine import memory_limit, single_threaded_blas
 from fockstack.common.options import checks_options
 from fockstack.common.parallel.threads import in_threads, shot_streams
 from fockstack.common.parallel.workers import threads as own_threads
-from fockstack.pulses.decoding import values_from_levels
-from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
+from fockstack.common.progress import track
+from fockstack.devices.hamiltonian import ANCILLA_LEVELS
+from fockstack.pulses.decoding import LEAKED, acquisitions, levels_from_bits, values_from_levels
+from fockstack.pulses.schedule import Play, Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.cutoff import (
     TOLERANCE,
     TOLERANCE_AFTER_ERRORS,
-    levels_kept,
     report_truncation,
     with_enough_levels,
 )
 from fockstack.simulation.model.decay import transitions
+from fockstack.simulation.model.options import ModelOptions
+from fockstack.simulation.model.readings import is_kept
 from fockstack.simulation.model.round_trips import with_round_trips
+from fockstack.simulation.model.slow_noise import offset_nodes, with_offsets
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import waits
 from fockstack.simulation.sampler.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.sampler.cores import Cores, draw
+from fockstack.simulation.sampler.jump_kernels import uniforms
+from fockstack.simulation.sampler.program import result_columns
 from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
 from fockstack.simulation.sampler.trajectories import Trajectories
@@ -42,10 +49,10 @@ _BYTES_FOR_THREADS = 3_000_000_000  # Large states wait for memory, so more thre
 
 @dataclass(frozen=True)
 class Samples(Displayed):
-    """Simulated shots. The arrays are shots × variables.
+    """Simulated shots. Every array has a row for each shot, whether or not it is kept.
 
     Attributes:
-        levels: The Fock levels as read out, or −1 where no level of the qudit was found.
+        levels: Each variable's Fock level as read out, or −1 where no level of the qudit was found.
         values: The values that those levels stand for, or −1.
         fock: The true Fock levels at the end of the body.
         cutoff: The Fock levels kept of each driven mode.
@@ -53,6 +60,9 @@ class Samples(Displayed):
         truncation: The mean of the shots' peak populations of a highest Fock level.
         projections: The mean number of gates in a shot after which a cell was projected outside
             its qudit.
+        kept: Whether each shot passed every `keep`; `values[kept]` are the post-selected shots.
+        results: The result of each of the body's readings, in the body's order.
+        readout_results: The result of each acquisition of the readout section, in order of time.
     """
 
     levels: Array
@@ -62,6 +72,13 @@ class Samples(Displayed):
     jumps: float
     truncation: float
     projections: float
+    kept: Array = field(default_factory=lambda: np.zeros(0, bool))
+    results: Array = field(default_factory=lambda: np.zeros((0, 0), int))
+    readout_results: Array = field(default_factory=lambda: np.zeros((0, 0), int))
+
+    def __post_init__(self) -> None:
+        if not len(self.kept):
+            object.__setattr__(self, "kept", np.ones(len(self.levels), bool))
 
 
 @checks_options
@@ -73,6 +90,8 @@ def sample(
     noise: bool = True,
     cutoff: int | None = None,
     threads: int | None = None,
+    initial: str = "vacuum",
+    ancilla_levels: int = ANCILLA_LEVELS,
 ) -> Samples:
     """Draw shots of a schedule: quantum trajectories of its body, and then of its readout.
 
@@ -80,9 +99,11 @@ def sample(
         schedule: A Schedule, a Compilation or the path of a schedule file.
         shots: How many. A range picks shots by number, and gives what a whole run gives for them.
         seed: With its number, this fixes each shot, whatever the threads or workers.
-        noise: Whether there are loss, heating, dephasing and misreads.
+        noise: Whether there are loss, heating, dephasing, slow frequency noise and misreads.
         cutoff: Fock levels of each mode. By default they are added until the highest stays empty.
         threads: How many threads draw shots; by default one for each core.
+        initial: `vacuum`, or `thermal` for the device's `thermal_population` in each element.
+        ancilla_levels: How many levels each ancilla keeps: 3 for g, e and f, or more.
 
     Returns:
         One row for each shot.
@@ -102,69 +123,128 @@ def sample(
         raise InputError(f"shots is {shots}, but must count up by one from zero or above")
     limits.check_seed(seed)
     schedule = as_schedule(schedule)
-    if not schedule.variables:
-        raise InputError("the schedule has no variables, so there is nothing to sample")
+    options = ModelOptions.checked(noise, initial, ancilla_levels)
+    if not (schedule.variables or schedule.readings or acquisitions(schedule)):
+        raise InputError("the schedule has no variables and no readings, so nothing to sample")
     if workers := spreading.get():
-        draw_part = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff)
+        model: dict[str, Any] = {"initial": initial, "ancilla_levels": ancilla_levels}
+        draw_part = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff, **model)
         return spread(workers, draw_part, numbers)
     schedule = with_round_trips(schedule)
+    return _draw(schedule, options, cutoff, shot_streams(seed, numbers), threads or own_threads())
+
+
+def _draw(
+    schedule: Schedule, options: ModelOptions, cutoff: int | None, streams: Array, threads: int
+) -> Samples:
+    """Each shot draws one set of slow offsets, and the shots of each set then go together."""
+    nodes = offset_nodes(schedule, readout=True) if options.noise else [(1.0, {})]
+    chosen = np.zeros(len(streams), int)
+    if len(nodes) > 1:
+        edges = np.cumsum([weight for weight, _ in nodes])[:-1]
+        chosen = np.searchsorted(edges, uniforms(streams))
+    first = with_offsets(schedule, nodes[0][1])
     with single_threaded_blas():
-        sampler = with_enough_levels(schedule, cutoff, lambda n: _Sampler(schedule, n, noise))
-    return sampler.run(shot_streams(seed, numbers), threads or own_threads())
+        sampler = with_enough_levels(first, cutoff, lambda n: _Sampler(first, options, n))
+    for caveat in sampler.caveats:
+        warn(caveat)
+    cutoff, by_design, parts = sampler.cutoff, sampler.truncation, []
+    used = np.unique(chosen).tolist()
+    for node in track(used, "slow noise") if len(nodes) > 1 else used:
+        if node:
+            with single_threaded_blas():
+                sampler = _Sampler(with_offsets(schedule, nodes[node][1]), options, cutoff)
+        parts += sampler.run(streams[chosen == node], threads)
+    places = np.argsort(np.argsort(chosen, kind="stable"))
+    fock, results, tally = (np.concatenate(column)[places] for column in zip(*parts, strict=True))
+    jumps, truncation, projections = tally.mean(axis=0).tolist()
+    if by_design <= TOLERANCE:  # Otherwise that has been said.
+        report_truncation(truncation, cutoff, TOLERANCE_AFTER_ERRORS * max(fock.shape[1], 1))
+    kept = is_kept([*schedule.readings, *acquisitions(schedule)], results)
+    in_body, in_readout = np.split(results[:, :-1], [len(schedule.readings)], axis=1)
+    levels = _levels_read(schedule, fock, in_readout)
+    figures = cutoff, jumps, max(truncation, by_design), projections
+    values = values_from_levels(schedule, levels)
+    return Samples(levels, values, fock, *figures, kept, in_body, in_readout)
+
+
+def _levels_read(schedule: Schedule, fock: Array, results: Array) -> Array:
+    """What each shot reads for each variable. One that is never acquired is read perfectly."""
+    levels = levels_from_bits(schedule, results)
+    acquired = {item.variable for item in acquisitions(schedule)}
+    for index, (variable, level) in enumerate(zip(schedule.variables, fock.T, strict=True)):
+        if index not in acquired:
+            levels[:, index] = np.where(level < len(variable.values), level, LEAKED)
+    return levels
 
 
 class _Sampler:
+    """The shots of one set of slow offsets."""
+
     tolerance = TOLERANCE
 
-    def __init__(self, schedule: Schedule, cutoff: int, noise: bool) -> None:
-        system = System(schedule.device, levels_kept(schedule, cutoff), noise)
-        self._schedule, self._system, self._cutoff = schedule, system, cutoff
-        self._body = _body(schedule, system)
+    def __init__(self, schedule: Schedule, options: ModelOptions, cutoff: int) -> None:
+        system = options.system(schedule, cutoff)
+        self._schedule, self._system, self.cutoff = schedule, system, cutoff
+        self._options = options
+        self._body, self.caveats = _body(schedule, system)
         self.truncation = self._body.truncation
         last = waits(schedule, system, self._body.clocks)
         self._decay = {name: transitions(system, name, wait).T for name, wait in last.items()}
-        self._readout = ReadoutSampler(schedule, cutoff, noise)
+        for name, cell in system.cell_of.items():
+            if system.thermal and not self._body.clocks[cell]:  # Nothing has touched it.
+                self._decay[name] = np.tile(
+                    system.initial_populations(name), (system.levels[name], 1)
+                )
+        plays = (item for item in schedule.readout if isinstance(item, Play))
+        if any(play.channel in schedule.device.modes for play in plays):
+            self.caveats.append(
+                "the readout section displaces a mode, but is simulated from the Fock populations "
+                "at body_ns without their coherences: put the displacement in the body"
+            )
 
-    def run(self, streams: Array, threads: int) -> Samples:
+    def run(self, streams: Array, threads: int) -> list[tuple[Array, Array, Array]]:
+        """For each chunk of shots: the variables' true levels, the results and the tallies."""
         room = min(memory_limit(), _BYTES_FOR_THREADS)
         threads = max(min(threads, room // self._body.bytes), 1)
         count = threads * math.ceil(len(streams) / (threads * self._body.chunk))
         chunks = np.array_split(streams, min(count, len(streams)))
-        parts = in_threads(self._shots, chunks, threads, "sampling")
-        levels, fock, tally = map(np.concatenate, zip(*parts, strict=True))
-        jumps, truncation, projections = tally.mean(axis=0).tolist()
-        if self.truncation <= self.tolerance:  # Otherwise that has been said.
-            report_truncation(truncation, self._cutoff, TOLERANCE_AFTER_ERRORS * fock.shape[1])
-        values = values_from_levels(self._schedule, levels)
-        truncation = max(truncation, self.truncation)
-        return Samples(levels, values, fock, self._cutoff, jumps, truncation, projections)
+        with single_threaded_blas():
+            system = self._options.system(self._schedule, self.cutoff, self._schedule.readout)
+            readout = ReadoutSampler(self._schedule, system)
+        return in_threads(partial(self._shots, readout), chunks, threads, "sampling")
 
-    def _shots(self, streams: Array) -> tuple[Array, Array, Array]:
-        states, tally = self._body.sample(streams)
-        fock = {}
-        for cell, names in enumerate(self._system.cells):
-            numbers = self._system.space([cell]).numbers[:, states[cell]]
-            for name, level in zip(names, numbers, strict=True):
-                fock[name] = draw(self._decay[name][level], streams)
-        held = np.column_stack([fock[variable.mode] for variable in self._schedule.variables])
-        return self._readout.levels(fock, streams), held, tally
+    def _shots(self, readout: ReadoutSampler, streams: Array) -> tuple[Array, Array, Array]:
+        results = np.zeros((len(streams), result_columns(self._schedule)), int)
+        states, tally = self._body.sample(streams, results)
+        levels = {}
+        for name, cell in self._system.cell_of.items():
+            levels[name] = draw(self._decay[name][self._system.level(name, states[cell])], streams)
+        readout.read(levels, streams, results)
+        fock = np.array([levels[variable.mode] for variable in self._schedule.variables], int)
+        return fock.reshape(-1, len(streams)).T, results, tally
 
 
-def _body(schedule: Schedule, system: System) -> Cores | Trajectories:
-    """Gate by gate where cells meet only in pairs; otherwise the whole state at once."""
+def _body(schedule: Schedule, system: System) -> tuple[Cores | Trajectories, list[str]]:
+    """Gate by gate where cells meet only in pairs; otherwise whole. Also what to warn of."""
     gates = gate_blocks(schedule, system) if len(system.cells) > 1 else None
     if gates is None:
-        return Trajectories(schedule, system)
+        return Trajectories(schedule, system), []
     few = len(schedule.variables) <= _MOST_QUDITS_WHOLE
     phase = cross_kerr_across(system, gates)
     if few and phase > _WEAK_CROSS_KERR:
-        return Trajectories(schedule, system)
+        return Trajectories(schedule, system), []
     cores = Cores(schedule, system, gates)
     if few and cores.leakage > _LITTLE_LEAKAGE:
-        return Trajectories(schedule, system)
+        return Trajectories(schedule, system), []
     many = f"but above {_MOST_QUDITS_WHOLE} qudits the sampler"
+    caveats = []
     if phase > _WEAK_CROSS_KERR:
-        warn(f"cross-Kerr gathers up to {phase:.2g} rad in a gate, {many} applies it between gates")
+        caveats.append(
+            f"cross-Kerr gathers up to {phase:.2g} rad in a gate, {many} applies it between gates"
+        )
     if cores.leakage > _LITTLE_LEAKAGE:
-        warn(f"a gate leaks {cores.leakage:.2g} coherently, {many} does not let that interfere")
-    return cores
+        caveats.append(
+            f"a gate leaks {cores.leakage:.2g} coherently, {many} does not let that interfere"
+        )
+    return cores, caveats

@@ -11,7 +11,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import driven_spans, with_idles
+from fockstack.simulation.model.timeline import driven_spans, thermal_starts, with_idles
 from fockstack.simulation.sampler.blocks import GateBlock, core_sizes
 from fockstack.simulation.sampler.core_kernels import Shape
 from fockstack.simulation.sampler.jump_kernels import JumpProgram, walk
@@ -32,6 +32,8 @@ class Pulses(NamedTuple):
     """The operator from and to the qudit levels, when there is no jump."""
     least_survival: float
     """The least probability of that, for any state."""
+    depends_on: list[int]
+    """The columns of the results that its plays ask for. Without a jump, they are all 0."""
 
 
 class CoreStep(NamedTuple):
@@ -59,7 +61,7 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> 
     cell_of = system.cell_of
     links = [k for k in system.device.cross_kerr if len({cell_of.get(m) for m in k.modes}) == 1]
     device = system.device.model_copy(update={"cross_kerr": tuple(links)})
-    system = System(device, system.levels, system.noise)
+    system = System(device, system.levels, system.noise, system.thermal)
     axes = _axes(system, blocks)
     packer, clocks = Packer(schedule, system), dict.fromkeys(axes, 0.0)
     ordered, runs = [sorted(block.cells, key=axes.index) for block in blocks], []
@@ -69,7 +71,9 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> 
         elif block.span.link:
             spans = [block.span]
         else:
-            spans = list(with_idles(driven_spans(schedule, system, block.span.plays), clocks))
+            driven = driven_spans(schedule, system, [*block.span.plays, *block.readings])
+            fresh = {cell for span in driven for cell in span.cells if not clocks[cell]}
+            spans = [*thermal_starts(system, sorted(fresh)), *with_idles(driven, clocks)]
         shifts = key_shifts(system, cells)
         runs.append((packer.add(spans, shifts), packer.add(spans, shifts, watch=True)))
     program, steps, truncation, leakage = packer.program(), [], 0.0, 0.0
@@ -88,9 +92,10 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> 
                 np.add.outer(_states(a)[0], _states(b)[0] << shift).ravel()
                 for a, b in (before, after)
             )
-            no_jump, top, lost = _without_jumps(program, watched, *keys)
+            no_jump, top, lost = _without_jumps(program, watched, packer.result_columns, *keys)
             least = float(np.linalg.eigvalsh(no_jump.conj().T @ no_jump)[0])
-            pulses = Pulses(run, shift, _sectors(after[0], after[1], shift), no_jump, least)
+            asked = [packer.column_of[n] for play in block.span.plays for n in play.when or ()]
+            pulses = Pulses(run, shift, _sectors(after[0], after[1], shift), no_jump, least, asked)
             truncation, leakage = max(truncation, top), max(leakage, *(leaked[c] for c in cells))
             leaked.update(dict.fromkeys(cells, lost))
         states = _states(before[0]), _states(before[1])
@@ -151,10 +156,11 @@ def _sectors(first: _Sizes, second: _Sizes, shift: int) -> Array:
 
 
 def _without_jumps(
-    program: JumpProgram, run: tuple[int, int], before: Array, after: Array
+    program: JumpProgram, run: tuple[int, int], columns: int, before: Array, after: Array
 ) -> tuple[Array, float, float]:
     """The operator between two lists of keys, the peak at the cutoff, and the mean leakage."""
     start, stream = np.eye(len(before), dtype=complex), np.zeros(1, np.uint64)
-    keys, ket, survival, _, top = walk(program, run, before, start, 0.0, stream, 1e-16)
+    results = np.zeros(columns, int)
+    keys, ket, survival, _, top, _ = walk(program, run, before, start, 0.0, stream, results, 1e-16)
     inside = (after[:, None] == keys) @ ket
     return inside * math.sqrt(survival), top, 1 - float(np.linalg.norm(inside)) ** 2

@@ -81,7 +81,7 @@ def populations(
 ) -> BodyResult:
     """The joint probability at `body_ns` of the lowest `kept[name]` levels of some elements.
 
-    It has one axis for each element, in that order.
+    It has one axis for each element, in that order. A count of 0 stands for all its levels.
     """
     device, options = schedule.device, ModelOptions.checked(noise, initial, ancilla_levels)
     for name, count in kept.items():
@@ -145,6 +145,7 @@ def over_slow_noise(
 
 def _populations(kept: Mapping[str, int], seed: int, run: OffsetRun) -> tuple[str, Ensemble]:
     schedule, system, levels = run.schedule, run.system, run.system.levels
+    kept = {name: count or levels.get(name, 1) for name, count in kept.items()}
     simulated = {name: min(kept[name], levels[name]) for name in kept if name in levels}
     order = [name for cell in system.cells for name in cell if name in kept]
     order += [name for name in kept if name not in levels]

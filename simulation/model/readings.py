@@ -1,4 +1,4 @@
-"""Readings of an ancilla: their misreads, the plays that depend on them, and the shots they keep."""
+"""Readings of an ancilla: their misreads, the plays that depend on them, and the shots kept."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

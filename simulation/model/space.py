@@ -42,7 +42,7 @@ class Space:
         self.jumps = np.array([own[:, n] for own, n in zip(by_level, self.numbers, strict=True)])
         """[axis, operator, state]: the matrix elements of loss, heating and dephasing."""
         self.rates = np.array([_rates(own) for own in by_level])
-        """[axis, operator]: their rates for one quantum, or f's share of its own if that is more."""
+        """[axis, operator]: their rates for one quantum, from f's own if that gives more."""
         content = repr((self.shape, self.is_mode)).encode() + np.hstack(by_level).tobytes()
         self._digest = hashlib.sha256(content + self.energies.tobytes()).digest()
 

@@ -64,7 +64,8 @@ class Kets(Trajectories):
         def one(threshold, stream):
             start = keys.copy(), columns.astype(complex)
             streams = np.array([stream], np.uint64)
-            return walk(self._program, self._run, *start, threshold, streams, self._floor)[:3]
+            read = np.zeros(self._columns, int)
+            return walk(self._program, self._run, *start, threshold, streams, read, self._floor)[:3]
 
         *calm, survival = one(0.0, 0)
         draws = survival + (1 - survival) * (np.arange(count) + 0.5) / count

@@ -49,6 +49,11 @@ class Realisation:
 
     `frames` lists the gate's own modes first, then the spectators. The errors are process
     infidelities on the qudit levels: without noise, and from noise to first order in its rates.
+
+    Of the noise, `flagged_error` leaves an ancilla outside |g⟩ at the end. If the gate leaves |e⟩
+    alone, `parked_error` is the part of that which ends there. `drift_error` is the most infidelity
+    that one value's drift adds. `response_ns` is the standard deviation of ∫q dt over the inputs,
+    which an offset of the ancilla's frequency multiplies. None means that it is not known.
     """
 
     gates: tuple[NativeGate, ...]
@@ -57,6 +62,10 @@ class Realisation:
     frames: Mapping[str, Array]
     coherent_error: float
     noise_error: float
+    flagged_error: float | None = None
+    parked_error: float | None = None
+    drift_error: float | None = None
+    response_ns: float | None = None
 
     def renamed(self, names: Mapping[str, str]) -> "Realisation":
         """The same pulses on other elements that have the same values."""

@@ -1,0 +1,175 @@
+"""Sideband pulses as flat tops with ramps, and the short ancilla rotations that go with them."""
+
+import math
+
+import numpy as np
+
+from fockstack.common import limits
+from fockstack.common.arrays import Array
+from fockstack.common.cache import cached
+from fockstack.common.errors import CompileError
+from fockstack.devices.hamiltonian import MHZ
+from fockstack.devices.model import Device
+from fockstack.pulses.fragment import Fragment, Pulse
+from fockstack.pulses.linear import HEADROOM
+from fockstack.pulses.schedule import Waveform
+
+_COUPLER_RAMP_NS = 8
+_FEWEST_RAMP_SAMPLES = 2
+_PERIODS_OF_ANHARMONICITY = 10
+_HARMONICS = 4
+
+
+def sideband_of(device: Device, mode: str) -> str:
+    """The sideband between a mode and its most strongly coupled ancilla."""
+    links = device.links(mode)
+    if not links or (channel := device.sideband_between(links[0].ancilla, mode)) is None:
+        raise CompileError(f"{mode} has no sideband" if links else f"{mode} has no ancilla")
+    return channel
+
+
+def ramp(device: Device, channel: str) -> Array:
+    """The samples of a sine-squared rise, as shares of the flat top."""
+    least_ns = (
+        device.sidebands[channel].ramp_ns if channel in device.sidebands else _COUPLER_RAMP_NS
+    )
+    steps = max(math.ceil(least_ns / device.timing.step_ns), _FEWEST_RAMP_SAMPLES)
+    return np.asarray(np.sin(np.pi / 2 * (np.arange(steps) + 0.5) / steps) ** 2)
+
+
+def flat_top(
+    device: Device,
+    channel: str,
+    steps: int,
+    share: float = HEADROOM,
+    detuning_mhz: float = 0.0,
+    phase_rad: float = 0.0,
+) -> Fragment:
+    """`steps` samples at this share of full scale, between two ramps.
+
+    The detuning counts from the resonance during the flat part, Stark shift included.
+    """
+    limits.PULSE_SAMPLES.check(steps, f"the number of samples in a pulse on {channel}")
+    line, rise = device.channels[channel], ramp(device, channel)
+    level_mhz = share * (line.full_scale_mhz or 0)
+    samples = level_mhz * np.concatenate([rise, np.ones(steps), rise[::-1]])
+    carrier_mhz = detuning_mhz + float(line.stark_shift_mhz(level_mhz))
+    waveform = Waveform.of(samples, device.timing.step_ns)
+    return Fragment.of(Pulse(channel, waveform, 0, carrier_mhz, phase_rad))
+
+
+def sideband_pulse(
+    device: Device,
+    channel: str,
+    angle: float = math.pi,
+    rung: int = 0,
+    detuning_mhz: float = 0.0,
+    phase_rad: float = 0.0,
+    share: float = HEADROOM,
+) -> Fragment:
+    """A rotation of |g, rung + 1⟩ ↔ |f, rung⟩ by `angle`, at no more than `share` of full scale.
+
+    The phase is that of the axis, in the frame that follows f's Stark shift. The detuning counts
+    from the line with no other photons, so it should hold this rung's dispersive shift.
+    """
+    from scipy.optimize import least_squares
+
+    line, rise, step_ns = device.sidebands[channel], ramp(device, channel), device.timing.step_ns
+    rate = MHZ * line.full_scale_mhz * math.sqrt(rung + 1) * step_ns
+    # A ramp adds less than its area, since its Stark shift is not yet that of the top.
+    steps = max(math.ceil(abs(angle) / (2 * rate * share) - 0.5 * rise.sum()), 0)
+    shape, lengths = np.array([*rise, 1, *rise[::-1]]), np.ones(2 * len(rise) + 1)
+    lengths[len(rise)] = steps
+
+    def column(level: float, retuning: float) -> Array:
+        """Where g goes, if the tone is raised by `retuning` times the rate."""
+        above = MHZ * line.stark_mhz * step_ns * level**2 * (shape**2 - 1) - retuning * rate
+        state = np.array([1, 0j])
+        for drive, energy, length in zip(rate * level * shape, above, lengths, strict=True):
+            values, vectors = np.linalg.eigh([[0, drive], [drive, energy]])
+            state = vectors @ (np.exp(-1j * length * values) * (state @ vectors))
+        return np.asarray(state * np.exp([0, 1j * above @ lengths]))
+
+    def residuals(x: Array) -> Array:
+        miss = column(*x)[0] - math.cos(angle / 2)
+        return np.array([miss.real, miss.imag, 1e-4 * x[1]])
+
+    guess = min(abs(angle) / (2 * rate * (shape @ lengths)), share)
+    level, retuning = least_squares(
+        residuals, [guess, 0], bounds=([0, -9], [share, 9]), gtol=1e-14
+    ).x
+    own_phase = float(np.angle(1j * column(level, retuning)[1] * math.sin(angle / 2)))
+    detuning_mhz += retuning * rate / (MHZ * step_ns)
+    return flat_top(device, channel, steps, level, detuning_mhz, phase_rad - own_phase)
+
+
+def transition_pulse(
+    device: Device,
+    ancilla: str,
+    lower: int,
+    angle: float = math.pi,
+    phase_rad: float = 0.0,
+    shift_mhz: float = 0.0,
+    spread_mhz: float = 0.0,
+) -> Fragment:
+    """A short rotation of g and e (`lower` = 0) or of e and f (1), which spares the other levels.
+
+    Photons shift that line by `shift_mhz` on average, with the standard deviation `spread_mhz`.
+    The level that it spares may gain a phase.
+    """
+    element, step_ns = device.ancillas[ancilla], device.timing.step_ns
+    if not element.anharmonicity_mhz:
+        raise CompileError(
+            f"anharmonicity_mhz of {ancilla} is 0, so its lines cannot be told apart"
+        )
+    anharmonicity, largest = (
+        MHZ * element.anharmonicity_mhz,
+        MHZ * HEADROOM * element.full_scale_mhz,
+    )
+    least_ns = max(_PERIODS_OF_ANHARMONICITY * math.tau / abs(anharmonicity), 4.5 / largest)
+    steps = max(math.ceil(least_ns / step_ns), 2 * _HARMONICS)
+    limits.PULSE_SAMPLES.check(steps, f"the number of samples in a pulse on {ancilla}")
+    spread = round(MHZ * spread_mhz, 7)
+    samples = _transition_samples(anharmonicity, lower, round(angle, 9), spread, steps, step_ns)
+    samples = samples * min(1.0, largest / max(abs(samples).max(), 1e-12))
+    detuning_mhz = lower * element.anharmonicity_mhz + shift_mhz
+    waveform = Waveform.of(samples / MHZ, step_ns)
+    return Fragment.of(Pulse(ancilla, waveform, 0, detuning_mhz, phase_rad))
+
+
+@cached
+def _transition_samples(
+    anharmonicity: float, lower: int, angle: float, spread: float, steps: int, step_ns: float
+) -> Array:
+    """A few smooth harmonics, fitted with four levels and, less strictly, with three."""
+    from scipy.optimize import least_squares
+
+    times, q = (np.arange(steps) + 0.5) / steps, np.arange(4)
+    shapes = np.sin(np.pi * times) * np.sin(np.pi * np.outer(np.arange(1, _HARMONICS + 1), times))
+    shapes *= angle / (2 * math.sqrt(lower + 1) * step_ns * shapes[0].sum())
+    raising = np.array([np.diag(np.sqrt([1, 2, top]), -1) for top in (3, 3, 3, 0)])
+    shifts = np.outer([-spread, 0, spread, 0], q - lower)
+    ladder = shifts + anharmonicity * (q - lower) * (q - lower - 1) / 2
+    waits = np.exp(-0.5j * steps * step_ns * shifts)
+    cos, sin, pair = math.cos(angle / 2), -1j * math.sin(angle / 2), slice(lower, lower + 2)
+    rotation = np.zeros((4, 2), complex)
+    rotation[pair] = [[cos, sin], [sin, cos]]
+    target = waits[:, :, None] * rotation * waits[:, None, pair]
+    # Populations matter most, and no pulse has the same phases with three levels as with four.
+    weights = np.where(abs(rotation) < 1e-9, 1, np.array([0.05, 0.3, 0.05, 0])[:, None, None])
+
+    def residuals(x: Array) -> Array:
+        drive = (x.view(complex) @ shapes)[:, None, None, None] * raising
+        values, vectors = np.linalg.eigh(drive + ladder[:, None] * np.eye(4))
+        total = np.eye(4, dtype=complex)
+        for basis, phases in zip(vectors, np.exp(-1j * step_ns * values), strict=True):
+            total = basis * phases[:, None] @ basis.conj().swapaxes(1, 2) @ total
+        common = np.angle(np.sum(target.conj() * total[..., pair], axis=(1, 2), keepdims=True))
+        missed = weights * (total[..., pair] - target * np.exp(1j * common))
+        moved = abs(total[..., pair]) - abs(rotation)
+        escaped = np.delete(total[..., 2 - 2 * lower], 2 - 2 * lower, axis=1).ravel()
+        parts = missed.ravel().view(float), moved.ravel(), escaped.view(float), 1e-3 * x[1:]
+        return np.concatenate(parts)
+
+    found = least_squares(residuals, np.eye(2 * _HARMONICS)[0], max_nfev=40)
+    return np.asarray(found.x.view(complex) @ shapes)

@@ -9,7 +9,7 @@ from fockstack.common.arrays import Array
 from fockstack.common.display import View
 from fockstack.common.wording import counted
 from fockstack.plots.drawing import BLUE, WIDTH, Drawing, bars, literal, message
-from fockstack.verification.report import GateCheck, Verification
+from fockstack.verification.report import GateCheck, Verification, WholeCheck
 
 _MOST_MODES, _MOST_PROBLEMS = 2, 5
 _FAINTEST = 1e-5
@@ -25,8 +25,11 @@ def verification_view(result: Verification) -> View:
         facts["Largest infidelity without noise"] = f"{coherent:.1e}"
         facts["Lowest fidelity"] = f"{worst.fidelity:.4f} ({worst.label}; {worst.fidelity_of})"
         facts["Largest leakage"] = f"{max(gate.leakage for gate in gates):.1e}"
+        if drifted := [g.drift_infidelity for g in gates if g.drift_infidelity is not None]:
+            facts["Largest infidelity after a drift"] = f"{max(drifted):.1e}"
     if result.whole and result.whole.fidelity is not None:
         facts["Fidelity of the final state"] = f"{result.whole.fidelity:.4f}"
+        facts |= _postselected(result.whole)
     facts |= {f"Problem {n}": text for n, text in enumerate(result.problems[:_MOST_PROBLEMS], 1)}
     if (more := len(result.problems) - _MOST_PROBLEMS) > 0:
         facts["Further problems"] = str(more)
@@ -45,9 +48,18 @@ def gate_view(gate: GateCheck) -> View:
     facts = {
         "Infidelity without noise": f"{gate.coherent_infidelity:.1e} (limit {gate.limit:.1e})",
         "Fidelity": f"{gate.fidelity:.4f} ({gate.fidelity_of})",
+        **_postselected(gate),
         "Leakage": f"{gate.leakage:.1e}",
     }
+    if gate.worst_drift:
+        facts["After the worst drift"] = f"{gate.drift_infidelity:.1e} ({gate.worst_drift})"
     return View(f"{gate.label}: {'passed' if gate.passed else 'failed'}", facts, _states(gate))
+
+
+def _postselected(check: GateCheck | WholeCheck) -> dict[str, str]:
+    if check.postselected_fidelity is None or check.kept == 1:
+        return {}
+    return {"Post-selected": f"{check.postselected_fidelity:.4f}, keeping {check.kept:.1%}"}
 
 
 def wigner(state: Array, reach: float, points: int = 101) -> Array:

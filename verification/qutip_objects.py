@@ -4,6 +4,7 @@ import bisect
 import cmath
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -16,11 +17,11 @@ from fockstack.common.machine import require_memory
 from fockstack.common.models import suggestion
 from fockstack.common.options import checks_options
 from fockstack.compiler.ir.circuit import Phase, Prepare, Unitary
-from fockstack.devices.hamiltonian import energies
+from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.problems.problem import Problem
 from fockstack.pulses.schedule import GateRecord, Schedule, ScheduleLike, as_schedule
-from fockstack.simulation.reference.model import drive_operator, jump_operators
+from fockstack.simulation.reference.model import drive_operator, jump_operators, on_elements
 from fockstack.simulation.reference.timeline import TimedDrive, drives_of
 from fockstack.verification.report import GateCheck
 
@@ -85,6 +86,8 @@ def to_qutip(source: Problem | Prepare | Phase | Unitary | GateRecord | GateChec
 def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> QutipSystem:
     """The master equation of a device, or of a schedule's body, as QuTiP objects.
 
+    Slow frequency noise is no part of it: with an echo time, the dephasing is the echo's.
+
     Args:
         source: A device, or a schedule, a compilation or the path of a schedule file.
         levels: How many levels to keep of each mode and ancilla, in the order of the tensor
@@ -94,7 +97,8 @@ def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> Qu
         The Hamiltonian, the vacuum, the times and the collapse operators, for `qutip.mesolve`.
 
     Raises:
-        InputError: If `levels` names an unknown element, or only one end of a coupler that plays.
+        InputError: If `levels` names an unknown element, or only one end of a coupler or sideband
+            that plays, or if the body has readings.
         TooLargeError: If the operators would not fit in memory.
 
     Example:
@@ -110,9 +114,13 @@ def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> Qu
     hamiltonian = _diagonal(energies(device, levels), shape)
     drives = [] if isinstance(source, Device) else _drives(source, levels)
     for channel in dict.fromkeys(drive.channel for drive in drives):
-        envelope = _envelope([drive for drive in drives if drive.channel == channel])
-        term = qt.QobjEvo([drive_operator(channel, levels), envelope])
+        own = [drive for drive in drives if drive.channel == channel]
+        term = qt.QobjEvo([drive_operator(channel, levels), _envelope(own)])
         hamiltonian = hamiltonian + term + term.dag()
+        if channel.stark_mhz:
+            ancilla = channel.elements[0]
+            half = on_elements({ancilla: np.diag(np.arange(levels[ancilla]) / 2)}, levels)
+            hamiltonian += qt.QobjEvo([half, _envelope(list(map(_stark_shift, own)))])
     jumps = list(jump_operators(device, levels))
     return QutipSystem(hamiltonian, qt.basis(list(shape), [0] * len(shape)), _edges(drives), jumps)
 
@@ -134,13 +142,27 @@ def _drives(schedule: Schedule, levels: Mapping[str, int]) -> list[TimedDrive]:
     for drive in drives:
         for name in set(drive.elements) - levels.keys():
             joined = " and ".join(drive.elements)
-            raise InputError(f"levels lacks {name}, but a coupler's pulse joins {joined}")
+            raise InputError(f"levels lacks {name}, but a pulse joins {joined}")
+        if (size := levels[first := drive.elements[0]]) <= drive.channel.steps[0]:
+            raise InputError(f"levels gives {first} {size}, but a sideband needs its f level")
+    for reading in (reading for reading in schedule.readings if reading.acquire in levels):
+        raise InputError(
+            f"the body reads {reading.acquire} at {reading.start_ns:g} ns, which one master "
+            "equation cannot hold: use simulate(engine='qutip'), which follows each result"
+        )
+    for drive in (drive for drive in drives if drive.when):
+        raise InputError(f"a pulse on {drive.channel.name} depends on a reading; use simulate")
     return drives
 
 
+def _stark_shift(drive: TimedDrive) -> TimedDrive:
+    """A sideband's shift of its resonance in rad/ns, as an envelope with no carrier."""
+    shifts = MHZ * drive.channel.stark_shift_mhz(drive.samples / MHZ)
+    return replace(drive, samples=shifts, detuning=0.0, phase=0.0)
+
+
 def _edges(drives: Sequence[TimedDrive]) -> Array:
-    steps = [d.start_ns + d.step_ns * np.arange(len(d.samples) + 1) for d in drives]
-    return np.unique(np.concatenate([[0.0], *steps]))
+    return np.unique(np.concatenate([[0.0], *(drive.edges for drive in drives)]))
 
 
 def _envelope(drives: Sequence[TimedDrive]) -> Callable[[float], complex]:

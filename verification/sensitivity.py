@@ -12,7 +12,7 @@ from fockstack.devices.model import Device
 from fockstack.devices.values import Value, list_values, replace_values
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
-from fockstack.verification.verify import Responses, check_gates
+from fockstack.verification.gates import Responses, check_gates
 from fockstack.verification.windows import GateWindows
 
 NOTICEABLE = 1e-3
@@ -26,6 +26,9 @@ _TYPICAL_ERRORS = {
     "ancillas.full_scale_mhz": (0.005, 0),
     "dispersive.chi_khz": (0.002, 0.01),
     "dispersive.chi2_khz": (0.1, 0.001),
+    "dispersive.chi_f_khz": (0.002, 0.01),
+    "sidebands.full_scale_mhz": (0.001, 0),
+    "sidebands.stark_mhz": (0, 0.01),
     "couplers.full_scale_mhz": (0.01, 0),
     "cross_kerr.rate_khz": (0.1, 0.001),
 }
@@ -110,13 +113,17 @@ def _curvature(schedule: Schedule, value: Value, step: float, responses: Respons
         index
         for index, gate in enumerate(schedule.gates)
         if any(f".{name}." in f".{owner}." for name in (*gate.modes, *gate.ancillas))
-        or (channel and set(channel.elements) <= set(gate.modes))
+        or (channel and set(channel.elements) <= {*gate.modes, *gate.ancillas})
     ]
     if not touched:
         return None
     totals = []
     for change in (-step, 0, step):
-        device = replace_values(schedule.device, {value.path: value.value + change})
+        moved = {value.path: value.value + change}
+        if channel and channel.stark_mhz and value.path.endswith(".full_scale_mhz"):
+            gain = 1 + change / value.value
+            moved[f"sidebands.{owner}.stark_mhz"] = channel.stark_mhz * gain**2
+        device = replace_values(schedule.device, moved)
         played = retarget(schedule, device)
         windows = GateWindows(played).windows
         checks = check_gates(played, [windows[index] for index in touched], 1, 0, responses)

@@ -1,30 +1,27 @@
 """Check in QuTiP that a schedule's samples do what its gate records say."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike
 from fockstack.common.options import checks_options
-from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
-from fockstack.verification.budget import SOURCES, idle_error
+from fockstack.verification.budget import SOURCES
+from fockstack.verification.gates import check_gates
 from fockstack.verification.readout import ReadoutWalk
-from fockstack.verification.report import GateCheck, Verification, WholeCheck
-from fockstack.verification.response import Response, respond
-from fockstack.verification.trial import Trial
-from fockstack.verification.whole import check_whole
-from fockstack.verification.windows import GateWindows, Window, describe, phase_factors
+from fockstack.verification.report import DriftCheck, GateCheck, Verification, WholeCheck
+from fockstack.verification.ringdown import check_ringdown
+from fockstack.verification.whole import check_whole, ideal_state
+from fockstack.verification.windows import GateWindows, Window, describe, support_of
 
-Responses = dict[Hashable, tuple[int, Response]]
-"""The distinct gates simulated so far, each with its number."""
-
-_MARGIN_ON_DECLARED = 1.1
+_MOST_ABOVE_F = 0.01
+"""A fourth level that holds more than this may need a fifth."""
 
 
 @checks_options
@@ -37,18 +34,20 @@ def verify(
 ) -> Verification:
     """Simulate each distinct gate, the readout's pulses and, where it fits, the whole schedule.
 
-    Noise is reported, but only coherent errors decide whether the schedule passes.
+    Noise and drift are reported, but only coherent errors on the device as it is given decide
+    whether the schedule passes. An ancilla has four levels wherever its f level is populated.
 
     Args:
         schedule: A schedule, a compilation, or the path of a schedule file.
         device: Play the schedule on this device, built in or a file, in place of its own.
         tolerance: The largest process infidelity of a gate without noise, beyond the error that
             its record declares.
-        effort: Roughly the most CPU seconds for one master equation. A gate that needs more gets
-            a cheaper measure of its fidelity, which is named.
+        effort: Roughly the most CPU seconds for one master equation, or for one gate's drifts. A
+            gate that needs more gets a cheaper measure of its fidelity, which is named.
 
     Returns:
-        Each gate's fidelity, leakage and error budget, and why the schedule fails, if it does.
+        Each gate's fidelity with and without post-selection, its leakage, its error budget and its
+        error under drift, and why the schedule fails, if it does.
 
     Raises:
         InputError: If an argument is out of range, or `device` is wired differently.
@@ -74,78 +73,48 @@ def verify(
     spreads = list(gate_windows.neighbours.spreads())
     budget["cross_kerr"] = sum(math.log1p(spread**2) for spread in spreads)
     notes = list(_notes(gates, budget["cross_kerr"], tolerance))
-    whole = None
+    whole: WholeCheck | None = None
+    drift: tuple[DriftCheck, ...] = ()
     if gates and not gate_windows.problems:
-        # Known coherent errors may add in amplitude.
-        known = sum(math.sqrt(check.limit - tolerance) for check in gates) + sum(spreads)
-        known += sum(map(_leaked_amplitude, gate_windows.windows))
-        limit = min(len(gates) * tolerance + known**2, 1.0)
-        whole = check_whole(schedule, gate_windows, _largest_cutoffs(gates), limit, effort)
-        if whole is None:
-            notes.append("the whole schedule is too large to simulate at this effort")
-        elif not whole.passed:
+        whole, drift = _whole(schedule, gate_windows, gates, spreads, tolerance, effort, notes)
+        if whole and not whole.passed:
             problems.append(_over_limit("the whole schedule", whole))
-    problems += readout.problems
-    return Verification(gates, tuple(readout.checks), whole, budget, tuple(problems), tuple(notes))
+    early, remarks = check_ringdown(schedule)
+    found = (*problems, *readout.problems, *early), (*notes, *remarks)
+    return Verification(gates, tuple(readout.checks), whole, budget, *found, drift)
 
 
-def check_gates(
+def _whole(
     schedule: Schedule,
-    windows: Sequence[Window],
+    gate_windows: GateWindows,
+    gates: Sequence[GateCheck],
+    spreads: Sequence[float],
     tolerance: float,
     effort: float,
-    responses: Responses,
-) -> Iterator[GateCheck]:
-    for window in track(windows, "verifying gates"):
-        gate = window.gate
-        levels_in = dict(zip(gate.modes, gate.levels_in, strict=True))
-        times = gate.start_ns, gate.stop_ns
-        trial = Trial.of(schedule, window.plays, levels_in, gate.ancillas, *times)
-        before, after = (
-            phase_factors(trial.turns[m] * np.arange(n) for m, n in zip(gate.modes, s, strict=True))
-            for s in (gate.levels_in, gate.levels_out)
-        )
-        if (key := (trial.key, gate.levels_out)) not in responses:
-            probe = phase_factors(window.frames_in) / before / math.sqrt(len(before))
-            with showing(None):
-                responses[key] = len(responses), respond(trial, gate.levels_out, probe, effort)
-        number, response = responses[key]
-        target = window.target() * before / after[:, None]
-        infidelity = response.infidelity(target)
-        limit = tolerance + _MARGIN_ON_DECLARED * (gate.coherent_error or 0.0)
-        idling = sum(
-            idle_error(schedule.device, mode, levels, window.waits_ns[mode])
-            for mode, levels in zip(gate.modes, gate.levels_out, strict=True)
-        )
-        coherent = response.infidelity(target, response.inputs)
-        budget = {"coherent": coherent, **response.errors, "idling": idling}
-        yield GateCheck(
-            label=gate.label,
-            modes=gate.modes,
-            start_ns=gate.start_ns,
-            stop_ns=gate.stop_ns,
-            passed=infidelity <= limit,
-            coherent_infidelity=infidelity,
-            limit=limit,
-            fidelity=response.fidelity(target),
-            fidelity_of=response.measure,
-            leakage=response.leakage,
-            ancilla_excited=response.ancilla_excited,
-            budget={source: budget[source] for source in SOURCES},
-            cutoffs=response.cutoffs,
-            population_at_cutoff=response.population_at_cutoff,
-            simulation=number,
-            states=tuple(
-                state * np.exp(1j * trial.turns[mode] * np.subtract(*np.indices(state.shape)))
-                for mode, state in zip(gate.modes, response.states, strict=True)
-            ),
-        )
+    notes: list[str],
+) -> tuple[WholeCheck | None, tuple[DriftCheck, ...]]:
+    """Check the whole schedule, and add to `notes` what was left out."""
+    if any(len(support := support_of(g.ideal())) > support.shape[1] for g in schedule.gates):
+        modes = list(dict.fromkeys(mode for gate in gates for mode in gate.modes))
+        if np.linalg.norm(ideal_state(gate_windows, modes)) < 1 - 1e-6:
+            notes.append("vacuum does not lead into a gate's subspace, so only gates are checked")
+            return None, ()
+    # Known coherent errors may add in amplitude.
+    known = sum(math.sqrt(check.limit - tolerance) for check in gates) + sum(spreads)
+    known += sum(map(_leaked_amplitude, gate_windows.windows))
+    limit = min(len(gates) * tolerance + known**2, 1.0)
+    whole, drift = check_whole(schedule, gate_windows, gates, limit, effort)
+    if whole is None:
+        notes.append("the whole schedule is too large to simulate at this effort")
+    elif not drift and schedule.plays:
+        notes.append("the whole schedule is too large to simulate under drift at this effort")
+    return whole, drift
 
 
 def _leaked_amplitude(window: Window) -> float:
     """What an ideal gate leaks may come back in a later one, which the ideal product leaves out."""
     ideal = window.gate.ideal()
-    leaked = 1 - float(np.vdot(ideal, ideal).real) / ideal.shape[1]
+    leaked = 1 - float(np.vdot(ideal, ideal).real) / support_of(ideal).shape[1]
     return math.sqrt(max(leaked, 0)) if window.followed else 0.0
 
 
@@ -161,19 +130,17 @@ def _notes(gates: Sequence[GateCheck], cross_kerr: float, tolerance: float) -> I
             f"{rough} gates are too large for the master equation at this effort, so their "
             "fidelity is from the budget and their leakage is without noise"
         )
+    if unknown := sum(gate.kept is None for gate in gates):
+        yield f"{unknown} gates have checks, whose kept share needs the master equation"
+    if undrifted := sum(gate.drift_infidelity is None for gate in gates):
+        yield f"{undrifted} gates are too large to simulate under drift at this effort"
+    if (highest := max((gate.h_population for gate in gates), default=0)) > _MOST_ABOVE_F:
+        yield f"the level above f holds up to {highest:.2g}, and no higher one is simulated"
     if cross_kerr > tolerance:
         yield (
             f"cross-Kerr between gates adds an infidelity of about {-math.expm1(-cross_kerr):.2g}, "
             "which no gate's figure includes"
         )
-
-
-def _largest_cutoffs(gates: Sequence[GateCheck]) -> dict[str, int]:
-    cutoffs: dict[str, int] = {}
-    for gate in gates:
-        for mode, cutoff in zip(gate.modes, gate.cutoffs, strict=True):
-            cutoffs[mode] = max(cutoffs.get(mode, 0), cutoff)
-    return cutoffs
 
 
 def _over_limit(what: str, check: GateCheck | WholeCheck) -> str:

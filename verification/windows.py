@@ -11,7 +11,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
-from fockstack.pulses.schedule import GateRecord, Play, Schedule
+from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule
 from fockstack.verification.neighbours import Neighbours
 from fockstack.verification.report import GateCheck
 
@@ -20,11 +20,12 @@ SLACK_NS = 1e-6
 
 @dataclass(eq=False)
 class Window:
-    """A gate with its plays. `waits_ns[m]` is how long mode m then rests before its next gate."""
+    """A gate with its plays and readings. `waits_ns[m]` is how long mode m then rests."""
 
     gate: GateRecord
     frames_in: list[Array]
     plays: list[Play] = field(default_factory=list)
+    readings: list[Acquire] = field(default_factory=list)
     waits_ns: dict[str, float] = field(default_factory=dict)
     followed: bool = False
 
@@ -32,6 +33,14 @@ class Window:
         """What the plays should do: undo the old frames, apply the gate, put on the new frames."""
         before, after = phase_factors(self.frames_in), phase_factors(self.gate.frames)
         return np.asarray(after[:, None] * self.gate.ideal() * before.conj())
+
+
+def support_of(operator: Array) -> Array:
+    """The kets on which a gate is defined: all, unless it is an isometry on a subspace."""
+    weights, kets = np.linalg.eigh(operator.conj().T @ operator)
+    inside = weights > 0.5
+    partial = inside.any() and not inside.all() and np.allclose(weights, inside, rtol=0, atol=1e-6)
+    return kets[:, inside] if partial else np.eye(len(weights))
 
 
 def phase_factors(frames: Iterable[Array | tuple[float, ...]]) -> Array:
@@ -111,28 +120,31 @@ class GateWindows:
         self.windows.append(window)
 
     def _place_plays(self, schedule: Schedule) -> None:
-        if schedule.body and not schedule.gates:
+        if schedule.plays and not schedule.gates:
             self.problems.append("the schedule has no gate records to check its plays against")
             return
-        for index, play in enumerate(schedule.body):
-            middle = (play.start_ns + schedule.stop_ns(play)) / 2
-            window, *others = (
-                self._latest(e, middle) for e in self.device.channels[play.channel].elements
-            )
+        for index, item in enumerate(schedule.body):
+            line = item.channel if isinstance(item, Play) else item.acquire
+            middle = (item.start_ns + schedule.stop_ns(item)) / 2
+            window, *others = (self._latest(e, middle) for e in self.device.channels[line].elements)
             if (
                 window is not None
                 and all(other is window for other in others)
-                and window.gate.start_ns <= play.start_ns + SLACK_NS
-                and schedule.stop_ns(play) <= window.gate.stop_ns + SLACK_NS
+                and window.gate.start_ns <= item.start_ns + SLACK_NS
+                and schedule.stop_ns(item) <= window.gate.stop_ns + SLACK_NS
             ):
-                window.plays.append(play)
-            else:
-                where = f"body.{index}, on {play.channel} at {play.start_ns:.12g} ns"
+                window.plays.append(item) if isinstance(item, Play) else window.readings.append(
+                    item
+                )
+            # Between gates an ancilla is in g, so a reading gives 0, and a reset is not played.
+            elif isinstance(item, Play) and not any((item.when or {}).values()):
+                where = f"body.{index}, on {line} at {item.start_ns:.12g} ns"
                 self.problems.append(f"{where}, is not inside any gate")
 
     def _check_spectators(self, window: Window) -> None:
         gate = window.gate
-        for ancilla in sorted({play.channel for play in window.plays} & set(gate.ancillas)):
+        driven = {e for play in window.plays for e in self.device.channels[play.channel].elements}
+        for ancilla in sorted(driven & set(gate.ancillas)):
             for link in self.device.links(ancilla):
                 if link.mode not in gate.modes and link.chi_khz and self._in_use(link.mode, gate):
                     self.problems.append(

@@ -33,7 +33,8 @@ def verify(
         float, typer.Option(help="Largest process infidelity of a gate without noise.")
     ] = 1e-3,
     effort: Annotated[
-        float, typer.Option(help="About the most CPU seconds for one master equation.")
+        float,
+        typer.Option(help="About the most CPU seconds for one master equation, or for drift."),
     ] = 15.0,
     as_json: Json = False,
 ) -> None:
@@ -49,6 +50,7 @@ def verify(
     else:
         _print_sensitivities(table)
         _print_gates(result)
+        _print_drift(result)
         _print_verdict(result)
     if not result.passed:
         raise typer.Exit(1)
@@ -89,6 +91,18 @@ def _print_gates(result: "Verification") -> None:
             for (label, measure), gates in groups.items()
         ),
     )
+    checked = {
+        label: gates for (label, _), gates in groups.items() if any(g.kept != 1 for g in gates)
+    }
+    if checked:
+        print("\nWith the shots discarded that a gate's checks flag:")
+        print_table(
+            ["gate", "lowest fidelity", "lowest kept share"],
+            (
+                [label, *(_lowest(gates, key) for key in ("postselected_fidelity", "kept"))]
+                for label, gates in checked.items()
+            ),
+        )
     print("\nMean infidelity by source, to first order:")
     print_table(
         ["source", *(label for label, _ in groups), "all gates, summed"],
@@ -104,6 +118,33 @@ def _print_gates(result: "Verification") -> None:
     cutoff = max(max(gate.cutoffs) for gate in result.gates)
     top = max(gate.population_at_cutoff for gate in result.gates)
     print(f"\nFock cutoffs: up to {cutoff} levels, with at most {top:.0e} in the top one")
+    if (f_peak := max(gate.f_population for gate in result.gates)) > 0:
+        h_peak = max(gate.h_population for gate in result.gates)
+        print(f"Ancillas: 4 levels, with at most {f_peak:.0e} in f and {h_peak:.0e} above it")
+
+
+def _lowest(gates: list["GateCheck"], key: str) -> str:
+    values = [getattr(gate, key) for gate in gates]
+    return "unknown" if None in values else f"{min(values):.4f}"
+
+
+def _print_drift(result: "Verification") -> None:
+    worst: dict[str, tuple[float, str]] = {}
+    for gate in result.gates:
+        if gate.drift_infidelity is not None and gate.worst_drift:
+            label, found = gate.label.partition(" ")[0], (gate.drift_infidelity, gate.worst_drift)
+            worst[label] = max(worst.get(label, found), found)
+    for check in result.drift[:1]:
+        worst["whole schedule"] = check.infidelity, f"{check.path} {check.change:+.2g}"
+    if worst:
+        print("\nAfter the worst single drift (its stated uncertainty, or else a day's):")
+        rows = ([label, f"{error:.1e}", drift] for label, (error, drift) in worst.items())
+        print_table(["gate", "infidelity without noise", "drift"], rows)
+    if result.drift:
+        most = max(result.drift, key=lambda check: check.total_variation)
+        print(f"The probabilities move by at most {most.total_variation:.2g} ({most.path})")
+    if worst:
+        print()
 
 
 def _mean_error(gates: list["GateCheck"], source: str) -> str:
@@ -119,6 +160,8 @@ def _print_verdict(result: "Verification") -> None:
         noisy = "with noise it needs more --effort"
         if whole.fidelity is not None:
             noisy = f"with noise, fidelity {whole.fidelity:.4f} and leakage {whole.leakage:.1e}"
+        if whole.postselected_fidelity is not None and whole.kept != 1:
+            noisy += f"; fidelity {whole.postselected_fidelity:.4f} in the {whole.kept:.1%} kept"
         print(f"Whole schedule: infidelity {whole.coherent_infidelity:.1e} without noise; {noisy}")
     for note in result.notes:
         print(f"Note: {printable(note)}")

@@ -129,7 +129,7 @@ def test_gates_are_distinct_by_what_is_played_and_where():
         pulses.append(pulse(f"b{2 * index}", 50 * index, [gain * SWAP_MHZ] * 6, phase_rad=phase))
         frames = [(phase - np.pi / 2) * n, (-phase - np.pi / 2) * n]
         gates.append(swap(50 * index, frames, (f"c{2 * index}", f"c{2 * index + 1}")))
-    result = verify(schedule(device, pulses, gates=gates))
+    result = verify(schedule(device, pulses, gates=gates), effort=0)
     assert [gate.simulation for gate in result.gates] == [0, 0, 1, 2]
     assert [gate.passed for gate in result.gates] == [True, True, True, False]
     assert result.gates[1].coherent_infidelity < 1e-8
@@ -173,7 +173,7 @@ def test_less_effort_gives_cheaper_measures_that_say_what_they_are():
     played = schedule(
         cells(2, mode={"t1_us": 50}), [pulse("b0", 0, [SWAP_MHZ] * 6)], gates=[swap(0, frames)]
     )
-    gates = [verify(played, effort=effort).gates[0] for effort in (10, 0.01, 0)]
+    gates = [verify(played, effort=effort).gates[0] for effort in (10, 0.003, 0)]
     assert [g.fidelity_of for g in gates] == ["process", "superposition", "first-order process"]
     for gate in gates:
         assert 1 - gate.fidelity == pytest.approx(sum(gate.budget.values()), rel=0.01)

@@ -23,6 +23,7 @@ from .compiler.ir.circuit import Prepare as Prepare
 from .compiler.ir.circuit import Swap as Swap
 from .compiler.ir.circuit import Unitary as Unitary
 from .compiler.ir.named_gates import gate_matrix as gate_matrix
+from .compiler.sequence.sequence import Sequence as Sequence
 from .devices.loading import built_in_devices as built_in_devices
 from .devices.loading import load_device as load_device
 from .devices.loading import save_device as save_device

@@ -2,6 +2,7 @@ import pickle
 
 import pytest
 
+import fockstack
 from fockstack.common import limits, machine
 from fockstack.common.errors import InputError, TooLargeError
 from fockstack.common.models import Model, Positive, Table, check_version
@@ -69,3 +70,9 @@ def test_bad_input_exits_with_2_and_no_traceback(cli, tmp_path):
     assert (outcome.code, outcome.out) == (2, "")
     assert outcome.err.startswith("error: cannot read")
     assert "absent.col" in outcome.err
+
+
+def test_a_warning_points_at_the_users_own_line():
+    with pytest.warns(fockstack.FockstackWarning, match="becomes 32") as caught:
+        fockstack.Sequence("yale-snap").wait(20)
+    assert caught[0].filename == __file__

@@ -13,8 +13,9 @@ from fockstack.calibration.measurement import Estimate
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes, read_text, write_atomically
 from fockstack.common.options import checks_options
-from fockstack.devices.loading import device_toml, load_device
-from fockstack.devices.model import Device, Provenance
+from fockstack.devices.loading import device_from_data, device_toml, load_device
+from fockstack.devices.model import LEAST_ECHO_SHARE, Device, Provenance
+from fockstack.devices.spelling import as_spelt
 from fockstack.devices.values import list_values, replace_values, written_data
 
 _LARGEST_PROBABILITY = 0.499
@@ -44,10 +45,16 @@ def with_measured(device: Device, estimates: Mapping[str, Estimate], source: str
             kind="measured", source=source, date=today, uncertainty=uncertainty
         )
     merged = {value.path: value.value for value in list_values(device)} | values
-    for path in [path for path in merged if path.endswith(".t2_us")]:
-        if merged[path] > (limit := 2 * merged[path.removesuffix("t2_us") + "t1_us"]):
-            values[path] = limit
-            marks.setdefault(path, Provenance(kind="derived", source="the limit 2·T1", date=today))
+    for path in [path for path in merged if path.endswith((".t2_us", ".t2_echo_us", ".t2_gf_us"))]:
+        element, _, key = path.rpartition(".")
+        t1_us = merged[f"{element}.t1_us"]
+        if key == "t2_gf_us":
+            t1_us = merged.get(f"{element}.t1_f_us", t1_us / 2)
+        ramsey_us = merged.get(f"{element}.t2_us", 0) * (key == "t2_echo_us")
+        if merged[path] > 2 * t1_us or merged[path] < LEAST_ECHO_SHARE * ramsey_us:
+            values[path] = min(max(merged[path], ramsey_us), 2 * t1_us)
+            limit = "the limit 2·T1" if values[path] == 2 * t1_us else "the Ramsey time"
+            marks.setdefault(path, Provenance(kind="derived", source=limit, date=today))
     return replace_values(device, values, marks)
 
 
@@ -71,7 +78,7 @@ def save_update(source: PathLike | Device, device: Device, path: PathLike) -> Fi
     document = tomlkit.parse(before)
     _edit(document, written_data(device), depth=0)
     after, target, backup = tomlkit.dumps(document), Path(path), None
-    if Device.from_data(tomlkit.parse(after).unwrap(), str(path)) != device:
+    if device_from_data(tomlkit.parse(after).unwrap(), str(path))[0] != device:
         raise InputError(f"the layout of {source} cannot take the new values; nothing was written")
     if target.exists():
         stem = f"{target.name}.{datetime.date.today().isoformat()}"
@@ -84,7 +91,8 @@ def save_update(source: PathLike | Device, device: Device, path: PathLike) -> Fi
 
 
 def _edit(table: Any, wanted: Mapping[str, Any], depth: int) -> None:
-    """Change only the entries that differ."""
+    """Change only the entries that differ, and leave each in the unit that the file gives it in."""
+    wanted = as_spelt(table.unwrap(), wanted)
     for key in [key for key in table if key not in wanted]:
         del table[key]
     for key, value in wanted.items():

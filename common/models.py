@@ -1,7 +1,7 @@
 """Frozen, strict models of files, with errors that name the field, the value and the limit."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, NoReturn, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, ValidationError
@@ -10,6 +10,7 @@ from fockstack.common.errors import InputError
 
 T = TypeVar("T")
 _MOST_ERRORS_SHOWN = 5
+_MOST_KINDS_SHOWN = 20
 
 
 class FrozenDict(dict[str, T]):
@@ -63,7 +64,7 @@ class Model(BaseModel):
         try:
             return cls.model_validate(data)
         except ValidationError as error:
-            lines = [_describe(item, cls) for item in error.errors()[:_MOST_ERRORS_SHOWN]]
+            lines = [_describe(item, cls) for item in _worth_showing(error.errors())]
             if error.error_count() > len(lines):
                 lines.append(f"and {error.error_count() - len(lines)} more errors")
             raise InputError("\n".join(f"{line} ({source})" for line in lines)) from None
@@ -98,6 +99,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A hint such as "; did you mean t1_us?", or nothing."""
     close = difflib.get_close_matches(word.lower(), list(known), n=1)
     return f"; did you mean {close[0]}?" if close else ""
+
+
+def _worth_showing(errors: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """The first few, and the first of each kind, so that a repeated mistake hides no other."""
+    first: dict[object, int] = {}
+    for index, item in enumerate(errors):
+        key = [part for part in item["loc"][-1:] if isinstance(part, str)]
+        first.setdefault((item["type"], *key), index)
+    shown = {*range(_MOST_ERRORS_SHOWN), *[*first.values()][:_MOST_KINDS_SHOWN]}
+    return [item for index, item in enumerate(errors) if index in shown]
 
 
 def _is_union_tag(part: object) -> bool:

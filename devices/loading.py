@@ -15,10 +15,16 @@ from fockstack.common.options import checks_options
 from fockstack.devices.grid import grid, shape_for
 from fockstack.devices.model import DEVICE_VERSION, Device
 from fockstack.devices.plausibility import likely_slips
+from fockstack.devices.spelling import Respelling, respell
 from fockstack.devices.values import check_provenance, written_data
 
 _LIBRARY = Path(__file__).parent / "library"
 _MOST_WARNINGS = 8
+_MOST_NOTES = 12
+_FULL_SCALE = (
+    "full_scale_mhz is the drive ε at the line's full output: 1/(4t) if a square pulse at full "
+    "output takes a time t for a π turn or a swap"
+)
 
 
 def built_in_devices() -> list[str]:
@@ -34,6 +40,7 @@ def built_in_devices() -> list[str]:
 def load_device(source: PathLike | Device = "grid", qudits: int | None = None) -> Device:
     """A built-in device by name, or a device file.
 
+    A file may give values in other units, such as `t1_ms`, and `tphi_us` in place of `t2_us`.
     A value that is more likely a slip of unit or sign than meant gives a warning.
 
     Args:
@@ -102,12 +109,26 @@ def read_toml(path: PathLike, kind: str) -> dict[str, Any]:
         raise InputError(f"not a TOML {kind} file: {error} ({path})") from None
 
 
+def device_from_data(data: dict[str, Any], source: str) -> tuple[Device, list[Respelling]]:
+    """The device in a file's data, and the lines that were in other units or under other names."""
+    check_version(data, DEVICE_VERSION, source)
+    respelt = respell(data, source)
+    try:
+        device = Device.from_data(data, source)
+    except InputError as error:
+        lines = [str(error), *(f"note: {line}" for line in respelt[:_MOST_NOTES])]
+        if "full_scale_mhz is missing" in lines[0]:
+            lines.insert(1, f"note: {_FULL_SCALE}")
+        raise InputError("\n".join(lines)) from None
+    check_provenance(device, source)
+    return device, respelt
+
+
 def _read(path: PathLike) -> Device:
-    data = read_toml(path, "device")
-    check_version(data, DEVICE_VERSION, str(path))
-    device = Device.from_data(data, str(path))
-    check_provenance(device, str(path))
+    device, respelt = device_from_data(read_toml(path, "device"), str(path))
     slips = list(likely_slips(device))
+    for line in [line for line in respelt if line.typed.startswith("chi_prime")][:1]:
+        slips.append(f"{line}, the term chi2/2·n(n−1)·q; double it if yours has no 1/2")
     if len(slips) > _MOST_WARNINGS:
         slips[_MOST_WARNINGS:] = [f"{len(slips) - _MOST_WARNINGS} more values look like slips"]
     for slip in slips:

@@ -37,6 +37,8 @@ def device_view(device: Device) -> View:
     facts = {
         "Description": device.description,
         "Elements": ", ".join(map(counted, sizes, ("mode", "ancilla", "coupler"))),
+        "Sidebands": device.sidebands
+        and f"{span([line.full_scale_mhz for line in device.sidebands.values()])} MHz",
         "Dispersive shift": device.dispersive
         and f"{span([link.chi_khz for link in device.dispersive])} kHz",
         "Values": ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()),

@@ -38,10 +38,10 @@ def _list(as_json: bool) -> None:
     rows = []
     for name in built_in_devices():
         device = load_device(name)
-        sizes = len(device.modes), len(device.ancillas), len(device.couplers)
-        any_size = (None if as_json else "any",) * 3
+        sizes = len(device.modes), len(device.ancillas), len(device.couplers), len(device.sidebands)
+        any_size = (None if as_json else "any",) * 3 + (0,)
         rows.append((name, *(any_size if name == "grid" else sizes), device.description))
-    header = ("name", "modes", "ancillas", "couplers", "description")
+    header = ("name", "modes", "ancillas", "couplers", "sidebands", "description")
     if as_json:
         print_json({"devices": [dict(zip(header, row, strict=True)) for row in rows]})
     else:

@@ -17,6 +17,7 @@ from fockstack.verification.gates import check_gates
 from fockstack.verification.readout import ReadoutWalk
 from fockstack.verification.report import DriftCheck, GateCheck, Verification, WholeCheck
 from fockstack.verification.ringdown import check_ringdown
+from fockstack.verification.steps import check_steps
 from fockstack.verification.whole import check_whole, ideal_state
 from fockstack.verification.windows import GateWindows, Window, describe, support_of
 
@@ -35,7 +36,8 @@ def verify(
     """Simulate each distinct gate, the readout's pulses and, where it fits, the whole schedule.
 
     Noise and drift are reported, but only coherent errors on the device as it is given decide
-    whether the schedule passes. An ancilla has four levels wherever its f level is populated.
+    whether the schedule passes. An ancilla has four levels wherever its f level is populated. The
+    steps of a `Sequence` are judged on the states that they meet.
 
     Args:
         schedule: A schedule, a compilation, or the path of a schedule file.
@@ -65,6 +67,8 @@ def verify(
         raise InputError(f"effort is {effort:g}, but must be a number of seconds, 0 or more")
     if device is not None:
         schedule = retarget(schedule, load_device(device, len(schedule.device.modes)))
+    if schedule.steps:
+        return _sequence(schedule, tolerance)
     gate_windows = GateWindows(schedule)
     gates = tuple(check_gates(schedule, gate_windows.windows, tolerance, effort, {}))
     readout = ReadoutWalk(schedule, tolerance)
@@ -82,6 +86,19 @@ def verify(
     early, remarks = check_ringdown(schedule)
     found = (*problems, *readout.problems, *early), (*notes, *remarks)
     return Verification(gates, tuple(readout.checks), whole, budget, *found, drift)
+
+
+def _sequence(schedule: Schedule, tolerance: float) -> Verification:
+    steps, readout = check_steps(schedule, tolerance), ReadoutWalk(schedule, tolerance)
+    problems = [_over_limit(f"{s.label} at {s.start_ns:.12g} ns", s) for s in steps if not s.passed]
+    notes = ["each step is judged on the one state that it meets, and not under drift"]
+    if unjudged := [s.label for s in schedule.steps if not s.operations and s.label != "wait"]:
+        notes.append(f"followed, but not judged: {', '.join(dict.fromkeys(unjudged))}")
+    notes += _declared(steps, tolerance)
+    budget = {source: sum(step.budget[source] for step in steps) for source in SOURCES}
+    early, remarks = check_ringdown(schedule)
+    found = (*problems, *readout.problems, *early), (*notes, *remarks)
+    return Verification(steps, tuple(readout.checks), None, budget | {"cross_kerr": 0.0}, *found)
 
 
 def _whole(
@@ -118,13 +135,17 @@ def _leaked_amplitude(window: Window) -> float:
     return math.sqrt(max(leaked, 0)) if window.followed else 0.0
 
 
-def _notes(gates: Sequence[GateCheck], cross_kerr: float, tolerance: float) -> Iterator[str]:
+def _declared(gates: Sequence[GateCheck], tolerance: float) -> Iterator[str]:
     if allowed := [g for g in gates if g.passed and g.coherent_infidelity > tolerance]:
         worst = max(gate.coherent_infidelity for gate in allowed)
         yield (
             f"{len(allowed)} gates pass only because their records declare a coherent error; "
             f"the largest is {worst:.2g}"
         )
+
+
+def _notes(gates: Sequence[GateCheck], cross_kerr: float, tolerance: float) -> Iterator[str]:
+    yield from _declared(gates, tolerance)
     if rough := sum(gate.fidelity_of == "first-order process" for gate in gates):
         yield (
             f"{rough} gates are too large for the master equation at this effort, so their "

@@ -115,7 +115,7 @@ def _print_gates(result: "Verification") -> None:
             for source, total in result.budget.items()
         ),
     )
-    cutoff = max(max(gate.cutoffs) for gate in result.gates)
+    cutoff = max(max(gate.cutoffs, default=0) for gate in result.gates)
     top = max(gate.population_at_cutoff for gate in result.gates)
     print(f"\nFock cutoffs: up to {cutoff} levels, with at most {top:.0e} in the top one")
     if (f_peak := max(gate.f_population for gate in result.gates)) > 0:

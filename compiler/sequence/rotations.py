@@ -14,6 +14,7 @@ from fockstack.compiler.ir.conditional_gates import rotation as rotation_matrix
 from fockstack.compiler.sequence.timeline import Timeline, operation
 from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.pulses import rotation
+from fockstack.pulses.evolution import diagonalise, propagators
 from fockstack.pulses.fragment import Fragment, Pulse
 from fockstack.pulses.linear import HEADROOM
 from fockstack.pulses.schedule import Waveform
@@ -23,6 +24,8 @@ _SELECTIVE_PERIODS = 4
 _UPPER_PERIODS = 10
 _MOST_HANN_STEPS = 40
 _MOST_LINES = 20_000
+_LEVELS = 4
+"""A short pulse fills f on its way, so its error depends on the level above."""
 
 
 def broadband_samples(line: Timeline, ancilla: str, angle: float) -> tuple[Array, float]:
@@ -140,14 +143,14 @@ def _line_of(
 def weighted_lines(
     line: Timeline, ancilla: str, filled: Mapping[str, Array]
 ) -> tuple[Array, Array]:
-    """The weight of each Fock state of the modes, and the ancilla's three energies beside it."""
+    """The weight of each Fock state of the modes, and the ancilla's energies beside it."""
     levels = {mode: len(weights) for mode, weights in filled.items()}
     if (count := math.prod(levels.values())) > _MOST_LINES:
         raise CompileError(
             f"{', '.join(levels)} together give {ancilla} {count} lines, but a rotation is shaped "
             f"for at most {_MOST_LINES}; give duration_ns for a plain pulse"
         )
-    ladders = energies(line.device, {**levels, ancilla: 3}).reshape(-1, 3)
+    ladders = energies(line.device, {**levels, ancilla: _LEVELS}).reshape(-1, _LEVELS)
     weights = joint_populations(filled).ravel()
     return weights / weights.sum(), ladders - ladders[:, :1]
 
@@ -155,7 +158,8 @@ def weighted_lines(
 def seen_from_the_middle(samples: Array, step_ns: float, ladders: Array) -> Array:
     """The instant operator on g and e that the samples amount to, on each line."""
     back = np.exp(0.5j * len(samples) * step_ns * ladders[:, :2])
-    found = rotation.evolve(samples, step_ns, ladders)[:, :2, :2]
+    steps = diagonalise(samples[:, None], ladders, (_LEVELS,))
+    found = propagators(*steps, step_ns)[-1][:, :2, :2]
     return np.asarray(back[:, :, None] * found * back[:, None, :])
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
-from fockstack.compiler.ir.circuit import Prepare, Swap
+from fockstack.compiler.ir.circuit import Swap
 from fockstack.devices.hamiltonian import KHZ
 
 
@@ -32,13 +32,17 @@ class Occupancy:
         current: dict[str, Stay] = {}
         for index, block in enumerate(circuit.blocks):
             gate, now, arriving = block.gate, block.middle_ns, {}
-            if isinstance(gate, Prepare):
-                arriving[gate.wires[0]] = Stay(index, len(gate.state), now)
-            elif isinstance(gate, Swap):
+            if isinstance(gate, Swap):
                 for source, to in (gate.wires, gate.wires[::-1]):
                     if (stay := current.pop(source, None)) is not None:
                         stay.stop_ns = now
                         arriving[to] = Stay(stay.qudit, stay.levels, now)
+            for mode in () if isinstance(gate, Swap) else gate.wires:
+                levels, stay = len(block.realisation.frames[mode]), current.get(mode)
+                if stay is None:
+                    arriving[mode] = Stay(2 * index + len(arriving), levels, now)
+                elif stay.levels != levels:
+                    stay.stop_ns, arriving[mode] = now, Stay(stay.qudit, levels, now)
             current |= arriving
             for mode, stay in arriving.items():
                 self.stays[mode].append(stay)

@@ -77,7 +77,7 @@ class ConditionalPlayback:
         for index, axis in enumerate(track(sequence.axes, f"shaping {self._kind.upper()} pulses")):
             self._rotate(sequence.turns[index])
             self._displace_conditionally(self._modes[axis], sequence.betas[index])
-        if sequence.axes:
+        if sequence.axes or abs(sequence.turns[-1]) > 1e-2:
             self._rotate(sequence.turns[-1])
             self._drift(self._pulse_ns / 2, excited=0)
         for mode, alpha in zip(self._modes, sequence.alphas, strict=True):

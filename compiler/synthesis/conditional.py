@@ -48,6 +48,7 @@ def synthesize_ecds(
     target: Array,
     levels: Sequence[int] | None = None,
     *,
+    inputs: Array | None = None,
     tolerance: float = FINEST_TOLERANCE,
     free_frame: bool = False,
     kerr: float = 0.0,
@@ -58,10 +59,13 @@ def synthesize_ecds(
     `levels` has the size of each mode, the most significant first. With `free_frame` each level
     of each mode may end with any phase. A single mode may gather −`kerr`·n(n−1)/2 in the time of
     each gate. If the tolerance is out of reach, the best sequence is returned.
+
+    `inputs` are orthonormal columns that take the place of the lowest levels. A state with twice
+    the rows has the ancilla as its first factor, and is made up to a phase on |e⟩.
     """
     columns = np.round(np.asarray(target, dtype=complex).reshape(len(target), -1), 12)
     sizes = tuple(levels or (len(target),))
-    return EcdSequence(*_for_target(columns, sizes, tolerance, free_frame, kerr, seed))
+    return EcdSequence(*_for_target(columns, inputs, sizes, tolerance, free_frame, kerr, seed))
 
 
 def synthesize_ecd_phases(
@@ -84,6 +88,7 @@ def synthesize_ecd_phases(
 @cached
 def _for_target(
     target: Array,
+    inputs: Array | None,
     sizes: tuple[int, ...],
     tolerance: float,
     free_frame: bool,
@@ -92,7 +97,7 @@ def _for_target(
 ) -> EcdSequence:
     # A unitary may end rotated in phase space, which is a change of frame; a state may not.
     turned = not free_frame and target.shape[1] > 1
-    goal = _goal(target, sizes, free_frame, turned)._replace(kerr=kerr)
+    goal = _goal(target, sizes, free_frame, turned, inputs)._replace(kerr=kerr)
     levels = cutoff(max(sizes)) - 4 * (len(sizes) > 1)
     found = _search(goal, levels, tolerance, typical_depth(*target.shape), seed)
     depth, rotations = len(found.axes), rotations_of(found.turns)
@@ -100,9 +105,8 @@ def _for_target(
         rotations[depth] = later @ rotations[depth]
     slopes = found.phases[1:] if turned else np.zeros(len(sizes))
     turns, betas = _echoed(rotations[: depth + 1], found.betas[:depth])
-    return EcdSequence(
-        found.axes, turns, betas, found.betas[depth:], slopes, _infidelity(found.error)
-    )
+    alphas = found.betas[depth:] if goal.displaced else np.zeros(len(sizes), complex)
+    return EcdSequence(found.axes, turns, betas, alphas, slopes, _infidelity(found.error))
 
 
 @cached
@@ -155,16 +159,27 @@ def _search(goal: Goal, levels: int, tolerance: float, guess: int, seed: int) ->
     return shortest(goal, levels, tolerance, guess, seed)
 
 
-def _goal(target: Array, sizes: tuple[int, ...], free_frame: bool, turned: bool) -> Goal:
+def _goal(
+    target: Array,
+    sizes: tuple[int, ...],
+    free_frame: bool,
+    turned: bool,
+    inputs: Array | None = None,
+) -> Goal:
     shape = (2, *sizes, target.shape[1])
-    columns, wanted = np.zeros((2, 2, *target.shape), complex)
-    columns[0], wanted[0] = np.eye(*target.shape), target
+    rows, width = math.prod(sizes), target.shape[1]
+    columns, wanted = np.zeros((2, 2 * rows, width), complex)
+    columns[:rows], wanted[: len(target)] = (
+        np.eye(rows, width) if inputs is None else inputs,
+        target,
+    )
     numbers = np.indices(shape)[1:-1]
     free: Iterable[Array] = [np.ones(shape), *(numbers if turned else ())]
     if free_frame:
         free = (n == level for n, size in zip(numbers, sizes, strict=True) for level in range(size))
     phases = np.array(list(free), float)
-    return Goal(columns.reshape(shape), wanted.reshape(shape), phases, np.ones(shape), True)
+    displaced = len(target) == rows  # A last displacement would meet the ancilla's shift in |e⟩.
+    return Goal(columns.reshape(shape), wanted.reshape(shape), phases, np.ones(shape), displaced)
 
 
 def _flag(size: int, level: int) -> Goal:

@@ -3,6 +3,7 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import null_space
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.cache import cached
@@ -56,10 +57,13 @@ class SnapAnsatz(NamedTuple):
         alphas = np.flatnonzero(self.is_alpha)
         return np.split(x, np.column_stack([alphas, alphas + 1]).ravel())
 
-    def residuals(self, target: Array) -> Residuals:
+    def residuals(self, target: Array, inputs: Array | None = None) -> Residuals:
         """The distance from `target`, scaled so that its square is near the infidelity."""
         wanted = np.eye(self.levels, len(target)) @ np.hstack([target.real, target.imag])
-        fixed = self.snaps, self.addressed, *rotation_planes(self.levels), wanted
+        start = np.eye(self.levels, dtype=complex)
+        if inputs is not None:
+            start[: len(inputs), : len(inputs)] = np.hstack([inputs, null_space(inputs.conj().T)])
+        fixed = self.snaps, self.addressed, *rotation_planes(self.levels), start, wanted
 
         def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
             values, jacobian = snap_residuals(x, *fixed, with_jacobian)
@@ -71,6 +75,7 @@ class SnapAnsatz(NamedTuple):
 def synthesize_snaps(
     target: Array,
     *,
+    inputs: Array | None = None,
     tolerance: float = 1e-4,
     free_frame: bool = False,
     snaps: int | None = None,
@@ -78,24 +83,31 @@ def synthesize_snaps(
 ) -> SnapSequence:
     """The shortest sequence found that takes the lowest Fock levels to the columns of `target`.
 
+    Other `inputs`, as orthonormal columns, may take the place of those levels.
     One column is a state made from vacuum. With `free_frame` each level may end with any phase.
     `snaps` fixes their number. If the tolerance is out of reach, the best sequence is returned.
     """
     columns = np.asarray(target, dtype=complex).reshape(len(target), -1)
-    return SnapSequence(*_search(np.round(columns, 12), tolerance, free_frame, snaps, seed))
+    return SnapSequence(*_search(np.round(columns, 12), inputs, tolerance, free_frame, snaps, seed))
 
 
 @cached
 def _search(
-    target: Array, tolerance: float, free_frame: bool, snaps: int | None, seed: int
+    target: Array,
+    inputs: Array | None,
+    tolerance: float,
+    free_frame: bool,
+    snaps: int | None,
+    seed: int,
 ) -> tuple[Array, Array, Array, float]:
     def attempt(count: int) -> tuple[float, SnapSequence]:
         ansatz = SnapAnsatz.of(len(target), count, free_frame)
-        found = best_of_starts(ansatz, ansatz.residuals(target), target, tolerance, seed)
+        residuals = ansatz.residuals(target, inputs)
+        found = best_of_starts(ansatz, residuals, target, tolerance, seed, inputs)
         return found.infidelity, found
 
     size, width = target.shape
-    guess = 2 if width == 1 else size if size < 4 else size + 1 + size // 9
+    guess = 2 if width == 1 else width if size < 4 else width + 1 + size // 9
     with single_threaded_blas():
         if snaps is not None:
             return attempt(snaps)[1]
@@ -103,7 +115,12 @@ def _search(
 
 
 def best_of_starts(
-    ansatz: SnapAnsatz, residuals: Residuals, target: Array, tolerance: float, seed: int
+    ansatz: SnapAnsatz,
+    residuals: Residuals,
+    target: Array,
+    tolerance: float,
+    seed: int,
+    inputs: Array | None = None,
 ) -> SnapSequence:
     """The best of some random starts, ending with the first that meets the tolerance."""
     (size, width), count, is_alpha = target.shape, ansatz.snaps, ansatz.is_alpha
@@ -123,9 +140,9 @@ def best_of_starts(
             x, error = minimise(residuals, x, goal=tolerance / 1e4, stall=0.05)
         elif width == 1 and error < 0.05:  # Short of the tolerance, but cheap to refine.
             x, error = minimise(residuals, x, goal=0, stall=1e-3)
-        found.append(
-            _sequence(ansatz.split(x), target, ansatz.levels + _RECHECK_LEVELS, free_frame)
-        )
+        first = np.eye(ansatz.levels + _RECHECK_LEVELS, width if inputs is None else size)
+        first = first if inputs is None else first @ inputs
+        found.append(_sequence(ansatz.split(x), target, first, free_frame))
         least = min(sequence.infidelity for sequence in found)
         hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)
         # A state has few local optima, so one that keeps coming back is the best there is.
@@ -135,9 +152,9 @@ def best_of_starts(
     return min(found, key=lambda sequence: sequence.infidelity)
 
 
-def _sequence(parts: list[Array], target: Array, levels: int, free_frame: bool) -> SnapSequence:
-    """Turn the chain's parameters into gates, and play them at the larger cutoff."""
-    size, width = target.shape
+def _sequence(parts: list[Array], target: Array, inputs: Array, free_frame: bool) -> SnapSequence:
+    """Turn the chain's parameters into gates, and play them at the larger cutoff of `inputs`."""
+    size, levels = len(target), len(inputs)
     alphas = np.concatenate(parts[1::2]).astype(complex)
     phases = np.zeros((len(alphas) - 1, levels))
     for row, part in zip(phases, parts[2:-1:2], strict=True):
@@ -150,7 +167,7 @@ def _sequence(parts: list[Array], target: Array, levels: int, free_frame: bool) 
         alphas[-1] *= np.exp(1j * after)
         phases[0] += before * np.arange(levels)
         phases[-1] += after * np.arange(levels)
-    state = displacement(alphas[0], levels)[:, :width]
+    state = displacement(alphas[0], levels) @ inputs
     for index, alpha in enumerate(alphas[1:]):
         state = displacement(alpha, levels) @ (np.exp(1j * phases[index])[:, None] * state)
     overlaps = np.sum(target.conj() * state[:size], axis=1)

@@ -30,6 +30,7 @@ def snap_residuals(
     addressed: int,
     rates: Array,
     basis: Array,
+    start: Array,
     target: Array,
     with_jacobian: bool,
 ) -> tuple[Array, Array]:
@@ -38,6 +39,7 @@ def snap_residuals(
     `x` holds, for each stage, a turn of phase space, the phases of the lowest levels, and a real α.
     The first stage has no phases and the inner ones `addressed`. The last has no α, and whatever is
     left of `x` as its phases; a single one is a global phase. `target` is levels × (real | imag).
+    U begins with the unitary `start`, whose first columns are the inputs.
     """
     levels, width = len(basis), target.shape[1] // 2
     half = levels if with_jacobian else width
@@ -45,8 +47,9 @@ def snap_residuals(
     moved, pulled = np.zeros((levels, 4 * width)), np.zeros((4 * width, 2 * half))
     jacobian = np.empty((len(x) * with_jacobian, 2, width, levels), np.float32)
     scale, first = 1 / np.sqrt(width), 0
-    for n in range(half):
-        total[n, n] = 1.0
+    for n in range(levels):
+        for k in range(half):
+            total[n, k], total[n, half + k] = start[n, k].real, start[n, k].imag
     for stage in range(snaps + 2):
         last = stage == snaps + 1
         count = len(x) - first - 1 if last else addressed * (stage > 0)

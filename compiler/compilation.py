@@ -4,12 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
 from pydantic import JsonValue
 
 from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, warn
-from fockstack.compiler.decompositions.noise import error_rate
 from fockstack.compiler.estimate import estimate
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Swap
@@ -20,6 +18,7 @@ from fockstack.pulses.schedule import Schedule
 Stages = dict[str, Circuit | NativeCircuit]
 _ALWAYS_COUNTED = ("snap", "displacement", "beamsplitter", "ecd", "cnod", "cross_kerr")
 _MOSTLY_NOISE = 0.05
+_POOR_READOUT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +105,10 @@ def warn_of_noise(compilation: Compilation) -> None:
             f"this schedule is expected to give noise: its estimated fidelity on {device.name} is "
             f"{compilation.estimated_fidelity:.2g}"
         )
-    for ancilla, duration_ns in circuit.readout.pulses_ns.items() if circuit.readout else ():
-        if duration_ns * error_rate(device, ancilla, np.array([0.5, 0.5])) > 0.1:
-            warn(
-                f"the readout is expected to be poor: a selective π pulse on {ancilla} takes "
-                f"{duration_ns / 1e3:.0f} µs, which is not short beside its coherence"
-            )
-            break
+    worst = max(compilation.schedule.decoding, key=lambda entry: entry.wrong, default=None)
+    if worst and worst.wrong > _POOR_READOUT:
+        name = compilation.schedule.variables[worst.variable].name
+        warn(
+            f"the readout is expected to be poor: it names {name} wrongly in {worst.wrong:.0%} of "
+            "the valid shots"
+        )

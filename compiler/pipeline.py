@@ -21,6 +21,7 @@ from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.passes.native import NativePass, apply_native_pass
 from fockstack.compiler.passes.routing import route
 from fockstack.compiler.passes.scheduling import add_damping, schedule
+from fockstack.pulses.readout import schemes_for
 
 
 @dataclass
@@ -36,7 +37,11 @@ class Pipeline:
     native_passes: Sequence[NativePass] = ()
     tolerance: float = 1e-4
     seed: int = 0
+    readout: str = "auto"
     _warned: bool = False
+
+    def __post_init__(self) -> None:
+        schemes_for(self.readout)
 
     @cached_property
     def survey(self) -> Survey:
@@ -65,7 +70,7 @@ class Pipeline:
             for number, edit in enumerate(self.native_passes, 1):
                 native = stages[f"native-{number}"] = apply_native_pass(native, edit, number)
             native = stages["delay"] = add_damping(native, loss)
-            stages["readout"] = add_readout(native)
+            stages["readout"] = add_readout(native, self.readout)
         compilation = conclude(stages, info, ideal_mean)
         if not self._warned:
             warn_of_noise(compilation)

@@ -16,16 +16,26 @@ def acquisitions(schedule: Schedule) -> list[Acquire]:
 
 
 def levels_from_bits(schedule: Schedule, bits: Array) -> Array:
-    """Shots × acquisitions to shots × variables. The first change of result names the level."""
+    """Shots × acquisitions to shots × variables, by the schedule's `decoding`.
+
+    For a variable that has no entry there, the first change of result names the level.
+    """
     levels = np.full((len(bits), len(schedule.variables)), LEAKED)
     previous = np.zeros_like(levels)
+    results = {}
     for item, result in zip(acquisitions(schedule), np.asarray(bits).T, strict=True):
+        results[item.name] = result
         if item.variable is None:
             continue
         if item.level is not None:
             changed = result != previous[:, item.variable]
             levels[changed & (levels[:, item.variable] == LEAKED), item.variable] = item.level
         previous[:, item.variable] = result
+    for entry in schedule.decoding if results else ():
+        row = np.zeros(len(levels), int)
+        for name in entry.results:
+            row = 2 * row + (results[name] > 0)
+        levels[:, entry.variable] = np.array(entry.levels)[row]
     return levels
 
 

@@ -1,10 +1,13 @@
-"""Exact evolution under held samples, for every pulse search that is not a compiled kernel."""
+"""Exact evolution under held samples, by diagonalising each step."""
 
 from functools import reduce
 
 import numpy as np
 
 from fockstack.common.arrays import Array
+
+EXACT_LEVELS = 4
+"""The ancilla levels that pulses are made right for: one more than they should ever reach."""
 
 
 def raising_operators(shape: tuple[int, ...]) -> list[Array]:
@@ -33,6 +36,16 @@ def propagators(values: Array, vectors: Array, step_ns: float = 1) -> Array:
     for index, step in enumerate(steps):
         np.matmul(step, totals[index], out=totals[index + 1])
     return totals
+
+
+def states_along(values: Array, vectors: Array, start: Array) -> Array:
+    """The columns of `start` at each edge of the steps, for eigenvalues in radians per step."""
+    states = np.empty((len(values) + 1, *values.shape[1:], start.shape[-1]), dtype=complex)
+    states[0] = start
+    turned = vectors * np.exp(-1j * values)[..., None, :]
+    for index, inverse in enumerate(adjoint(vectors)):
+        np.matmul(turned[index], inverse @ states[index], out=states[index + 1])
+    return states
 
 
 def adjoint(matrices: Array) -> Array:

@@ -1,6 +1,6 @@
 """Pieces of a schedule, timed from their own start."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from fockstack.common.arrays import wrapped
@@ -44,6 +44,11 @@ class Fragment:
     @classmethod
     def of(cls, pulse: Pulse) -> "Fragment":
         return cls((pulse,), pulse.start_ns + pulse.waveform.duration_ns)
+
+    def renamed(self, names: Mapping[str, str]) -> "Fragment":
+        """The same pulses on other channels."""
+        pulses = tuple(replace(pulse, channel=names[pulse.channel]) for pulse in self.pulses)
+        return Fragment(pulses, self.duration_ns)
 
     def rotated(self, device: Device, angles: dict[str, float]) -> "Fragment":
         """R·U·R† for R = exp(i·Σ angle·n): a change of the drives' phases, which costs nothing."""

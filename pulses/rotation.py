@@ -1,8 +1,9 @@
-"""Rotations of a three-level ancilla that do not tell photon numbers apart.
+"""Smooth rotations of an ancilla that do not tell photon numbers apart.
 
 A pulse is optimised to act as an instant rotation at its middle, over the spread of the ancilla's
 line. What the line's shift does before and after that instant is then a plain wait, which the echo
-of a conditional displacement takes out.
+of a conditional displacement takes out. It has to be right with four levels and with three, and
+when the anharmonicity moves, so it cannot rely on what happens in f.
 """
 
 import math
@@ -14,16 +15,26 @@ from numpy.polynomial.hermite_e import hermegauss
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.least_squares import minimise
-from fockstack.pulses.evolution import adjoint, diagonalise, propagators
+from fockstack.pulses.evolution import (
+    EXACT_LEVELS,
+    adjoint,
+    diagonalise,
+    propagators,
+    raising_operators,
+)
 
-_RAISING = np.diag(np.sqrt([1.0, 2.0]), -1)
+(_RAISING,) = raising_operators((EXACT_LEVELS,))
 _QUADRATURES = np.array([_RAISING + _RAISING.T, 1j * (_RAISING - _RAISING.T)])
 _SHORTEST_NS = 24
+_FEWEST_STEPS = 4
 _LENGTHS = 8
-_STARTS = 3
+_MOST_TERMS = 12
 _MOST_LINES = 15
 _GOOD_ENOUGH = 1e-7
-_COHERENT_WEIGHT = 10
+_ANHARMONICITY_MOVE = 6e-3
+"""In rad/ns: about 1 MHz."""
+_OUT_OF_REACH = 1e4
+_COHERENT_WEIGHT = 30
 """The errors of a sequence's pulses may add in amplitude, so each counts for more than noise."""
 
 
@@ -38,87 +49,96 @@ class Transmon(NamedTuple):
 
 
 def evolve(samples: Array, step_ns: float, energies: Array) -> Array:
-    """The propagator of held samples, for each set of three energies along the last axis."""
-    return np.asarray(propagators(*diagonalise(samples[:, None], energies, (3,)), step_ns)[-1])
+    """The propagator of held samples, for each set of energies along the last axis."""
+    steps = diagonalise(samples[:, None], energies, energies.shape[-1:])
+    return np.asarray(propagators(*steps, step_ns)[-1])
 
 
 @cached
 def flip_samples(transmon: Transmon, error_rate: float) -> Array:
     """R(π, 0) in rad/ns, at the length that is best beside noise of this rate in 1/ns."""
-    first = max(math.ceil(_SHORTEST_NS / transmon.step_ns), 2)
-    first = max(first, math.ceil(2 / (transmon.largest_drive * transmon.step_ns)))
-    rng, best, least = np.random.default_rng(0), np.zeros(0), math.inf
-    for steps in range(first, first * _LENGTHS, math.ceil(first / 3))[:_LENGTHS]:
+    least_ns = max(_SHORTEST_NS, 3.3 / transmon.largest_drive)
+    first = max(math.ceil(least_ns / transmon.step_ns), _FEWEST_STEPS)
+    best, least = np.zeros(0), math.inf
+    for steps in range(first, first * _LENGTHS, math.ceil(first / 4))[:_LENGTHS]:
         if (noise := error_rate * steps * transmon.step_ns) > least:
             break
-        plain = _sine_pulse(transmon, steps, math.pi)
-        for start in range(_STARTS):
-            jitter = start * plain.real.mean() * rng.normal(size=2 * steps).view(complex)
-            samples, error = _optimised(transmon, math.pi, plain + jitter / 2)
-            # Another start has to be clearly better than the smooth one.
-            if (cost := noise + _COHERENT_WEIGHT * error) < least * (0.8 if start else 1):
-                best, least = samples, cost
+        samples, error = _optimised(transmon, math.pi, _bell(transmon, steps, math.pi))
+        if (cost := noise + _COHERENT_WEIGHT * error) < least:
+            best, least = samples, cost
     return best
 
 
 @cached
 def rotation_samples(transmon: Transmon, theta: float, flip: Array) -> Array:
     """R(θ, 0) in rad/ns, as long as the π pulse `flip`."""
-    starts = _sine_pulse(transmon, len(flip), theta), flip * theta / math.pi
-    samples, error = _optimised(transmon, theta, starts[0])
-    if error > 10 * _GOOD_ENOUGH and (other := _optimised(transmon, theta, starts[1]))[1] < error:
-        return other[0]
+    samples, error = _optimised(transmon, theta, flip * theta / math.pi)
+    if error > 10 * _GOOD_ENOUGH:
+        other, other_error = _optimised(transmon, theta, _bell(transmon, len(flip), theta))
+        return other if other_error < error else samples
     return samples
 
 
-def _sine_pulse(transmon: Transmon, steps: int, theta: float) -> Array:
-    shape = np.sin(np.pi * (np.arange(steps) + 0.5) / steps) + 0j
+def _terms(steps: int) -> Array:
+    """Shapes that start and end at zero with zero slope, one a row."""
+    angles = np.pi * (np.arange(steps) + 0.5) / steps
+    orders = np.arange(1, min(steps, _MOST_TERMS) + 1)
+    return np.asarray(np.sin(angles) * np.sin(np.outer(orders, angles)))
+
+
+def _bell(transmon: Transmon, steps: int, theta: float) -> Array:
+    shape = _terms(steps)[0] + 0j
     return np.asarray(shape * theta / (2 * transmon.step_ns * shape.sum()))
 
 
 def _optimised(transmon: Transmon, theta: float, start: Array) -> tuple[Array, float]:
     """The samples, and their mean process infidelity."""
     anharmonicity, shift, spread, largest, step_ns = transmon
-    steps, q = len(start), np.arange(3)
+    steps, q = len(start), np.arange(EXACT_LEVELS)
     # The further the lines dephase during the pulse, the more of them it takes to pin it down.
     nodes, shares = hermegauss(min(3 + int(3 * spread * steps * step_ns), _MOST_LINES))
-    shifts = np.outer(shift + spread * nodes, q)
-    energies = shifts + anharmonicity * (q == 2)
+    shifts = np.outer(shift + spread * np.append(nodes, [0, 0, 0]), q)
+    energies = shifts + anharmonicity * q * (q - 1) / 2
+    energies[-3:-1] += np.outer([-_ANHARMONICITY_MOVE, _ANHARMONICITY_MOVE], q * (q - 1) / 2)
+    energies[-1, -1] = _OUT_OF_REACH
     waits = np.exp(-0.5j * steps * step_ns * shifts)
     cos, sin = math.cos(theta / 2), -1j * math.sin(theta / 2)
-    target = waits[:, :, None] * np.array([[cos, sin], [sin, cos], [0, 0]]) * waits[:, None, :2]
-    weights = np.sqrt(shares / shares.sum() / 2)[:, None, None]
+    rotation = np.eye(EXACT_LEVELS, 2) @ np.array([[cos, sin], [sin, cos]])
+    target = waits[:, :, None] * rotation * waits[:, None, :2]
+    weights = np.sqrt(np.append(shares / shares.sum(), [0.1, 0.1, 0.5]) / 2)[:, None, None]
+    terms = largest * _terms(steps)
+
+    def drive(x: Array) -> tuple[Array, Array]:
+        """The samples, each cut off at the largest drive, and by how much they exceeded it."""
+        samples = x[:-1].view(complex) @ terms
+        excess = np.maximum(abs(samples) / largest, 1)
+        return samples / excess, excess - 1
 
     def residuals(x: Array, _: bool) -> tuple[Array, Array]:
-        """x has each sample's quadratures, which cannot pass full scale, and a global phase."""
-        free = x[:-1].reshape(steps, 2)
-        size = np.sqrt(1 + (free**2).sum(axis=1))[:, None]
-        total, slopes = _with_slopes((largest * free / size) @ [1, 1j], step_ns, energies)
-        chain = (
-            (np.eye(2) - free[:, None] * (free / size**2)[..., None]) * largest / size[..., None]
-        )
+        """x has each term's quadratures, and a global phase."""
+        samples, excess = drive(x)
+        total, slopes = _with_slopes(samples * (1 + excess), step_ns, energies)
         wanted = weights * target * np.exp(1j * x[-1])
-        rows = chain @ (weights * slopes[..., :2]).reshape(steps, 2, -1)
-        jacobian = np.vstack([rows.reshape(2 * steps, -1), -1j * wanted.ravel()])
-        return (weights * total[..., :2] - wanted).ravel().view(float), jacobian.view(float)
+        rows = terms @ (weights * slopes[..., :2]).reshape(steps, -1)
+        jacobian = np.vstack([rows.reshape(len(x) - 1, -1), -1j * wanted.ravel()]).view(float)
+        outward = (excess > 0) * terms * samples / largest**2
+        by_excess = np.stack([outward.real, outward.imag], axis=1).reshape(-1, steps)
+        values = np.append((weights * total[..., :2] - wanted).ravel().view(float), excess)
+        return values, np.hstack([jacobian, np.pad(by_excess, [(0, 1), (0, 0)])])
 
-    share = start / max(largest, abs(start).max() / 0.9)
-    x = np.append((share / np.sqrt(1 - abs(share) ** 2)).view(float), 0)
-    x, error = minimise(residuals, x, goal=_GOOD_ENOUGH, stall=0.2, steps=60)
-    free = x[:-1].view(complex)
-    return largest * free / np.sqrt(1 + abs(free) ** 2), error
+    x = np.append(np.linalg.lstsq(terms.T + 0j, start)[0].view(float), 0)
+    roughness = np.append(np.repeat(1e-8 * np.arange(len(terms)) ** 4, 2), 0)
+    x, error = minimise(residuals, x, goal=_GOOD_ENOUGH, stall=0.2, steps=60, penalty=roughness)
+    return drive(x)[0], error
 
 
 def _with_slopes(samples: Array, step_ns: float, energies: Array) -> tuple[Array, Array]:
     """The propagators, and their derivatives as steps × quadratures × lines of matrices."""
-    values, vectors = diagonalise(samples[:, None], energies, (3,))
-    halves = np.exp(-0.5j * step_ns * values)[..., None]
-    # `seen` is the propagator up to the middle of a step, in that step's eigenbasis.
-    seen, total = np.empty_like(vectors), np.eye(3, dtype=complex)
-    for step, (basis, half) in enumerate(zip(vectors, halves, strict=True)):
-        seen[step] = half * (adjoint(basis) @ total)
-        total = basis @ (half * seen[step])
+    values, vectors = diagonalise(samples[:, None], energies, (EXACT_LEVELS,))
+    totals = propagators(values, vectors, step_ns)
+    # The propagator up to the middle of a step, in that step's eigenbasis.
+    midway = np.exp(-0.5j * step_ns * values)[..., None] * (adjoint(vectors) @ totals[:-1])
     gaps = np.sinc(step_ns * (values[..., None] - values[..., None, :]) / math.tau)[:, None]
     inside = adjoint(vectors)[:, None] @ _QUADRATURES[:, None] @ vectors[:, None]
-    to_end = -1j * step_ns * (total @ adjoint(seen))[:, None]
-    return total, to_end @ (gaps * inside) @ seen[:, None]
+    to_end = -1j * step_ns * (totals[-1] @ adjoint(midway))[:, None]
+    return totals[-1], to_end @ (gaps * inside) @ midway[:, None]

@@ -28,6 +28,7 @@ from fockstack.common.models import (
     suggestion,
 )
 from fockstack.devices.model import DEVICE_VERSION, Device
+from fockstack.pulses.readout_record import Decoding
 from fockstack.pulses.steps import StepRecord
 
 if TYPE_CHECKING:
@@ -214,6 +215,7 @@ class Schedule(Model, Displayed):
         body_ns: When the body ends, with any damping delay.
         readout: The pulses and acquisitions that follow the body.
         variables: Which mode holds each variable at `body_ns`, and what its levels stand for.
+        decoding: How the results of the readout name each variable's level.
         gates: What the pulses are meant to do, in an order in which they can be applied.
         steps: The same for a `Sequence`, whose steps need not be gates on qudits.
         info: The compiler's figures. Nothing that is played or simulated depends on them.
@@ -227,6 +229,7 @@ class Schedule(Model, Displayed):
     body_ns: Time
     readout: tuple[_PlayOrAcquire, ...] = ()
     variables: tuple[Variable, ...] = ()
+    decoding: tuple[Decoding, ...] = Field(default=(), exclude_if=lambda entries: not entries)
     gates: tuple[GateRecord, ...] = ()
     steps: tuple[StepRecord, ...] = Field(default=(), exclude_if=lambda steps: not steps)
     info: Table[JsonValue] = Field(default_factory=dict)
@@ -328,6 +331,23 @@ class Schedule(Model, Displayed):
         for index, step in enumerate(self.steps):
             for name in {name for op in step.operations for name in op.elements} - known:
                 raise FieldError(f"steps.{index}", f"names {name!r}, which the device lacks")
+        return self
+
+    @model_validator(mode="after")
+    def _decoding_fits_the_readout(self) -> Self:
+        names = {item.name for item in self.readout if isinstance(item, Acquire)}
+        # A schedule whose readout has been taken out has nothing to decode.
+        for index, entry in enumerate(self.decoding if names else ()):
+            field = f"decoding.{index}"
+            if entry.variable >= len(self.variables):
+                problem = f"is {entry.variable}, but there are {len(self.variables)} variables"
+                raise FieldError(f"{field}.variable", problem)
+            for name in sorted(set(entry.results) - names):
+                problem = f"names {name!r}, but no acquisition of the readout has that name"
+                raise FieldError(f"{field}.results", problem)
+            if max(entry.levels) >= (size := len(self.variables[entry.variable].values)):
+                problem = f"holds {max(entry.levels)}, but the variable has {size} levels"
+                raise FieldError(f"{field}.levels", problem)
         return self
 
     def stop_ns(self, item: Play | Acquire) -> float:

@@ -20,11 +20,13 @@ def show_compilation(
     routes: Sequence["RouteReport"] = (),
 ) -> None:
     """Save the schedule, and print its figures after the lines of `circuit`."""
-    schedule = compilation.schedule
+    schedule, decoding = compilation.schedule, compilation.schedule.decoding
     if output is not None:
         schedule.save(output)
     if json:
-        extra = {"circuit": circuit, "explain": [asdict(route) for route in routes]}
+        readout = [entry.summary(schedule.variables[entry.variable].name) for entry in decoding]
+        explained = [asdict(route) for route in routes]
+        extra = {"readout": readout, "circuit": circuit, "explain": explained}
         figures = {"device": schedule.device.name, "body_ns": schedule.body_ns, **schedule.info}
         print_json(figures | {key: value for key, value in extra.items() if value})
         return
@@ -43,6 +45,11 @@ def show_compilation(
         ),
         ("error budget", budget),
     ]
+    if decoding:
+        schemes = ", ".join(dict.fromkeys(str(entry.scheme) for entry in decoding))
+        wrong, invalid = max(e.wrong for e in decoding), max(e.invalid for e in decoding)
+        errors = f"at worst {wrong:.2%} of a qudit's results wrong, and {invalid:.2%} invalid"
+        rows.append(("readout", f"{schemes}; {errors}"))
     if compilation.ideal_mean is not None:
         rows.append(("mean without noise", f"{compilation.ideal_mean:.6g}"))
     if (leakage := schedule.info.get("mixer_leakage")) is not None:

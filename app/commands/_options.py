@@ -30,6 +30,7 @@ MixerGates = Annotated[
     str,
     typer.Option("--mixer-gates", help="auto, snap, ecd, cnod, displacement or optimal-control."),
 ]
+ReadoutScheme = Annotated[str, typer.Option(help="auto, parity, sideband or selective.")]
 Board = Annotated[
     str | None,  # Not a Path, which could only be a file and never a stand-in.
     typer.Option("--board", help="QICK: your board's JSON, or the stand-in tproc-v1 or tproc-v2."),

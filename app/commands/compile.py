@@ -30,6 +30,7 @@ def compile_command(
     ] = 0.0,
     entangler: options.Entangler = "auto",
     mixer_gates: options.MixerGates = "auto",
+    readout: options.ReadoutScheme = "auto",
     print_after: Annotated[
         str | None,
         typer.Option(
@@ -61,6 +62,7 @@ def compile_command(
         "loss": loss,
         "entangler": entangler,
         "mixer_gates": mixer_gates,
+        "readout": readout,
         "gauge_placement": gauge_placement,
         "for_target": for_target,
         "board": board,

@@ -31,6 +31,7 @@ def synthesize_command(
     ] = None,
     mixer_gates: options.MixerGates = "auto",
     entangler: options.Entangler = "auto",
+    readout: options.ReadoutScheme = "auto",
     tolerance: Annotated[float, typer.Option(help="Infidelity allowed of the ideal gates.")] = 1e-4,
     print_gates: Annotated[bool, typer.Option("--print", help="Print the native gates.")] = False,
     seed: options.Seed = 0,
@@ -46,6 +47,7 @@ def synthesize_command(
         modes=modes.split(",") if modes else None,
         mixer_gates=mixer_gates,
         entangler=entangler,
+        readout=readout,
         tolerance=tolerance,
         seed=seed,
     )

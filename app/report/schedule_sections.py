@@ -25,6 +25,7 @@ def schedule_sections(schedule: Schedule, colours: Mapping[str, str]) -> list[Se
         _circuit(schedule),
         _pulses(schedule),
         _budget(schedule),
+        _readout(schedule),
     ]
     return [section for section in found if section]
 
@@ -104,3 +105,22 @@ def _budget(schedule: Schedule) -> Section | None:
         f"exp(−{sum(map(sum, errors.values())):.3g}). The damping delay and readout are not in it."
     )
     return Section("Error budget", [Picture(plots.error_budget(errors), "Errors by gate", caption)])
+
+
+def _readout(schedule: Schedule) -> Section | None:
+    alike: dict[tuple[str | None, tuple[tuple[float, ...], ...]], list[str]] = {}
+    for entry in schedule.decoding:
+        if entry.confusion:
+            name = schedule.variables[entry.variable].name
+            alike.setdefault((entry.scheme, entry.confusion), []).append(name)
+    parts: list[Part] = ["The compiler's estimate of how each Fock level is read, in per cent."]
+    for (scheme, confusion), names in alike.items():
+        levels = [str(level) for level in range(len(confusion) - 1)]
+        rows = [
+            (level, *(f"{100 * share:.2f}" for share in row))
+            for level, row in zip([*levels, "leaked"], confusion, strict=True)
+        ]
+        header = "True level", *(f"Read as {level}" for level in levels), "Invalid"
+        whose = names[0] if len(names) == 1 else counted(len(names), "variable")
+        parts.append(Grid(header, rows, summary=f"Confusion matrix of {whose} ({scheme} readout)"))
+    return Section("Readout", parts) if alike else None

@@ -6,6 +6,7 @@ pulses leave behind, and their errors. Only modes are followed: between steps, a
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -37,7 +38,7 @@ class Playback:
         self._energies = energies(self.device, levels)
         self._gates: list[NativeGate] = []
         self._fragments: list[Fragment] = []
-        self._noise = 0.0
+        self._noise = self._drift = 0.0
 
     def displace(self, alphas: Mapping[str, complex]) -> None:
         """Displace modes at the same time."""
@@ -75,6 +76,7 @@ class Playback:
             factors[tuple(lines.fock.T)] = pulse.states[-1, :, 0]
             self.states.scale(modes, factors)
             self._noise += self._ancilla_noise(ancilla, lines, pulse)
+            self._drift += pulse.drift_error
         self._fragments.append(together(pulse.fragment for _, _, pulse in found.values()))
         self._rest(self._fragments[-1].duration_ns)
 
@@ -83,7 +85,8 @@ class Playback:
         fragment = in_turn(self._fragments)
         heating = sum(rates(self.device, q).heating for q in self._ancillas)
         noise = self._noise + heating * fragment.duration_ns
-        return Realisation(tuple(self._gates), fragment, self._ancillas, frames, error, noise)
+        found = Realisation(tuple(self._gates), fragment, self._ancillas, frames, error, noise)
+        return replace(found, drift_error=self._drift or None)
 
     def _snap_pulse(
         self, ancilla: str, gates: Sequence[Snap], margin_ns: float, slot_ns: float
@@ -100,9 +103,9 @@ class Playback:
             )
             phases += padded[tuple(lines.fock[:, modes.index(m)] for m in gate.modes)]
         # The ancilla cannot see modes that are not its own, so it undoes their mean effect.
-        drift = self.states.mean_given(modes, self._energies)[tuple(lines.fock.T)]
-        phases += drift * margin_ns
-        return modes, lines, snap_pulse(self.device, ancilla, lines, phases, drift, slot_ns)
+        idle = self.states.mean_given(modes, self._energies)[tuple(lines.fock.T)]
+        phases += idle * margin_ns
+        return modes, lines, snap_pulse(self.device, ancilla, lines, phases, idle, slot_ns)
 
     def _ancilla_noise(self, ancilla: str, lines: Lines, pulse: SelectivePulse) -> float:
         states = pulse.states

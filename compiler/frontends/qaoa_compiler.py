@@ -52,6 +52,7 @@ class Compiler:
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
         gauge_placement: Whether the gauge goes in the cost `tables` or the last `mixer`, or `auto`.
+        readout: `parity`, `sideband` or `selective`, or `auto` for the scheme of least error.
         passes: Your own functions from Circuit to Circuit. They run after the gauge.
         native_passes: Your own functions from a block to its native gates. A block whose gates
             change is played again from them.
@@ -84,6 +85,7 @@ class Compiler:
         entangler: str = "auto",
         mixer_gates: str = "auto",
         gauge_placement: str = "auto",
+        readout: str = "auto",
         passes: Sequence[Pass] = (),
         native_passes: Sequence[NativePass] = (),
         for_target: str | None = None,
@@ -106,7 +108,9 @@ class Compiler:
             raise InputError("a board description is given, but no target; add --for qick")
         selector = Selector(self.device, entangler, mixer_gates)
         levels = max(2, *map(len, problem.domains))
-        self._pipeline = Pipeline(selector, levels, tuple(passes), tuple(native_passes), seed=seed)
+        self._pipeline = Pipeline(
+            selector, levels, tuple(passes), tuple(native_passes), seed=seed, readout=readout
+        )
         self._displaced = mixer_gates == "displacement"
         self.angles = (own_angles if self._displaced else choose_angles)(
             problem, layers, gamma, beta

@@ -30,6 +30,7 @@ def synthesize(
     mixer_gates: str = "auto",
     entangler: str = "auto",
     tolerance: float = 1e-4,
+    readout: str = "auto",
     passes: Sequence[Pass] = (),
     native_passes: Sequence[NativePass] = (),
     seed: int = 0,
@@ -47,6 +48,7 @@ def synthesize(
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         tolerance: The infidelity allowed of the ideal native gates.
+        readout: `parity`, `sideband` or `selective`, or `auto` for the scheme of least error.
         passes: Your own functions from Circuit to Circuit. The wires are the modes.
         native_passes: Your own functions from a block to its native gates.
         seed: The seed of every random choice.
@@ -75,7 +77,9 @@ def synthesize(
     wanted = read_target(target, levels, len(chosen) or None)
     selector = Selector(load_device(device, len(wanted.sizes)), entangler, mixer_gates)
     _check_modes(chosen, selector.device)
-    pipeline = Pipeline(selector, wanted.sizes[0], passes, native_passes, tolerance, seed)
+    pipeline = Pipeline(
+        selector, wanted.sizes[0], passes, native_passes, tolerance, seed, readout=readout
+    )
     chosen = chosen or pipeline.survey.best_place(len(wanted.sizes))
     front = {"target": _circuit(wanted, chosen)}
     compilation = pipeline.compile(front, {"target": wanted.label}, placed=True)

@@ -33,8 +33,7 @@ def _native(circuit: NativeCircuit) -> list[str]:
     if circuit.delay_ns:
         lines.append(f"delay {circuit.delay_ns:.0f} ns")
     for item in circuit.readout.acquisitions if circuit.readout else ():
-        after = "" if item.level is None else f" after a π pulse on level {item.level}"
-        lines.append(f"acquire {item.acquire} at {item.start_ns:.0f} ns{after}")
+        lines.append(f"acquire {item.acquire} at {item.start_ns:.0f} ns as {item.name}")
     return lines
 
 

@@ -16,11 +16,10 @@ from fockstack.pulses.readout import fock_readout
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable
 
 
-def add_readout(circuit: NativeCircuit) -> NativeCircuit:
+def add_readout(circuit: NativeCircuit, scheme: str = "auto") -> NativeCircuit:
     limits.SCHEDULE_NS.check(circuit.body_ns, "the schedule's length in ns")
-    return replace(
-        circuit, readout=fock_readout(circuit.device, _variables(circuit), circuit.body_ns)
-    )
+    readout = fock_readout(circuit.device, _variables(circuit), circuit.body_ns, scheme)
+    return replace(circuit, readout=readout)
 
 
 def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
@@ -36,6 +35,7 @@ def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
         body_ns=circuit.body_ns,
         readout=tuple(sorted(readout, key=lambda item: item.start_ns)),
         variables=_variables(circuit),
+        decoding=circuit.readout.decoding if circuit.readout else (),
         gates=tuple(map(_record, circuit.blocks)),
         info=dict(info),
     )

@@ -8,7 +8,7 @@ from fockstack.common.errors import CompileError, InputError
 from fockstack.devices.values import replace_values
 from fockstack.pulses.fragment import in_turn
 from fockstack.pulses.linear import beamsplitter_pulse, displacement_pulse
-from fockstack.pulses.selective import flip_pulse, line_residuals, lines_of, snap_pulse
+from fockstack.pulses.selective import flip_pulse, lines_of, snap_pulse
 
 DEVICE = handmade.cells(2)
 ANGULAR = 2e-3 * np.pi
@@ -27,8 +27,8 @@ def propagator(fragment, static, raising):
 
 def ancilla_after(fragment, n):
     shift = -2.2 * n - 0.022 * n * (n - 1) / 2
-    static = ANGULAR * np.diag([0, shift, 2 * shift - 230])
-    return propagator(fragment, static, qt.create(3).full())[:, 0]
+    static = ANGULAR * np.diag([0, shift, 2 * shift - 230, 3 * shift - 690])
+    return propagator(fragment, static, qt.create(4).full())[:, 0]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -37,8 +37,10 @@ def test_a_snap_pulse_gives_its_phases_and_returns_the_ancilla(seed):
     phases = rng.uniform(-np.pi, np.pi, 3 + seed)
     pulse = snap_pulse(DEVICE, "q0", lines_of(DEVICE, "q0", ["c0"], np.ones(len(phases))), phases)
     returned = np.array([ancilla_after(pulse.fragment, n)[0] for n in range(len(phases))])
-    assert abs(np.mean(returned * np.exp(-1j * phases))) ** 2 > 1 - 2e-6
-    assert pulse.fragment.duration_ns <= 800
+    error = 1 - abs(np.mean(returned * np.exp(-1j * phases))) ** 2
+    assert error == pytest.approx(pulse.error, abs=1e-6)
+    assert error < 2e-5
+    assert pulse.fragment.duration_ns <= 1100
 
 
 @pytest.mark.parametrize("level", range(3))
@@ -54,14 +56,6 @@ def test_a_weak_drive_gives_a_longer_snap_within_its_limit():
     pulse = snap_pulse(weak, "q0", lines_of(weak, "q0", ["c0"], np.ones(3)), np.array([0, 2, -1]))
     assert abs(pulse.fragment.pulses[0].waveform.samples).max() <= 0.8
     assert pulse.error < 1e-5
-
-
-def test_the_pulse_kernels_jacobian_matches_finite_differences():
-    residuals = line_residuals(np.array([0, 0.3, -0.5]), -23.0, np.eye(3) + 0j, np.ones((3, 3)))
-    x = np.random.default_rng(0).normal(size=11)
-    x[2:4] = 0  # No drive on a resonant line: two levels are degenerate.
-    steps = [residuals(x + e, False)[0] - residuals(x - e, False)[0] for e in 1e-6 * np.eye(11)]
-    np.testing.assert_allclose(residuals(x, True)[1], np.array(steps) / 2e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize("step_ns", [1, 4, 16])

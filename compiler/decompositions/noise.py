@@ -4,7 +4,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import Rough, Setting
-from fockstack.devices.hamiltonian import rates
+from fockstack.devices.hamiltonian import jump_elements, rates
 from fockstack.devices.model import Device
 from fockstack.pulses.selective import lines_of, require_few_lines, shortest_ns
 
@@ -16,12 +16,10 @@ def error_rate(
     device: Device, element: str, populations: Array, amplitude: Array | complex = 0
 ) -> Array:
     """In 1/ns, for populations along the last axis and ⟨a⟩ = `amplitude`."""
-    loss, heating, dephasing = rates(device, element)
-    n = np.arange(populations.shape[-1])
-    mean = populations @ n
-    incoherent = mean - np.abs(amplitude) ** 2
-    spread = populations @ n**2 - mean**2
-    return np.asarray(loss * incoherent + heating * (incoherent + 1) + dephasing * spread)
+    levels, (loss, heating, _) = populations.shape[-1], rates(device, element)
+    down, up, phase = (elements[:levels] for elements in jump_elements(device, element, levels + 1))
+    jumps = populations @ (down**2 + up**2) - (loss + heating) * np.abs(amplitude) ** 2
+    return np.asarray(jumps + populations @ phase**2 - (populations @ phase) ** 2)
 
 
 def idle_rate(device: Device, mode: str, levels: int) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
@@ -15,6 +15,7 @@ from fockstack.compiler.decompositions import (
     displacement,
     joint_snap,
     optimal_control,
+    sideband,
     snap,
 )
 from fockstack.compiler.decompositions.base import (
@@ -33,6 +34,7 @@ MIXER_GATES: dict[str, QuditDecomposition] = {
     "cnod": conditional.CNOD,
     "displacement": displacement.DECOMPOSITION,
     "optimal-control": optimal_control.DECOMPOSITION,
+    "sideband": sideband.QUDIT,
 }
 ENTANGLERS: dict[str, PairDecomposition] = {
     "beamsplitter": beamsplitter.DECOMPOSITION,
@@ -40,6 +42,7 @@ ENTANGLERS: dict[str, PairDecomposition] = {
     "joint-snap": joint_snap.DECOMPOSITION,
     "csum": csum.DECOMPOSITION,
     "ecd": conditional.ENTANGLER,
+    "sideband": sideband.ENTANGLER,
 }
 ONLY_ON_REQUEST = {
     "displacement": "it is another ansatz",
@@ -115,17 +118,26 @@ class Selector:
                     link.ancilla in ancillas and ancillas.index(link.ancilla) + 1,
                     link.chi_khz,
                     link.chi2_khz,
+                    link.chi_f_khz,
                 )
                 for link in device.links(mode)
             ]
             values.append((setting.occupied.get(mode), *links))
-        couplers = []
+        channels = []
+        for ancilla, mode in product(ancillas, wires):
+            if (line := device.sideband_between(ancilla, mode)) is not None:
+                channels.append(line)
+                own = vars(device.sidebands[line])
+                values.append(tuple(v for k, v in own.items() if k not in ("ancilla", "mode")))
+            values.append(line is None)
         for pair in combinations(modes, 2):
             values.append(self._cross_kerr.get(frozenset(pair)))
             if (coupler := device.coupler_between(*pair)) is not None:
-                couplers.append(coupler)
-                values.append((device.full_scale_mhz(coupler),))
-        return tuple(values), (*modes, *ancillas, *couplers)
+                channels.append(coupler)
+                values.append(
+                    (device.full_scale_mhz(coupler), device.couplers[coupler].bandwidth_mhz)
+                )
+        return tuple(values), (*modes, *ancillas, *channels)
 
 
 def _rough(name: str, setting: Setting, modes: _Names) -> Rough:

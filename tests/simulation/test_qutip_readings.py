@@ -1,10 +1,13 @@
 """The QuTiP engine with sidebands, f's own values and readings, against plain QuTiP."""
 
+import json
+
 import numpy as np
 import pytest
 import reference
 from handmade import amplitude_mhz, cells, pulse, schedule
 
+from fockstack import Schedule, load_device, simulate
 from fockstack.devices.model import Device
 from fockstack.pulses.schedule import Acquire, Variable
 from fockstack.simulation.reference.engine import outcomes
@@ -102,3 +105,26 @@ def test_the_heisenberg_picture_gives_the_same_expectation(noise):
     state, weights = rng.normal(size=(2, *run.shape.values(), 1))
     forwards = np.sum(weights * run.apply(state))
     assert np.sum(run.pull_back(weights) * state) == pytest.approx(forwards, abs=1e-4)
+
+
+@pytest.mark.parametrize(("echo", "time_us"), [(False, 20), (True, 65)])
+def test_ramsey_and_echo_give_back_the_files_times(echo, time_us):
+    times = {"t1_us": 80, "t2_us": 20, "t2_echo_us": 65, "readout": {"error": 0.0}}
+    device, wait_ns = cells(ancilla={**times, "anharmonicity_mhz": -900}), 1e3 * time_us
+    half = amplitude_mhz(np.pi / 4, 16)
+    plays = [pulse("q0", 0, half), pulse("q0", wait_ns, -half)]
+    plays += [pulse("q0", wait_ns / 2, 2j * half)] * echo
+    reading = Acquire(acquire="q0", name="m", start_ns=wait_ns + 16, duration_ns=2)
+    found = simulate(schedule(device, plays, wait_ns + 18, [reading]), engine="qutip").results
+    assert found["0"] - found["1"] == pytest.approx(1 / np.e, abs=2e-3)
+
+
+def test_the_saved_sample_with_readings_opens_whole_and_prepares_a_photon(tmp_path):
+    path = reference.ROOT / "tests/formats/schedule-1-readings.json"
+    saved = Schedule.load(path)
+    saved.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+    assert saved.device == load_device(path.with_name("device-1-sidebands.toml"))
+    found, wanted = simulate(saved, noise=False, engine="qutip"), reference.replay(saved, cutoff=4)
+    assert found.probabilities == pytest.approx(wanted["probabilities"], abs=1e-5)
+    assert found.kept == pytest.approx(wanted["kept"], abs=1e-5) and found.probabilities["1"] > 0.97

@@ -5,6 +5,7 @@ import json
 import networkx as nx
 import numpy as np
 import pytest
+from reference import ROOT
 
 from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.devices.values import replace_values
@@ -118,3 +119,8 @@ def test_a_routed_triangle_passes_as_a_whole():
     result = verify(schedule, effort=2)
     assert result.passed and result.whole.coherent_infidelity < 1e-3
     assert any(gate.label.startswith("swap") for gate in result.gates)
+
+
+def test_a_schedule_from_before_the_ring_down_keeps_its_timing_and_passes():
+    result = verify(ROOT / "tests/formats/schedule-1.json", effort=0)
+    assert result.passed and any("0 ns to ring down" in note for note in result.notes)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fockstack.common import limits
+from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.models import suggestion
@@ -226,21 +227,21 @@ def _by_qutip(observed: Mapping[str, int], run: fast.OffsetRun) -> tuple[str, En
 
     schedule, system = run.schedule, run.system
     rows = outcomes(schedule, system.levels, system.noise, system.thermal)
-    names, overall = list(system.levels), sum(rows.values(), np.zeros(()))
-    keeps = is_kept(schedule.readings, np.array(list(rows), int).reshape(len(rows), -1))
-    selected = sum(keep * part for keep, part in zip(keeps, rows.values(), strict=True))
-    modes = (axis for axis, name in enumerate(names) if name in schedule.device.modes)
+    names, parts = list(system.levels), np.array(list(rows.values()))
+    passed = is_kept(schedule.readings, np.array(list(rows), int).reshape(len(rows), -1))
+    overall, selected = parts.sum(axis=0), parts[passed].sum(axis=0)
     # The end of the body does not show how high the pulses reached on the way; one ket does.
-    top = max([noiseless_truncation(schedule, system), *(overall.take(-1, m).sum() for m in modes)])
-    axes, held = (
-        [*map(names.index, observed)],
-        (..., *(slice(n or None) for n in observed.values())),
-    )
-    both = (np.einsum(whole, range(len(names)), axes)[held] for whole in (overall, selected))
+    top = noiseless_truncation(schedule, system)
+    for mode in schedule.device.modes.keys() & names:
+        top = max(top, float(overall.take(-1, names.index(mode)).sum()))
+
+    def held(whole: Array) -> Array:
+        part = tables.marginal(whole, [names.index(name) for name in observed])
+        return part[(..., *(slice(count or None) for count in observed.values()))]
+
     results = {row: float(part.sum()) for row, part in rows.items()}
-    kept = float(selected.sum() / overall.sum())
-    method = "density matrix" if system.noise else "state vector"
-    return method, Ensemble(next(both), next(both), kept, results, float(top))
+    found = Ensemble(held(overall), held(selected), float(selected.sum()), results, top)
+    return "density matrix" if system.noise else "state vector", found
 
 
 def _states(

@@ -50,10 +50,15 @@ def probability_tables(
         joint = found.selected / found.kept
         tables |= table(joint, "")
         tables["ancilla_populations"] = {
-            name: np.einsum(joint, range(joint.ndim), [count + axis]).tolist()
-            for axis, name in enumerate(ancillas)
+            name: marginal(joint, [count + axis]).tolist() for axis, name in enumerate(ancillas)
         } or None
     return tables
+
+
+def marginal(joint: Array, axes: Sequence[int]) -> Array:
+    """The sum over all other axes, with these in this order."""
+    moved = np.moveaxis(joint, axes, range(len(axes)))
+    return np.asarray(moved.sum(axis=tuple(range(len(axes), joint.ndim))))
 
 
 def result_tables(

@@ -10,9 +10,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import hadamard
-from scipy.special import ndtri
+from scipy.optimize import minimize
 
 from fockstack.common.arrays import Array
+from fockstack.common.errors import warn
 from fockstack.devices.hamiltonian import MHZ, slow_noise
 from fockstack.pulses.schedule import Acquire, Play, Schedule
 
@@ -24,9 +25,11 @@ _TOLERANCE = 2e-3
 _NEGLIGIBLE_RAD = 0.02
 _MOST_GAUSS_POINTS = 8
 _GRID_REACH = 4.0  # In standard deviations.
-_MOST_PRODUCT_POINTS = 24
+_FEW_POINTS, _MANY_POINTS = 16, 128
 _ECHO_TIMES = 7  # White noise leaves 1e-3 of a coherence after so many.
 _LARGE_PHASE_RAD = 1.5
+_LEAST_FITTED_RAD = 0.7  # So that the fit gets a quiet element's variance right too.
+_NOTICEABLE = 0.02
 
 
 def offset_nodes(
@@ -120,9 +123,15 @@ def _joint_rule(phases_rad: Sequence[float]) -> tuple[Array, Array]:
     strong = [axis for axis in range(len(rules)) if axis not in weak]
     signs = hadamard(1 << len(weak).bit_length())[:, 1 : len(weak) + 1]
     count = len(signs) * math.prod(len(rules[axis][0]) for axis in strong)
-    if count > _MOST_PRODUCT_POINTS and (len(strong) > 1 or len(signs) > 4):
-        pairs = 8 if max(phases_rad) < _LARGE_PHASE_RAD else 32
-        return np.full(2 * pairs, 0.5 / pairs), _balanced_sample(pairs, len(rules))
+    affordable = _FEW_POINTS if max(phases_rad) < _LARGE_PHASE_RAD else _MANY_POINTS
+    if count > 1.5 * affordable and (len(strong) > 1 or len(signs) > 4):
+        points = _fitted_points(affordable // 2, phases_rad)
+        if (error := _worst_fringe(points, phases_rad)) > _NOTICEABLE:
+            warn(
+                f"slow noise on {len(rules)} elements is a mean over {affordable} sets of offsets, "
+                f"which misses the decay of a coherence between two of them by up to {error:.2f}"
+            )
+        return np.full(affordable, 1 / affordable), points
     weights, points = np.full(count, 1 / len(signs)), np.empty((count, len(rules)))
     choices = itertools.product(signs, *(zip(*rules[axis], strict=True) for axis in strong))
     for node, (row, *others) in enumerate(choices):
@@ -133,15 +142,32 @@ def _joint_rule(phases_rad: Sequence[float]) -> tuple[Array, Array]:
     return weights, points
 
 
-def _balanced_sample(pairs: int, elements: int) -> Array:
-    """Fixed points in opposite pairs, each element taking the normal's quantiles in its own order.
+def _fitted_points(pairs: int, phases_rad: Sequence[float]) -> Array:
+    """Points in opposite pairs, moved until their mean fringes are nearest to the Gaussian ones.
 
-    Their variances are exact, and up to `pairs` elements are exactly uncorrelated.
+    Over fringes whose phases are normal with the spreads s, the mean square error is a sum of
+    Gaussians in the points (their maximum mean discrepancy), so it has a cheap gradient.
     """
-    rng, quantiles = np.random.default_rng(0), ndtri(0.5 + (np.arange(pairs) + 0.5) / (2 * pairs))
-    signs = hadamard(pairs)[:, np.arange(elements) % pairs]
-    points = signs * np.column_stack([rng.permutation(quantiles) for _ in range(elements)])
-    left, _, right = np.linalg.svd(points, full_matrices=False)
-    points = left @ right
-    points /= np.sqrt((points**2).mean(axis=0))
-    return np.concatenate([points, -points])
+    count, rng = len(phases_rad), np.random.default_rng(0)
+    spreads = np.maximum(phases_rad, _LEAST_FITTED_RAD) / math.sqrt(2 * count)
+    widening = 1 + spreads**2
+
+    def error(flat: Array) -> tuple[float, Array]:
+        half = flat.reshape(pairs, count)
+        gaps = half[:, None] - np.concatenate([half, -half])
+        among = np.exp(-(gaps**2) @ spreads**2 / 2)
+        with_normal = np.exp(-(half**2) @ (spreads**2 / widening) / 2) / np.sqrt(widening).prod()
+        slope = with_normal[:, None] * half / widening - (among[..., None] * gaps).mean(axis=1)
+        return among.mean() - 2 * with_normal.mean(), (2 * slope * spreads**2 / pairs).ravel()
+
+    start, options = rng.normal(size=pairs * count), {"maxiter": 300, "ftol": 0, "gtol": 1e-9}
+    half = minimize(error, start, jac=True, method="L-BFGS-B", options=options).x.reshape(pairs, -1)
+    return np.concatenate([half, -half])
+
+
+def _worst_fringe(points: Array, phases_rad: Sequence[float]) -> float:
+    """The largest error in the mean fringe of two elements, each at half its largest phase."""
+    spreads = np.array(phases_rad) / 2
+    turned, decay = np.exp(1j * points * spreads), np.exp(-(spreads**2) / 2)
+    means = np.array([turned.T @ turned, turned.T @ turned.conj()]) / len(points)
+    return float(np.triu(abs(means - np.outer(decay, decay)), 1).max())

@@ -7,6 +7,7 @@ from handmade import amplitude_mhz, cells, pulse, schedule
 from simulated import qudits
 
 from fockstack import sample, simulate
+from fockstack.common.errors import FockstackWarning
 from fockstack.devices.hamiltonian import MHZ, slow_noise
 from fockstack.simulation.model.slow_noise import offset_nodes
 
@@ -68,3 +69,10 @@ def test_a_shots_offsets_depend_on_its_number_alone():
     whole = sample(played, 60, seed=2).fock
     assert whole.any()
     assert (sample(played, range(40, 60), seed=2).fock == whole[40:]).all()
+
+
+def test_too_few_sets_for_many_noisy_elements_are_warned_of():
+    device = cells(8, mode=TIMES)
+    pulses = [pulse(mode, start, 0.1) for mode in device.modes for start in (0, 11_000)]
+    with pytest.warns(FockstackWarning, match="slow noise on 8 elements is a mean over 16 sets"):
+        offset_nodes(schedule(device, pulses, variables=qudits(*device.modes)))

@@ -20,7 +20,7 @@ _UNLISTED = 1e-5  # Less than this is only the weight of the states that were dr
 def reads_only_ancillas(schedule: Schedule) -> bool:
     """Whether the readout section acquires, but names no variable's level."""
     found = acquisitions(schedule)
-    decoded = any(item.level is not None for item in found) or getattr(schedule, "decoding", ())
+    decoded = any(item.level is not None for item in found) or schedule.decoding
     return bool(found) and not decoded
 
 

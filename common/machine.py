@@ -22,8 +22,14 @@ def cores() -> int:
 
 
 def memory_limit() -> int:
-    """Bytes that one job may plan to use."""
-    return int(_USABLE_SHARE * psutil.virtual_memory().total)
+    """Bytes that one job may plan to use, of the machine's memory or of what `ulimit -v` allows."""
+    total = psutil.virtual_memory().total
+    if (
+        hasattr(psutil, "RLIMIT_AS")
+        and (allowed := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0
+    ):
+        total = min(total, allowed)
+    return int(_USABLE_SHARE * total)
 
 
 def format_bytes(size: int) -> str:

@@ -15,7 +15,9 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array, frozen
 from fockstack.common.display import Displayed
 from fockstack.common.errors import InputError
-from fockstack.common.files.access import PathLike, read_json, write_atomically
+from fockstack.common.files.access import PathLike, read_bytes, write_atomically
+from fockstack.common.files.text import decode_text, parse_json
+from fockstack.common.machine import require_memory
 from fockstack.common.models import (
     Count,
     FieldError,
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SCHEDULE_VERSION = 1
+_BYTES_A_PLAY = 1500  # As parsed JSON and as a model, which are both held while it is read.
 Time = Annotated[float, Field(strict=True, ge=0, le=limits.SCHEDULE_NS.most), WholeIfPossible]
 
 
@@ -390,8 +393,15 @@ class Schedule(Model, Displayed):
 
         Raises:
             InputError: If the file is no schedule, or asks for more than its device can play.
+            TooLargeError: If its plays would not fit this machine's memory.
         """
-        data = read_json(path)
+        content = read_bytes(path)
+        # Counted in the text, since parsing millions of plays is itself what would not fit.
+        count = content.count(b'"channel"') + content.count(b'"acquire"')
+        limits.SCHEDULE_INSTRUCTIONS.check(count, "the number of plays and readings", path)
+        work = f"Reading the {count:,} plays and readings of {path}"
+        require_memory(_BYTES_A_PLAY * count, work, "Split the schedule, or use a larger machine.")
+        data = parse_json(decode_text(content, str(path)), str(path))
         if not isinstance(data, dict) or data.get("format") != "fockstack.schedule":
             raise InputError(f'not a schedule: format should be "fockstack.schedule" ({path})')
         check_version(data, SCHEDULE_VERSION, str(path))

@@ -6,6 +6,7 @@ from pulse_level import EDGE, qaoa
 from reference import total_variation
 
 from fockstack import sample, simulate
+from fockstack.common import machine
 from fockstack.compiler.frontends.problem import compile_problem
 
 
@@ -66,4 +67,17 @@ def test_many_variables_go_to_the_sampler(cli, folder):
 def test_bad_input_exits_with_2(cli, folder, name, options, message):
     outcome = cli("simulate", folder / f"{name}.json", *options)
     assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("count", "message"), [(5_000_001, "is 5000001, but must be"), (900_000, "needs 1.35 GB")]
+)
+def test_too_many_plays_are_refused_before_they_are_parsed(
+    cli, tmp_path, monkeypatch, count, message
+):
+    monkeypatch.setattr(machine, "memory_limit", lambda: 10**9)
+    (path := tmp_path / "long.json").write_text('{"body": [' + '{"channel"' * count)
+    outcome = cli("simulate", path)
+    assert outcome.code == 2
     assert message in outcome.err

@@ -47,7 +47,9 @@ from .ndar.solve import solve as solve
 from .ndar.sweeps.run import sweep as sweep
 from .ndar.sweeps.table import Sweep as Sweep
 from .problems.clock_form import clock_form as clock_form
+from .problems.constraints import AllDifferent as AllDifferent
 from .problems.constraints import Forbid as Forbid
+from .problems.constraints import Inequality as Inequality
 from .problems.constraints import Total as Total
 from .problems.problem import Problem as Problem
 from .problems.readers.load import load_problem as load_problem

@@ -15,7 +15,7 @@ def clock_form(problem: Problem) -> dict[Powers, complex]:
     A colouring edge is (1 − 1/d) − Σ Z_u^m·Z_v^(d−m)/d over m from 1 to d − 1.
 
     Args:
-        problem: The problem. Its constraints are left out.
+        problem: The problem. Its offset is included, and its constraints are left out.
 
     Returns:
         The coefficient of each product ∏ Z_name^power; the key () is the identity.

@@ -16,15 +16,25 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.machine import require_memory
 from fockstack.common.models import suggestion
-from fockstack.problems.constraints import Constraint, Total
+from fockstack.problems.constraints import (
+    AllDifferent,
+    Constraint,
+    Inequality,
+    Total,
+    least_violation,
+    penalty_terms,
+    yields_to_one_variable,
+)
 from fockstack.problems.tables import Tables, Term
 
+Label = int | str
+_PENALTY_MARGIN = 1.125  # So that an infeasible assignment does not even tie.
 _LARGEST_ENTRY = 1e100  # Squares and sums of entries must stay finite.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Maximise (or minimise) Σ unary[i][xᵢ] + Σ binary[i, j][xᵢ, xⱼ] over xᵢ < sizes[i].
+    """Maximise (or minimise) offset + Σ unary[i][xᵢ] + Σ binary[i, j][xᵢ, xⱼ] over xᵢ < sizes[i].
 
     Attributes:
         names: The variables' names. Everything else gives a variable by its position here.
@@ -36,7 +46,10 @@ class Problem:
         constraints: Hard constraints, all of which must hold.
         enforce: How the circuit keeps to them: by a "penalty" in the cost, by a "mixer" that stays
             feasible, or ("auto") by the mixer for allowed values and a penalty for the rest.
-        penalty: The cost of a broken constraint; chosen from the tables if None.
+        penalty: The cost of a broken constraint; by default enough that no penalised assignment
+            beats the best feasible one.
+        offset: A constant that is part of every value.
+        labels: For a variable, what its values are called in answers, such as (−1, 1) for a spin.
 
     Example:
         >>> problem = fockstack.Problem(("a", "b"), (2, 2), binary={(0, 1): [[0, 3], [1, 0]]})
@@ -53,6 +66,8 @@ class Problem:
     constraints: tuple[Constraint, ...] = ()
     enforce: str = "auto"
     penalty: float | None = None
+    offset: float = 0.0
+    labels: Mapping[int, tuple[Label, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._keep(names=tuple(map(str, self.names)), constraints=tuple(self.constraints))
@@ -63,6 +78,8 @@ class Problem:
         tables = Tables.of(self.sizes, terms)
         allowed = {i: self._allowed(i, values) for i, values in self.allowed.items()}
         self._keep(unary=tables.unary, binary=tables.binary, allowed=MappingProxyType(allowed))
+        labels = {i: self._labels(i, values) for i, values in self.labels.items()}
+        self._keep(labels=MappingProxyType(labels))
         self._check_constraints()
 
     def __repr__(self) -> str:
@@ -75,8 +92,11 @@ class Problem:
 
     @cached_property
     def tables(self) -> Tables:
-        """The value as a sum of tables, with no penalties."""
-        return Tables(self.sizes, self.unary, self.binary)
+        """The value as a sum of tables, with the offset and no penalties."""
+        constant = {0: self.unary.get(0, np.zeros(self.sizes[0])) + self.offset}
+        return Tables(
+            self.sizes, {**self.unary, **constant} if self.offset else self.unary, self.binary
+        )
 
     @property
     def sign(self) -> int:
@@ -147,12 +167,12 @@ class Problem:
 
     @cached_property
     def penalised(self) -> Tables:
-        """What the circuit maximises: the signed value less the penalties."""
+        """What the circuit maximises: the signed value, without its offset, less the penalties."""
         penalties = [*self._outside_allowed.terms()]
         if self.enforce != "mixer":
-            penalties += [term for c in self.constraints for term in c.penalty()]
-        weight = self.penalty or self.tables.reach() or 1.0
-        terms = [(v, self.sign * table) for v, table in self.tables.terms()]
+            penalties += [term for c in self.constraints for term in penalty_terms(c, self.sizes)]
+        weight = penalty_weight(self) if penalties else 0.0
+        terms = [(v, self.sign * t) for v, t in Tables(self.sizes, self.unary, self.binary).terms()]
         return Tables.of(self.sizes, terms + [(v, -weight * table) for v, table in penalties])
 
     @cached_property
@@ -237,11 +257,22 @@ class Problem:
         for index, constraint in enumerate(self.constraints):
             where = f"constraints[{index}]"
             if not isinstance(constraint, Constraint) or not constraint.variables:
-                raise InputError(f"{where} must be a Forbid or a Total on at least one variable")
+                kinds = "a Forbid, a Total, an Inequality or an AllDifferent"
+                raise InputError(f"{where} must be {kinds} on at least one variable")
+            if isinstance(constraint, AllDifferent):
+                self._shape(where, constraint.variables)
+                if len(set(constraint.variables)) < len(constraint.variables):
+                    raise InputError(f"{where} must name different variables")
+                continue
             for variables, table in constraint.terms():
                 self._term(where, variables, table, len(variables))
-            if isinstance(constraint, Total) and not _is_finite(constraint.total):
-                raise InputError(f"{where}.total is {constraint.total!r}, but must be a number")
+            if isinstance(constraint, Total):
+                _check_number(f"{where}.total", constraint.total)
+            if isinstance(constraint, Inequality):
+                ends = {"at_least": constraint.at_least, "at_most": constraint.at_most}
+                for name in [name for name in ends if ends[name] is not None] or ["at_most"]:
+                    _check_number(f"{where}.{name}", ends[name])
+        _check_number("offset", self.offset)
         check_choice("enforce", self.enforce, ("auto", "penalty", "mixer"))
         if self.penalty is not None and not (_is_finite(self.penalty) and self.penalty > 0):
             raise InputError(f"penalty is {self.penalty!r}, but must be a number above 0")
@@ -267,6 +298,18 @@ class Problem:
             raise InputError(f"{where} holds {largest}, but the limit is ±{_LARGEST_ENTRY:g}")
         return tuple(map(int, variables)), array
 
+    def _labels(self, variable: int, labels: Sequence[Label]) -> tuple[Label, ...]:
+        (size,) = self._shape("labels", (variable,))
+        plain = tuple(int(label) if isinstance(label, Integral) else label for label in labels)
+        if not all(isinstance(x, int | str) for x in plain) or not size == len(plain) == len(
+            set(plain)
+        ):
+            raise InputError(
+                f"the labels of {self.names[variable]!r} are {list(labels)}, "
+                f"but must be {size} different whole numbers or texts"
+            )
+        return plain
+
     def _allowed(self, variable: int, values: Sequence[int]) -> tuple[int, ...]:
         (size,) = self._shape("allowed", (variable,))
         if not len(values) or any(value not in range(size) for value in values):
@@ -275,6 +318,44 @@ class Problem:
                 f"but must be one or more of 0 to {size - 1}"
             )
         return tuple(sorted(set(map(int, values))))
+
+
+def penalty_weight(problem: Problem) -> float:
+    """The given penalty, or one under which the best penalised assignment is feasible.
+
+    Where one variable at a time can mend the constraints, it need only outweigh what one variable
+    can gain. Otherwise the slightest violation must outweigh the whole range of the value.
+    """
+    if problem.penalty:
+        return problem.penalty
+    constraints = () if problem.enforce == "mixer" else problem.constraints
+    bound = [i for constraint in constraints for i in constraint.variables]
+    bound += problem.allowed if problem.enforce == "penalty" else ()
+    choices = [problem.choices(i) for i in range(len(problem.names))]
+    if len(bound) == len(set(bound)) and all(
+        yields_to_one_variable(c, choices) for c in constraints
+    ):
+        return _PENALTY_MARGIN * problem.tables.reach() or 1.0
+    spread = math.fsum(np.ptp(table) for _, table in problem.tables.terms())
+    least = min(1.0, *map(least_violation, constraints))
+    return _PENALTY_MARGIN * spread / least or 1.0
+
+
+def labelled(problem: Problem, assignment: Sequence[int]) -> tuple[Label, ...]:
+    """An assignment in the values that the problem's file uses."""
+    labels = problem.labels
+    return tuple(labels[i][n] if i in labels else n for i, n in enumerate(assignment))
+
+
+def from_labels(problem: Problem, given: Sequence[Label], what: str) -> tuple[int, ...]:
+    """The reverse of `labelled`, for an assignment that must be feasible; `what` names it."""
+    values: list[Any] = list(given)
+    for i, labels in problem.labels.items() if len(given) == len(problem.names) else ():
+        if given[i] not in (known := [labels[n] for n in problem.choices(i)]):
+            limit = f"it must be one of {', '.join(map(str, known))}"
+            raise InputError(f"{what} gives {problem.names[i]!r} the value {given[i]}, but {limit}")
+        values[i] = labels.index(given[i])
+    return problem.check_assignment(values, what)
 
 
 def max_k_colorable(graph: Any, k: int) -> Problem:
@@ -309,6 +390,11 @@ def check_choice(name: str, value: object, known: Sequence[str]) -> None:
     if value not in known:
         choices = f"{', '.join(known)}{suggestion(str(value), known)}"
         raise InputError(f"{name} is {value!r}, but must be one of {choices}")
+
+
+def _check_number(name: str, value: Any) -> None:
+    if not _is_finite(value) or abs(value) > _LARGEST_ENTRY:
+        raise InputError(f"{name} is {value!r}, but must be a number within ±{_LARGEST_ENTRY:g}")
 
 
 def _is_finite(value: object) -> bool:

@@ -14,7 +14,8 @@ from fockstack.problems.readers.listing import Listing
 
 _SOURCE = re.compile(r"(source|src|from|origin)([ _]?(node|id|name)(id)?)?")
 _TARGET = re.compile(r"(target|dst|dest|destination|to)([ _]?(node|id|name)(id)?)?")
-_WEIGHT = re.compile(r"(edge[ _]?)?weights?\b.*|wt?|value")
+_WEIGHT = re.compile(r"(edge[ _]?)?weights?\b.*|wt?|value|(combined[ _])?score")
+_NUMBERED = re.compile(r"(node|vertex|protein|gene)([ _]?)1\n\1(?:\2)2")
 _ARROW = re.compile(r"<?[-–—=]+>?")
 # Headings that might just as well be two nodes.
 _DOUBTFUL = re.compile(r"u\nv|i\nj|start\nend|tail\nhead|(\D{2,})1\n(?:\1)2|(.+[ _])a\n\2b")
@@ -64,7 +65,10 @@ def _find(pattern: re.Pattern[str], header: Sequence[str]) -> int | None:
 
 def _named_ends(header: Sequence[str]) -> tuple[int, int] | None:
     first, second = _find(_SOURCE, header), _find(_TARGET, header)
-    return None if first is None or second is None else (first, second)
+    if first is not None and second is not None:
+        return first, second
+    numbered = len(header) > 3 and _NUMBERED.fullmatch("\n".join(header[:2]).casefold())
+    return (0, 1) if numbered else None
 
 
 def _is_doubtful(header: Sequence[str]) -> bool:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 import networkx as nx
@@ -23,6 +24,7 @@ class Listing:
 
     source: str
     choice: int | None = None
+    add_repeats: bool = False
     place: str = ""
     directed: bool = False
     nodes: dict[Hashable, None] = field(default_factory=dict)
@@ -127,6 +129,10 @@ class Listing:
         return {(second, first, weight) for first, second, weight in self.edges} == set(self.edges)
 
 
+def suffix(name: str) -> str:
+    return PurePath(name.lower().removesuffix(".gz")).suffix
+
+
 def list_networkx(graph: nx.Graph) -> Listing:
     listing = Listing("the graph", directed=graph.is_directed(), nodes=dict.fromkeys(graph))
     listing.allowed = {n: tuple(a) for n, a in graph.nodes(data="allowed") if a is not None}
@@ -150,12 +156,14 @@ def to_graph(listing: Listing) -> nx.Graph:
         elif not graph.has_edge(first, second):
             graph.add_edge(first, second, weight=weight)
             negative += weight < 0
+        elif listing.add_repeats:
+            graph.edges[first, second]["weight"] += weight
         elif (earlier := graph.edges[first, second]["weight"]) == weight:
             repeats += 1
         else:
             raise listing.error(
                 f"the edge between {first!r} and {second!r} is listed with the weights {earlier} "
-                f"and {weight}; list it once, with the weight that you mean"
+                f"and {weight}; list it once, or sum its weights with --add-repeats"
             )
     notices = {
         "the edges are directed; their direction is ignored": listing.directed,

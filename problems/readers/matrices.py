@@ -1,9 +1,14 @@
-"""Adjacency matrices by their entries: Gset (rudy) and Matrix Market."""
+"""Adjacency matrices: whole in a table, or by their entries in Gset (rudy) and Matrix Market."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from fockstack.common.files.delimiters import split_rows
+from fockstack.common.files.numerals import is_number
 from fockstack.problems.readers.listing import Listing
 
+_MOST_MATRIX_ROWS = 3000
 _LAYOUTS = {"coordinate", "array"}
 _FIELDS = {"pattern", "real", "double", "integer", "unsigned-integer"}
 _SYMMETRIES = {"general", "symmetric"}
@@ -63,3 +68,44 @@ def read_dense(lines: Iterator[str], listing: Listing, lower_triangle: bool = Fa
         if (pair := next(pairs, None)) and (weight := listing.weight(word)):
             listing.add_edge(*pair, weight)
     listing.require_count(needed, found, "entries")
+
+
+def read_adjacency(text: str, listing: Listing) -> bool:
+    """Read a square table of numbers, perhaps with names above or beside it, if it is one."""
+    if text.count("\n") > _MOST_MATRIX_ROWS:
+        return False
+    rows = split_rows(text, listing.source)[2]
+    cells, names = [list(row.cells) for row in rows], None
+    if len(cells) < 3:
+        return False
+    beside = [row[0] for row in cells[1:]]
+    if cells[0][-len(beside) :] == beside and len(cells[0]) - len(beside) in (0, 1):
+        if not is_number(cells[0][0]) or len(cells[0]) == len(beside):
+            names, cells = beside, [row[1:] for row in cells[1:]]
+    elif len(cells[0]) == len(cells) - 1 and not any(map(is_number, cells[0])):
+        names, *cells = cells
+    size, is_named_twice = len(cells), names is beside
+    if any(len(row) != size for row in cells) or not all(is_number(c) for r in cells for c in r):
+        return False
+    matrix = np.array([[listing.weight(cell) for cell in row] for row in cells])
+    if size <= 3 and not is_named_twice:  # It could be a list of edges with weights.
+        shaped = (
+            (matrix == matrix.T).all() or not np.tril(matrix).any() or not np.triu(matrix).any()
+        )
+        if size < 3 or matrix.diagonal().any() or not shaped:
+            return False
+        listing.notice(
+            "three rows of three numbers with a zero diagonal are read as an adjacency matrix; "
+            "if they are edges, add the header source,target,weight"
+        )
+    names = names or [str(n) for n in range(size)]
+    if len(set(names)) < size:
+        raise listing.error("two rows of the adjacency matrix have the same name")
+    listing.nodes = dict.fromkeys(names)
+    symmetric = (matrix == matrix.T).all()
+    listing.directed = not symmetric and bool(
+        np.tril(matrix, -1).any() and np.triu(matrix, 1).any()
+    )
+    for i, j in np.argwhere(np.triu(matrix) if symmetric else matrix).tolist():
+        listing.add_edge(names[i], names[j], matrix[i, j])
+    return True

@@ -5,7 +5,7 @@ import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, StrictStr, model_validator
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
@@ -20,18 +20,30 @@ from fockstack.common.models import (
     check_version,
     suggestion,
 )
-from fockstack.problems.constraints import Constraint, Forbid, Total
+from fockstack.problems.constraints import AllDifferent, Constraint, Forbid, Inequality, Total
 from fockstack.problems.problem import Problem
 from fockstack.problems.tables import Tables
 
-_VERSION = 1
+_VERSION = 2
 _MOST_AXES = 64  # Of a NumPy array.
+# Scripts and spreadsheets write 3 as 3.0.
+_AS_WHOLE = BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)
+Whole = Annotated[Count, _AS_WHOLE]
+_KINDS = (
+    ["forbid"],
+    ["all_different"],
+    ["weights", "total"],
+    ["weights", "at_least"],
+    ["weights", "at_most"],
+    ["weights", "at_least", "at_most"],
+)
 
 
 class VariableEntry(Model):
     name: str
-    size: Annotated[Count, Field(ge=1, le=limits.COLOURS.most)]
-    allowed: tuple[Count, ...] | None = None
+    size: Annotated[Count, Field(ge=1, le=limits.COLOURS.most), _AS_WHOLE]
+    allowed: tuple[Whole, ...] | None = None
+    labels: tuple[Annotated[StrictInt, _AS_WHOLE] | StrictStr, ...] | None = None
 
 
 class UnaryEntry(Model):
@@ -45,24 +57,27 @@ class BinaryEntry(Model):
 
 
 class ConstraintEntry(Model):
-    """Combinations to `forbid`, or a row of `weights` for each variable and their `total`."""
+    """Combinations to `forbid`, `all_different`, or rows of `weights` with a total or bounds."""
 
     variables: Annotated[tuple[str, ...], Field(min_length=1)]
-    forbid: tuple[tuple[Count, ...], ...] | None = None
+    forbid: tuple[tuple[Whole, ...], ...] | None = None
     weights: tuple[tuple[Number, ...], ...] | None = None
     total: Number | None = None
+    at_least: Number | None = None
+    at_most: Number | None = None
+    all_different: Literal[True] | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
-        given = [key for key in ("forbid", "weights", "total") if getattr(self, key) is not None]
-        if given not in (["forbid"], ["weights", "total"]):
-            raise ValueError("it needs either forbid, or both weights and total")
+        if [key for key, value in self if value is not None][1:] not in _KINDS:
+            kinds = "forbid, all_different, or weights with total or with at_least or at_most"
+            raise ValueError(f"it needs either {kinds}")
         return self
 
 
 class ProblemFile(Model):
     format: Literal["fockstack.problem"] = "fockstack.problem"
-    version: Literal[1]
+    version: Literal[1, 2]
     minimise: Annotated[bool, Field(strict=True)] = False
     variables: Annotated[
         tuple[VariableEntry, ...], Field(min_length=1, max_length=limits.NODES.most)
@@ -72,6 +87,7 @@ class ProblemFile(Model):
     constraints: tuple[ConstraintEntry, ...] = ()
     enforce: Literal["auto", "penalty", "mixer"] = "auto"
     penalty: Positive | None = None
+    offset: Number | None = None
 
     @model_validator(mode="after")
     def _entries_fit_their_variables(self) -> Self:
@@ -88,11 +104,19 @@ class ProblemFile(Model):
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
+        """In version 1 if that can hold the problem, so that earlier releases open it too."""
         names = problem.names
+        newer = any(isinstance(c, Inequality | AllDifferent) for c in problem.constraints)
         data = {
-            "version": _VERSION,
+            "version": _VERSION if newer or problem.offset or problem.labels else 1,
+            "offset": float(problem.offset) or None,
             "variables": [
-                {"name": name, "size": size, "allowed": problem.allowed.get(i)}
+                {
+                    "name": name,
+                    "size": size,
+                    "allowed": problem.allowed.get(i),
+                    "labels": problem.labels.get(i),
+                }
                 for i, (name, size) in enumerate(zip(names, problem.sizes, strict=True))
             ],
             "unary": [
@@ -129,6 +153,8 @@ class ProblemFile(Model):
             constraints=tuple(_constraint(entry, index, sizes) for entry in self.constraints),
             enforce=self.enforce,
             penalty=self.penalty,
+            offset=self.offset or 0.0,
+            labels={i: v.labels for i, v in enumerate(self.variables) if v.labels is not None},
         )
 
 
@@ -192,7 +218,7 @@ def _check_entry(
         _check_rows(f"{field}.table", entry.table, [sizes[1]] * sizes[0])
     elif entry.weights is not None:
         _check_rows(f"{field}.weights", entry.weights, sizes)
-    elif len(sizes) > _MOST_AXES:
+    elif entry.forbid is not None and len(sizes) > _MOST_AXES:
         raise FieldError(f"{field}.variables", f"has {len(sizes)} names; the limit is {_MOST_AXES}")
     else:
         for values in entry.forbid or ():
@@ -209,16 +235,24 @@ def _check_rows(field: str, rows: tuple[tuple[float, ...], ...], needed: list[in
 def _fields(constraint: Constraint) -> dict[str, object]:
     if isinstance(constraint, Forbid):
         return {"forbid": np.argwhere(constraint.table).tolist()}
+    if isinstance(constraint, AllDifferent):
+        return {"all_different": True}
     weights = [np.asarray(row, dtype=float).tolist() for row in constraint.weights.values()]
-    return {"weights": weights, "total": float(constraint.total)}
+    ends = {key: getattr(constraint, key, None) for key in ("total", "at_least", "at_most")}
+    return {"weights": weights} | {key: float(end) for key, end in ends.items() if end is not None}
 
 
 def _constraint(
     entry: ConstraintEntry, index: dict[str, int], sizes: tuple[int, ...]
 ) -> Constraint:
     variables = tuple(index[name] for name in entry.variables)
-    if entry.weights is not None and entry.total is not None:
-        return Total(dict(zip(variables, map(np.array, entry.weights), strict=True)), entry.total)
+    if entry.all_different:
+        return AllDifferent(variables)
+    if entry.weights is not None:
+        weights = dict(zip(variables, map(np.array, entry.weights), strict=True))
+        if entry.total is None:
+            return Inequality(weights, entry.at_least, entry.at_most)
+        return Total(weights, entry.total)
     shape = [sizes[i] for i in variables]
     work = f"A constraint that forbids combinations of {len(shape)} variables"
     require_memory(24 * math.prod(shape), work, "Split it into constraints on fewer variables.")

@@ -5,14 +5,20 @@ import math
 import networkx as nx
 import numpy as np
 
+from fockstack.common.errors import warn
 from fockstack.common.files.access import PathLike
 from fockstack.problems.problem import Problem
 from fockstack.problems.readers.load import read_file
+from fockstack.problems.readers.quadratic import NotExpressibleError
 
 
-def summarise(path: PathLike) -> dict[str, object]:
+def summarise(path: PathLike, add_repeats: bool = False) -> dict[str, object]:
     """In a problem file an edge is a two-variable table, and weighs its largest less its least."""
-    file_format, content = read_file(path)
+    try:
+        file_format, content = read_file(path, add_repeats)
+    except NotExpressibleError as error:
+        warn(f"the file is read, but cannot be solved: {error}")
+        return {**error.summary, "cannot_be_solved": str(error)}
     graph = _interactions(content) if isinstance(content, Problem) else content
     weights = [weight for _, _, weight in graph.edges(data="weight")]
     summary = {
@@ -31,6 +37,7 @@ def summarise(path: PathLike) -> dict[str, object]:
         summary["sizes"] = list(content.sizes)
         summary["constraints"] = len(content.constraints)
         summary["goal"] = "minimise" if content.minimise else "maximise"
+        summary["offset"] = content.offset or None
     return summary
 
 

@@ -88,7 +88,7 @@ def test_penalties_are_the_violations_and_the_sign_follows_the_sense():
         ({"allowed": {0: (2,)}}, "0 to 1"),
         ({"constraints": [Forbid((0, 1), np.eye(2))]}, r"constraints\[0\] has shape"),
         ({"constraints": [Total({0: [0, 1]}, np.inf)]}, "total is inf"),
-        ({"constraints": [print]}, "Forbid or a Total"),
+        ({"constraints": [print]}, "a Forbid, a Total"),
         ({"enforce": "hope"}, "enforce is 'hope'"),
         ({"penalty": -1}, "above 0"),
     ],

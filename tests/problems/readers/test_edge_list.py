@@ -94,7 +94,7 @@ def test_a_doubtful_reading_has_a_notice(read, text, notice):
         ("source,target\n,b\n", "line 2: source is empty"),
         ("source,target\na,b\nb,", "cut short"),
         ("target,weight\na,1\nb,2\n", "not two nodes"),
-        ("0,1,1,0\n1,0,0,1\n1,0,0,1\n0,1,1,0\n", "not two nodes"),
+        ("0,1,1,0\n1,0,0,1\n1,0,0,1\n", "not two nodes"),
     ],
 )
 def test_a_bad_list_names_the_cause(read, text, cause):

@@ -63,7 +63,7 @@ def changed(folder, **fields):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"version": 2, "new": 1}, "from a newer version"),
+        ({"version": 3, "new": 1}, "from a newer version"),
         ({"minimize": True}, "did you mean minimise"),
         ({"variables": [{"name": "a", "size": 2}] * 2}, "variables.1.name is 'a' once again"),
         ({"variables": [{"name": "a", "size": 999}]}, "variables.0.size is 999"),
@@ -73,7 +73,7 @@ def changed(folder, **fields):
         ({"unary": [{"variables": ["b"], "table": [1, 1e200]}]}, "the limit is"),
         ({"binary": [{"variables": ["b", "b"], "table": []}]}, "appear twice"),
         ({"constraints": [{"variables": ["b"], "forbid": [[2]]}]}, r"forbid holds \[2\]"),
-        ({"constraints": [{"variables": ["b"], "total": 1}]}, "both weights and total"),
+        ({"constraints": [{"variables": ["b"], "total": 1}]}, "weights with total"),
     ],
 )
 def test_a_mistake_is_named_with_the_file(tmp_path, fields, cause):

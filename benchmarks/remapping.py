@@ -18,7 +18,8 @@ from fockstack.ndar.analysis.controls import summarise
 from fockstack.ndar.loop import Loop
 from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup, default_loss
-from fockstack.problems.classical import anneal, prove_optimum
+from fockstack.problems.classical import anneal
+from fockstack.problems.optimum import prove_optimum
 from fockstack.qaoa.angles import ideal_mean
 from fockstack.qaoa.gauges import RULES, choose_gauge
 

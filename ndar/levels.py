@@ -21,6 +21,12 @@ def to_levels(gauge: Gauge, values: Array) -> Array:
     return np.asarray(inverse[np.arange(len(gauge)), values])
 
 
+def fill_leaks(domains: Gauge, values: Array, rng: np.random.Generator) -> Array:
+    """Give each leaked variable a random one of its qudit's values."""
+    drawn = rng.integers([len(domain) for domain in domains], size=values.shape)
+    return np.where(values == LEAKED, to_values(domains, drawn), values)
+
+
 def _padded(gauge: Gauge) -> Array:
     """The last column is all `LEAKED`, and the index `LEAKED` (−1) reaches it too."""
     width = 1 + max(map(len, gauge))

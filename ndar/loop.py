@@ -1,6 +1,6 @@
 """Noise-directed adaptive remapping: Algorithm 1 of arXiv:2606.28234."""
 
-import math
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,10 +11,10 @@ from fockstack.ndar.rounds import Round, score
 from fockstack.ndar.samplers.protocol import Request, Sampler, Shots
 from fockstack.ndar.setup import Setup
 from fockstack.ndar.tuning import next_trial, tuned
+from fockstack.problems.optimum import reaches
 from fockstack.qaoa.ansatz import Angles
 
 _SAMPLING, _SCORING, _TUNING = range(3)
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,18 @@ class Loop:
             return "patience"
         return None
 
+    @property
+    def evaluations(self) -> int:
+        """Looks at the cost so far: one for each shot, and those that ranked a ladder's values.
+
+        For each new target, the ladder tries every other value of each variable that has several.
+        """
+        settings, targets = self.setup.settings, [None, *(found.target for found in self.history)]
+        ranked = settings.gauge == "ladder" and settings.encoding in ("qudit", "one-hot", "01-hot")
+        each = sum(len(domain) - 1 for domain in self.setup.problem.domains if len(domain) > 2)
+        gauges = sum(old != new for old, new in itertools.pairwise(targets))
+        return sum(found.spent for found in self.history) + ranked * each * gauges
+
     def ask(self) -> Request:
         """The next batch of shots to take."""
         setup, settings, trials = self.setup, self.setup.settings, self.trials
@@ -57,10 +69,14 @@ class Loop:
             gauge = last.gauge
         else:
             gauge = setup.gauge(target, last.gauge if last else None)
-        start = Angles(last.gamma, last.beta) if last else setup.angles
+        warm = setup.warm_at(target)
+        first = warm.angles if warm else setup.angles
+        start = (
+            Angles(last.gamma, last.beta) if last and setup.warm_at(last.target) == warm else first
+        )
         angles, shots = tuned(start, trials, setup.problem.sign), settings.shots
         if len(trials) < settings.trials:
-            angles = next_trial(angles, setup.angles, trials, self._seed(_TUNING))
+            angles = next_trial(angles, first, trials, self._seed(_TUNING))
             shots = (settings.tune_shots + len(trials)) // settings.trials
         loss = setup.loss(not last, target is not None) if settings.loss_in == "delay" else 0.0
         number, seed = len(self.history) + 1, self._seed(_SAMPLING)
@@ -93,7 +109,7 @@ class Loop:
             chosen = self._best_of(reversed(self.history))
         else:
             chosen = next((found for found in reversed(self.history) if found.assignment), None)
-        return chosen.assignment if chosen else settings.target
+        return chosen.assignment if chosen else self.setup.start
 
     def _best_of(self, rounds: Iterable[Round]) -> Round | None:
         best, sign = None, self.setup.problem.sign
@@ -106,10 +122,3 @@ class Loop:
         key = len(self.history), len(self.trials), purpose
         sequence = np.random.SeedSequence(self.setup.settings.seed, spawn_key=key)
         return int(sequence.generate_state(1)[0])
-
-
-def reaches(value: float | None, wanted: float, sign: int) -> bool:
-    """Whether a value is at least as good as another, but for rounding in their sums."""
-    if value is None:
-        return False
-    return sign * value >= sign * wanted or math.isclose(value, wanted, rel_tol=_ROUNDING)

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 
+from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.ndar.record import Batch, Receipt
 from fockstack.pulses.counts import Counts
+from fockstack.pulses.decoding import LEAKED
+
+_MOST_LEAKED, _FEWEST_TO_JUDGE = 0.9, 20
 
 
 def check_counts(
@@ -34,3 +38,18 @@ def check_counts(
     if counts.round is None and stated_round is None:
         either = f"{remedy}, or state --round {pending.round}"
         raise InputError(f"the counts do not say which schedule they are of; {either}")
+
+
+def check_levels(levels: Array, sizes: Sequence[int], source: str) -> None:
+    """Refuse levels that cannot be a qudit's, since a run would go on from random values."""
+    if not levels.size:
+        return
+    above, leaked = levels >= sizes, (levels >= sizes) | (levels == LEAKED)
+    if not (levels == 0).any() and above.any() and (levels <= sizes).all():
+        cause = "no level is 0 and some are one above the qudit's, so they seem to count from 1"
+        raise InputError(f"{cause}; give Fock levels, which count from 0 ({source})")
+    if leaked.mean() > _MOST_LEAKED and levels.size >= _FEWEST_TO_JUDGE:
+        cause = "the file may not hold Fock levels, or the readout's thresholds may be wrong"
+        raise InputError(
+            f"{leaked.mean():.0%} of the levels are outside their qudits: {cause} ({source})"
+        )

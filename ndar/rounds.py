@@ -7,11 +7,12 @@ from pydantic import model_validator
 
 from fockstack.common.arrays import Array
 from fockstack.common.models import Count, Model, Number
-from fockstack.ndar.correction import fill_leaks, repair
+from fockstack.ndar.levels import fill_leaks
 from fockstack.ndar.samplers.noise import damp
 from fockstack.ndar.samplers.protocol import Request, Shots
 from fockstack.ndar.setup import Setup
 from fockstack.problems.problem import Problem
+from fockstack.problems.repair import repair
 from fockstack.pulses.decoding import LEAKED
 
 _MOST_BINS = 100
@@ -20,9 +21,10 @@ _MOST_BINS = 100
 class Round(Model):
     """One batch of shots, and the `trials` of other angles that came before it.
 
-    Of the `shots`, some had a `leaked` qudit and some were `infeasible`; each of those was either
-    `corrected` or `discarded`. The rest of the figures describe the shots that were kept, and are
-    None if there were none, except that `best` and its `assignment` may come from a trial.
+    Of the `shots`, some were `rejected` by a `keep` in the schedule. Of the others, some had a
+    `leaked` qudit and some were `infeasible`; each of those was either `corrected` or `discarded`.
+    The rest of the figures describe the shots that were left, and are None if there were none,
+    except that `best` and its `assignment` may come from a trial.
     `distribution` has the count of each value, or of the centres of 100 bins if there are more.
     """
 
@@ -33,6 +35,7 @@ class Round(Model):
     beta: tuple[Number, ...]
     loss: Number
     shots: Count
+    rejected: Count = 0
     leaked: Count
     infeasible: Count
     corrected: Count
@@ -60,6 +63,7 @@ class Round(Model):
         bulky = {"target", "gauge", "assignment", "distribution", "trials"}
         return {
             **self.model_dump(mode="json", exclude=bulky),
+            "kept": 1 - self.rejected / max(self.shots, 1),
             "tune_shots": self.spent - self.shots,
         }
 
@@ -70,9 +74,11 @@ def score(setup: Setup, request: Request, shots: Shots, loss: float, seed: int) 
     leaked = (shots.values == LEAKED).any(axis=1)
     rows = shots.values if shots.corrected is None else shots.corrected
     if leaked.any():
-        rows = fill_leaks(problem, rows, rng)
+        rows = fill_leaks(problem.domains, rows, rng)
     if settings.loss_in == "software":
-        rows = damp(rows, request.gauge, setup.attractor, loss, settings.thermal, rng)
+        rows = damp(
+            rows, request.gauge, setup.attractor, loss, settings.thermal, rng, settings.rates
+        )
     infeasible = problem.violations(rows) > 0
     invalid = leaked | infeasible
     kept = ~invalid
@@ -87,7 +93,8 @@ def score(setup: Setup, request: Request, shots: Shots, loss: float, seed: int) 
         gamma=request.angles.gamma,
         beta=request.angles.beta,
         loss=loss,
-        shots=len(rows),
+        shots=len(rows) + shots.rejected,
+        rejected=shots.rejected,
         leaked=int(leaked.sum()),
         infeasible=int((infeasible & ~leaked).sum()),
         corrected=int((invalid & kept).sum()),

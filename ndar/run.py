@@ -16,13 +16,13 @@ from fockstack.devices.model import Device
 from fockstack.ndar.analysis.controls import Comparison, compare
 from fockstack.ndar.levels import to_values
 from fockstack.ndar.loop import Loop
-from fockstack.ndar.receipts import check_counts
+from fockstack.ndar.receipts import check_counts, check_levels
 from fockstack.ndar.record import RECORD_NAME, Batch, Receipt, Record, RunPlan
 from fockstack.ndar.rounds import Round
 from fockstack.ndar.samplers.protocol import Sampler, Shots
 from fockstack.ndar.settings import Settings, options_in
 from fockstack.ndar.setup import Setup, require_room
-from fockstack.problems.problem import Problem
+from fockstack.problems.problem import Label, Problem, labelled
 from fockstack.problems.readers.load import ProblemLike
 from fockstack.pulses.counts import Counts
 from fockstack.pulses.schedule import Schedule
@@ -59,12 +59,14 @@ class Run(Displayed):
         beta: LayerAngles | None = None,
         entangler: str | None = None,
         mixer_gates: str | None = None,
+        warm_start: str | None = None,
+        warm_strength: float | None = None,
         encoding: str | None = None,
         xy_mixer: str | None = None,
         gate_damping: float | None = None,
         gauge: str | GaugeRule | None = None,
         gauge_placement: str | None = None,
-        target: Sequence[int] | None = None,
+        target: Sequence[int | str] | None = None,
         attractor: Sequence[int] | int | None = None,
         greedy: str | None = None,
         ties: str | None = None,
@@ -73,6 +75,7 @@ class Run(Displayed):
         first_loss: float | None = None,
         loss_in: str | None = None,
         thermal: float | None = None,
+        rates: Sequence[Sequence[float]] | None = None,
         dephasing: float | None = None,
         fidelity: float | None = None,
         shots: int | None = None,
@@ -199,7 +202,9 @@ class Run(Displayed):
         except InputError as error:
             raise InputError(f"{error} ({source})") from None
         require_room(self.problem, counts.shots)
-        shots = Shots(to_values(pending.gauge, counts.levels(len(names), source)))
+        levels = counts.levels(len(names), source)
+        check_levels(levels, list(map(len, pending.gauge)), source)
+        shots = Shots(to_values(pending.gauge, levels), rejected=counts.discarded)
         receipt = Receipt(tag=pending.tag, digest=counts.digest)
         loop = self._loop.told(pending.request(), shots)
         self._move_to(loop, received=(*self._record.received, receipt))
@@ -240,10 +245,11 @@ class Run(Displayed):
         return best.best if (best := self._loop.best) else None
 
     @property
-    def assignment(self) -> dict[str, int] | None:
-        """The best assignment, by the variables' names."""
+    def assignment(self) -> dict[str, Label] | None:
+        """The best assignment, by the variables' names and in the values of the problem's file."""
         found = best.assignment if (best := self._loop.best) else None
-        return dict(zip(self.problem.names, found, strict=True)) if found else None
+        values = labelled(self.problem, found) if found else None
+        return dict(zip(self.problem.names, values, strict=True)) if values else None
 
     @property
     def schedule(self) -> Schedule | None:
@@ -259,6 +265,8 @@ class Run(Displayed):
         """
         pending = None if self.stopped else self._record.latest
         rounds = (*self.history, *self._record.trials)
+        shots, warm = sum(found.spent for found in rounds), self._setup.warm
+        rejected = sum(batch.rejected for found in rounds for batch in (found, *found.trials))
         waiting = pending and pending.model_dump(include={"round", "tag", "shots"})
         if waiting and pending and self.folder and self.settings.on_device:
             waiting["schedule"] = str(self.folder / pending.file_name)
@@ -266,7 +274,11 @@ class Run(Displayed):
             "best_value": self.best_value,
             "assignment": self.assignment,
             "history": [found.summary() for found in self.history],
-            "shots": sum(found.spent for found in rounds),
+            "shots": shots,
+            "kept": 1 - rejected / max(shots, 1),
+            "evaluations": self._loop.evaluations + sum(t.spent for t in self._record.trials),
+            "infeasible": bool(self.controls and self.controls.infeasible),
+            "warm_start": warm and {"kind": warm.start.kind, "strength": warm.start.strength},
             "stopped": self.stopped,
             "sampler": self.settings.sampler,
             "device": self.device and self.device.name,
@@ -285,7 +297,8 @@ class Run(Displayed):
                 raise InputError(f"{path} holds a run with {difference}; {remedy}")
             plan = saved._record.plan.model_copy(update={"settings": setup.settings})
             record = saved._record.model_copy(update={"plan": plan})
-            setup = replace(setup, angles=saved._setup.angles)
+            own = {"own_rule": setup.own_rule, "own_sampler": setup.own_sampler}
+            setup = replace(saved._setup, settings=setup.settings, **own)
         run = cls(setup, record, path)
         run._move_to(run._loop)
         return run

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, StrictInt, StrictStr, model_validator
 
 from fockstack.common import limits
 from fockstack.common.errors import InputError
@@ -15,6 +15,8 @@ from fockstack.qaoa.gauges import RULES
 Loss = Annotated[Number, Field(ge=0, lt=1)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 STOPPING_RULES = frozenset({"iterations", "patience", "target_value"})
+_SAMPLERS = ("device", "ideal", "twin", "uniform")
+COMPILE_OPTIONS = ("entangler", "mixer_gates", "gauge_placement")
 PROBLEM_OPTIONS = ("minimise", "enforce", "penalty")
 
 
@@ -25,12 +27,14 @@ class Settings(Model):
     "qiskit" for a user's Qiskit sampler, and `gauge` is "own" for a user's function.
     """
 
-    sampler: Literal["device", "ideal", "uniform", "lab", "qiskit"] = "device"
+    sampler: Literal["device", "ideal", "twin", "uniform", "lab", "qiskit"] = "device"
     layers: Annotated[Count, Field(ge=1, le=limits.LAYERS.most)] | None = None
     gamma: tuple[Number, ...] | None = None
     beta: tuple[Number, ...] | None = None
     entangler: str = "auto"
     mixer_gates: str = "auto"
+    warm_start: Literal["none", "qudit", "coherent"] = "none"
+    warm_strength: Annotated[Number, Field(gt=0, lt=1)] | None = None
 
     encoding: Literal["qudit", "binary", "gray", "one-hot", "01-hot", "domain-wall"] = "qudit"
     xy_mixer: Literal["ring", "complete"] = "ring"
@@ -38,7 +42,7 @@ class Settings(Model):
 
     gauge: Literal["none", "shift", "swap", "ladder", "cheapest", "own"] = "ladder"
     gauge_placement: Literal["auto", "tables", "mixer"] = "auto"
-    target: tuple[Count, ...] | None = None
+    target: tuple[StrictInt | StrictStr, ...] | None = None
     attractor: tuple[Count, ...] | None = None
     greedy: Literal["round", "best"] = "round"
     ties: Literal["move", "any"] = "move"
@@ -48,6 +52,7 @@ class Settings(Model):
     first_loss: Loss | None = None
     loss_in: Literal["delay", "software"] = "delay"
     thermal: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    rates: tuple[tuple[Annotated[Number, Field(ge=0, le=1e6)], ...], ...] | None = None
     dephasing: Probability = 0.0
     fidelity: Probability = 1.0
 
@@ -66,6 +71,11 @@ class Settings(Model):
         if 0 < self.tune_shots < 4 * self.tune_steps:
             least = f"{self.tune_steps} steps need at least {4 * self.tune_steps}"
             raise FieldError("tune_shots", f"is {self.tune_shots}, but {least}")
+        if self.rates is not None and {len(row) for row in self.rates} != {len(self.rates)}:
+            raise FieldError("rates", "must be a square table, from each level to each level")
+        if self.warm_start != "none" and self.gauge in ("none", "cheapest"):
+            needed = "a warm start needs shift, swap or ladder to put the target at vacuum"
+            raise FieldError("gauge", f"is {self.gauge!r}, but {needed}")
         for name, cause in self._unused().items():
             if (value := getattr(self, name)) != type(self).model_fields[name].default:
                 raise FieldError(name, f"is {value!r}, but {cause}")
@@ -73,17 +83,27 @@ class Settings(Model):
 
     def _unused(self) -> dict[str, str]:
         """The options that would have no effect, each with the reason."""
+        unused = {}
+        if self.warm_start == "none":
+            unused["warm_strength"] = "there is no warm start"
+        else:
+            unused["attractor"] = "a warm start is centred on vacuum"
+        if self.rates is not None:
+            unused["thermal"] = "the rates take the place of the thermal ladder"
         if self.encoding != "qudit":
-            names = ["entangler", "mixer_gates", "gauge_placement", "attractor", "loss_in"]
-            names += ["thermal", "dephasing", "fidelity"]
             if self.sampler == "lab":
                 return {"encoding": "schedules hold qudits; pass solve a Qiskit sampler instead"}
-            return dict.fromkeys(names, "it is for qudits, not for a qubit encoding")
-        unused = dict.fromkeys(("xy_mixer", "gate_damping"), "it is for qubit encodings")
+            if self.sampler == "twin":
+                return {"encoding": "the twin sampler is for qudits"}
+            if self.sampler in ("device", "qiskit"):
+                unused |= dict.fromkeys(("dephasing", "fidelity"), "it is for the ideal sampler")
+            names = [*COMPILE_OPTIONS, "loss_in", "rates", "warm_start"]
+            return unused | dict.fromkeys(names, "it is for qudits, not for a qubit encoding")
+        unused |= dict.fromkeys(("xy_mixer", "gate_damping"), "it is for qubit encodings")
         if self.sampler == "qiskit":
             unused["sampler"] = "a Qiskit sampler needs a qubit encoding"
         if self.on_device:
-            names = ["dephasing", "fidelity", *["thermal"] * (self.loss_in == "delay")]
+            names = ["dephasing", "fidelity", *["thermal", "rates"] * (self.loss_in == "delay")]
             unused |= dict.fromkeys(names, "a device has its own noise; use the ideal sampler")
         return unused
 
@@ -103,7 +123,7 @@ class Settings(Model):
         if hasattr(given.get("sampler"), "run"):
             given["sampler"] = "qiskit"
         elif given.get("sampler") != "lab":
-            check_choice("sampler", given.get("sampler", "device"), ("device", "ideal", "uniform"))
+            check_choice("sampler", given.get("sampler", "device"), _SAMPLERS)
         # The compiler checks these too, but a sweep compiles late and other samplers never do.
         for name in ("entangler", "mixer_gates"):
             if given.get(name, "auto") != "auto":

@@ -38,12 +38,14 @@ def solve(
     beta: LayerAngles | None = None,
     entangler: str | None = None,
     mixer_gates: str | None = None,
+    warm_start: str | None = None,
+    warm_strength: float | None = None,
     encoding: str | None = None,
     xy_mixer: str | None = None,
     gate_damping: float | None = None,
     gauge: str | GaugeRule | None = None,
     gauge_placement: str | None = None,
-    target: Sequence[int] | None = None,
+    target: Sequence[int | str] | None = None,
     attractor: Sequence[int] | int | None = None,
     greedy: str | None = None,
     ties: str | None = None,
@@ -52,6 +54,7 @@ def solve(
     first_loss: float | None = None,
     loss_in: str | None = None,
     thermal: float | None = None,
+    rates: Sequence[Sequence[float]] | None = None,
     dephasing: float | None = None,
     fidelity: float | None = None,
     shots: int | None = None,
@@ -71,19 +74,23 @@ def solve(
     that photon loss pulls towards that target. An option left at None has the default in brackets.
 
     Args:
-        problem: A graph or problem file, a networkx graph or a `Problem`.
+        problem: A graph or problem file, a networkx graph, a dimod model or a `Problem`.
         k: The number of colours, for a graph.
         folder: Where to keep the record of the run. A run that is already there is resumed.
-        compare: Add plain QAOA, annealing and the optimum to the uniform control.
+        compare: Add plain QAOA, annealing, a strong classical solver and the optimum.
         seeds: The number of runs of each method in that comparison.
         device: A built-in device, a device file or a `Device` ("grid").
-        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit, and
-            "uniform" no circuit. A qubit encoding also takes a Qiskit `SamplerV2` ("device").
+        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit,
+            "twin" each qudit alone from that circuit's marginals, and "uniform" no circuit. A qubit
+            encoding also takes a Qiskit `SamplerV2` ("device").
         layers: The number of QAOA layers (1, or as many as there are angles).
         gamma: The cost angle of each layer (optimised).
         beta: The mixer angle of each layer (optimised).
         entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
         mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+        warm_start: Once there is a target, start near it and mix about that start: "qudit",
+            "coherent" or "none" ("none").
+        warm_strength: The probability that a warm qudit starts off the target (optimised).
         encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
             ("qudit").
         xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete" ("ring").
@@ -101,7 +108,10 @@ def solve(
         first_loss: The loss of the first round, if it differs.
         loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
         thermal: The bath's mean photon number, in modelled loss (0).
-        dephasing: The probability that the ideal sampler dephases a qudit before each mixer (0).
+        rates: In modelled loss, the rate from each level to each level, in place of the ladder's
+            and in units of its rate from 1 to 0 (none).
+        dephasing: The probability that the ideal sampler dephases a qudit or qubit before each
+            mixer (0).
         fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones (1).
         shots: Shots in each round (100).
         iterations: The most rounds (20).
@@ -134,5 +144,6 @@ def solve(
         setup = Setup.of(problem, k, **options)
         source = make_sampler(setup)
         run = Run._open(setup, folder)
+        source = source if run._setup is setup else make_sampler(run._setup)  # It was resumed.
         run._finish(source, seeds if compare else None)
     return run

@@ -27,12 +27,15 @@ from fockstack.plots.drawing import (
     message,
     side_by_side,
 )
+from fockstack.problems.problem import from_labels
 
 METHODS = {
     "ndar": ("NDAR, other seeds", SKY),
     "qaoa": ("plain QAOA", PINK),
+    "twin": ("classical twin", GREY),
     "uniform": ("NDAR with no circuit", ORANGE),
     "annealing": ("simulated annealing", GREEN),
+    "classical": ("classical solver, equal time", INK),
 }
 _MOST_MARKED_ROUNDS = 40
 _MOST_HISTOGRAMS, _MOST_BINS = 20, 70
@@ -46,6 +49,8 @@ def run_view(run: Run) -> View:
 def headline(run: Run) -> str:
     """The answer in one line."""
     if (best := run.best_value) is None:
+        if run.controls and run.controls.infeasible:
+            return "The problem is infeasible"
         return "No valid shot" if run.history else "No counts yet"
     if (weights := edge_weights(run.problem)) is None:
         return f"{'Lowest' if run.problem.minimise else 'Highest'} value found: {numeral(best)}"
@@ -63,14 +68,22 @@ def shots_from(run: Run) -> str:
     return {
         "device": f"simulated in Qiskit Aer, on qubits in the {settings.encoding} encoding",
         "ideal": "simulated from ideal QAOA and a model of loss, with no device",
+        "twin": "drawn from the exact marginals of ideal QAOA, with no circuit or device",
         "uniform": "drawn at random and put through a model of loss, with no circuit or device",
         "lab": "given as counts; Fockstack cannot tell measured counts from simulated ones",
         "qiskit": "taken from a Qiskit sampler, which may be a simulator or a machine",
     }[settings.sampler]
 
 
-def answer(run: Run, width: float) -> Drawing:
+def positions(run: Run) -> dict[str, int]:
+    """The best assignment, with each value as its number from 0, whatever its label."""
     found = run.assignment
+    values = from_labels(run.problem, list(found.values()), "the answer") if found else ()
+    return dict(zip(run.problem.names, values, strict=False))
+
+
+def answer(run: Run, width: float) -> Drawing:
+    found = positions(run)
     return coloured_graph(run.problem, (found and list(found.values())) or None, width)
 
 

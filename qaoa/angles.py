@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import optimize
@@ -18,10 +18,11 @@ from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.feasible import FeasibleStates, needs_feasible_mixer
 from fockstack.qaoa.lightcone import LightCone
 from fockstack.qaoa.partial_mixers import Generators, PartialMixerCone, PartialMixerState
+from fockstack.qaoa.parts import Part, split
 from fockstack.qaoa.statevector import Basis, StateVector
 
 MOST_STATES_OPTIMISED = 2**21
-MOST_STATES_AVERAGED = 2**23
+MOST_STATES_AVERAGED = 2**25
 _MOST_SEARCH_ENTRIES = 1_000_000
 _LARGEST_ANGLE = 1e100  # Its product with a table must stay finite.
 LayerAngles = Sequence[float] | float | None
@@ -38,48 +39,60 @@ def choose_angles(
 ) -> Angles:
     """The angles that are given, and the best of those that are not.
 
-    One layer is optimised at any size. More are optimised where the state fits; beyond that they
-    are a ramp through the one-layer optimum, and a warning says so. `mixers` take the place of
-    X + X†.
+    One layer is optimised at any size. More are optimised where the state, its components or its
+    light cones fit, and never give a lower mean than fewer do. `mixers` take the place of X + X†.
     """
-    fixed_gamma, fixed_beta = _given("gamma", gamma), _given("beta", beta)
-    layers = _count_layers(layers, fixed_gamma, fixed_beta)
+    layers, fixed_gamma, fixed_beta = given_angles(layers, gamma, beta)
     if fixed_gamma and fixed_beta:
         return Angles(fixed_gamma, fixed_beta)
     cost = problem.hamiltonian
     if needs_feasible_mixer(problem):
         return _search_feasible(problem, layers, fixed_gamma, fixed_beta)
-    exact = math.prod(cost.sizes) <= MOST_STATES_OPTIMISED
-    if layers > 1 and not exact:
-        warn(
-            f"the state of {len(cost.sizes)} qudits is too large to optimise {layers} layers; "
-            "the angles are a linear ramp through the one-layer optimum"
-        )
-    terms = tuple(cost.terms())
-    return Angles(*_search(cost.sizes, terms, mixers, layers, fixed_gamma, fixed_beta, exact))
+    given = cost.sizes, tuple(cost.terms()), mixers
+    gammas, betas, known = _search(*given, layers, fixed_gamma, fixed_beta)
+    if known < layers:
+        too_large = f"the light cones of {len(cost.sizes)} qudits are too large for {layers} layers"
+        if fixed_gamma or fixed_beta:
+            warn(f"{too_large}; the other angles are a linear ramp through the one-layer optimum")
+        else:
+            (first_gamma,), (first_beta,), _ = _search(*given, 1, None, None)
+            ramp = vars(_linear_ramp(first_gamma, first_beta, layers)).items()
+            options = " ".join(f"--{n}={','.join(f'{a:.3g}' for a in each)}" for n, each in ramp)
+            warn(
+                f"{too_large}, so those after layer {known} are left idle, which is never worse. "
+                f"A linear ramp often gains, but cannot be checked here: {options}"
+            )
+    return Angles(gammas, betas)
 
 
 def ideal_mean(problem: Problem, angles: Angles) -> float | None:
     """The noiseless mean of the problem's value, without penalties; None if it is out of reach."""
     cost, value = problem.hamiltonian, problem.tables.restricted(problem.domains)
+    # Layers at the end that do not mix change no probability.
+    layers = max((n + 1 for n, beta in enumerate(angles.beta) if beta), default=1)
+    gamma, beta = angles.gamma[:layers], angles.beta[:layers]
     if needs_feasible_mixer(problem):
         states = FeasibleStates(problem)
-        return problem.sign * float(states.probabilities(angles.gamma, angles.beta) @ states.cost)
-    if angles.layers == 1:
-        return float(LightCone(cost, list(value.terms())).at(angles.gamma[0])(angles.beta[0]))
-    if math.prod(cost.sizes) > MOST_STATES_AVERAGED:
-        return None
-    return float(StateVector(cost).probabilities(angles.gamma, angles.beta) @ value.dense())
+        return (
+            problem.sign * float(states.probabilities(gamma, beta) @ states.cost) + problem.offset
+        )
+    if layers == 1:
+        return float(LightCone(cost, list(value.terms())).at(gamma[0])(beta[0]))
+    parts = split(cost, value, layers, MOST_STATES_AVERAGED)
+    return None if parts is None else _mean(_states(parts, ()), Angles(gamma, beta))
 
 
-def _count_layers(layers: int | None, gamma: _Given, beta: _Given) -> int:
-    """The number of layers, which `layers` and the angles that are given must agree on."""
-    count = len(gamma or beta or (0,)) if layers is None else layers
+def given_angles(
+    layers: int | None, gamma: LayerAngles, beta: LayerAngles
+) -> tuple[int, _Given, _Given]:
+    """The number of layers, which `layers` and the given angles must agree on; and those angles."""
+    gammas, betas = _given("gamma", gamma), _given("beta", beta)
+    count = len(gammas or betas or (0,)) if layers is None else layers
     limits.LAYERS.check_whole(count, "layers")
-    for name, given in (("gamma", gamma), ("beta", beta)):
+    for name, given in (("gamma", gammas), ("beta", betas)):
         if given is not None and len(given) != count:
             raise InputError(f"{name} has {len(given)} angles, but must have {count}, one a layer")
-    return count
+    return count, gammas, betas
 
 
 def _given(name: str, angles: LayerAngles) -> _Given:
@@ -103,28 +116,73 @@ def _search(
     layers: int,
     gamma: _Given,
     beta: _Given,
-    exact: bool,
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
+) -> tuple[tuple[float, ...], tuple[float, ...], int]:
+    """The angles, and the number of layers up to which their mean could be worked out."""
     cost = Tables.of(sizes, terms)
     if layers == 1:
         best = _one_layer(cost, mixers, gamma[0] if gamma else None, beta[0] if beta else None)
-        return (best[0],), (best[1],)
-    ramp = _linear_ramp(*_one_layer(cost, mixers, None, None), layers)
+        return (best[0],), (best[1],), 1
+    (first_gamma,), (first_beta,), _ = _search(sizes, terms, mixers, 1, None, None)
+    ramp, free = _linear_ramp(first_gamma, first_beta, layers), (gamma is None, beta is None)
     angles = Angles(gamma or ramp.gamma, beta or ramp.beta)
-    if exact:
-        state = PartialMixerState(cost, mixers) if mixers else StateVector(cost)
-        angles = _climb(state, len(sizes), angles, (gamma is None, beta is None))
-    return angles.gamma, angles.beta
+    optimised = split(cost, cost, layers, MOST_STATES_OPTIMISED)
+    states = list(_states(optimised or (), mixers))
+    if not all(free):
+        angles = _climb(states, len(sizes), angles, free) if states else angles
+        return angles.gamma, angles.beta, 1 if optimised is None else layers
+    *earlier, known = _search(sizes, terms, mixers, layers - 1, None, None)
+    fewer = Angles(*earlier)
+    if optimised is not None:
+        angles, known = _deepen(states, len(sizes), fewer, ramp), layers
+    elif (parts := split(cost, cost, layers, MOST_STATES_AVERAGED)) is not None:
+        angles = max(_padded(fewer), ramp, key=lambda one: _mean(_states(parts, mixers), one))
+        known = layers
+    else:
+        angles = _padded(fewer)
+    return angles.gamma, angles.beta, known
 
 
 def _search_feasible(problem: Problem, layers: int, gamma: _Given, beta: _Given) -> Angles:
     """Climb from small angles, where the mean always rises."""
-    states, qudits = FeasibleStates(problem), len(problem.names)
-    small = 0.2 * math.sqrt(qudits) / (states.cost.std() or 1), 0.1
-    best = _climb(states, qudits, Angles(small[:1], small[1:]), (True, True))
-    ramp = _linear_ramp(best.gamma[0], best.beta[0], layers)
-    start = Angles(gamma or ramp.gamma, beta or ramp.beta)
-    return _climb(states, qudits, start, (gamma is None, beta is None))
+    states, qudits = [FeasibleStates(problem)], len(problem.names)
+    small = 0.2 * math.sqrt(qudits) / (states[0].cost.std() or 1), 0.1
+    first = best = _climb(states, qudits, Angles(small[:1], small[1:]), (True, True))
+    if gamma or beta:
+        ramp = _linear_ramp(first.gamma[0], first.beta[0], layers)
+        start = Angles(gamma or ramp.gamma, beta or ramp.beta)
+        return _climb(states, qudits, start, (gamma is None, beta is None))
+    for count in range(2, layers + 1):
+        best = _deepen(states, qudits, best, _linear_ramp(first.gamma[0], first.beta[0], count))
+    return best
+
+
+def _deepen(states: Sequence[Basis], qudits: int, fewer: Angles, ramp: Angles) -> Angles:
+    """One layer more than `fewer`: uphill from the ramp or, if that gains nothing, from `fewer`."""
+    idle = _padded(fewer)
+    if not states:
+        return idle
+    floor = _mean(states, idle)
+    # An idle layer is a stationary point, so the second climb starts a little off it.
+    for start in ramp, _padded(fewer, 0.3):
+        if _mean(states, found := _climb(states, qudits, start, (True, True))) > floor:
+            return found
+    return idle
+
+
+def _padded(angles: Angles, share: float = 0.0) -> Angles:
+    """With one more layer, at a share of the last one's angles."""
+    return Angles(*((*each, share * each[-1] + 0.0) for each in (angles.gamma, angles.beta)))
+
+
+def _states(parts: Iterable[Part], mixers: Generators) -> Iterator[Basis]:
+    for part in parts:
+        state = PartialMixerState(part.cost, mixers) if mixers else StateVector(part.cost)
+        state.observed = part.observed.dense()
+        yield state
+
+
+def _mean(states: Iterable[Basis], angles: Angles) -> float:
+    return math.fsum(s.probabilities(angles.gamma, angles.beta) @ s.observed for s in states)
 
 
 def _linear_ramp(gamma: float, beta: float, layers: int) -> Angles:
@@ -184,18 +242,25 @@ def _maximise(
     return best
 
 
-def _climb(state: Basis, qudits: int, start: Angles, moving: tuple[bool, bool]) -> Angles:
+def _climb(
+    states: Sequence[Basis], qudits: int, start: Angles, moving: tuple[bool, bool]
+) -> Angles:
     """Go uphill in γ, β or both, in units that do not depend on the size of the weights."""
     layers, free = start.layers, np.repeat(moving, start.layers)
-    spread = float(state.cost.std()) or 1.0
+    spread = math.hypot(*(state.observed.std() for state in states)) or 1.0
     units = np.repeat([math.sqrt(qudits) / spread, 1.0], layers)[free] / 10
     angles = np.array([*start.gamma, *start.beta])
-    offset, steps = state.cost.mean(), track(itertools.count(), "angles")
+    offset, steps = (
+        sum(state.observed.mean() for state in states),
+        track(itertools.count(), "angles"),
+    )
 
     def loss(point: Array) -> tuple[float, Array]:
         next(steps)
         angles[free] = point * units
-        mean, gradient = state.mean_and_gradient(angles[:layers].tolist(), angles[layers:].tolist())
+        given = angles[:layers].tolist(), angles[layers:].tolist()
+        means, gradients = zip(*(state.mean_and_gradient(*given) for state in states), strict=True)
+        mean, gradient = sum(means), np.sum(gradients, axis=0)
         return (offset - mean) / spread, -gradient[free] * units / spread
 
     options = {"ftol": 1e-8, "maxiter": 200}

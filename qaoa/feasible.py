@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import expm_multiply
 
 from fockstack.common.arrays import Array, levels_of, strides
@@ -16,6 +17,7 @@ from fockstack.problems.problem import Problem
 from fockstack.qaoa.statevector import Basis
 
 _STATES_AT_ONCE = 2**16
+_GAP = 4.0  # Of the mixer that joins all states: that of X + X† on two levels.
 
 
 def needs_feasible_mixer(problem: Problem) -> bool:
@@ -26,7 +28,9 @@ def needs_feasible_mixer(problem: Problem) -> bool:
 class FeasibleStates(Basis):
     """Starts uniform over the feasible assignments; B joins those that differ in one variable.
 
-    No such move keeps a `Total`, so B also joins those that differ in two variables of one.
+    No such move keeps a `Total`, so B also joins those that differ in two variables of one. If
+    some assignments are then still out of reach, as permutations are, it joins those that differ
+    in two variables of any constraint; and failing that, every one with every other.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -35,23 +39,34 @@ class FeasibleStates(Basis):
         require_memory(16 * len(sizes) * math.prod(sizes), work, remedy)
         self.indices = np.concatenate(list(self._feasible(problem)))
         if not len(self.indices):
-            raise InputError("no assignment meets all of the constraints")
+            raise InputError(
+                "the problem is infeasible: no assignment meets all of the constraints"
+            )
         self._levels = levels_of(self.indices, sizes)
-        self.cost = problem.hamiltonian.values(self._levels)
-        totals = (sorted(c.variables) for c in problem.constraints if isinstance(c, Total))
-        pairs = {pair for variables in totals for pair in itertools.combinations(variables, 2)}
-        moves = [*((i,) for i in range(len(sizes))), *sorted(pairs)]
-        most = sum(math.prod(sizes[i] - 1 for i in move) for move in moves)
-        require_memory(16 * most * len(self.indices), work, remedy)
-        ends = [np.zeros((2, 0), int), *(joined for move in moves for joined in self._joined(move))]
-        rows, columns = np.concatenate(ends, axis=1)
-        shape = len(self.cost), len(self.cost)
-        self._mixer = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+        self.cost = self.observed = problem.hamiltonian.values(self._levels)
+        self._mixer: sparse.csr_array | None = None
+        for kind in Total, object:
+            bound = (sorted(c.variables) for c in problem.constraints if isinstance(c, kind))
+            pairs = {pair for variables in bound for pair in itertools.combinations(variables, 2)}
+            moves = [*((i,) for i in range(len(sizes))), *sorted(pairs)]
+            most = sum(math.prod(sizes[i] - 1 for i in move) for move in moves)
+            require_memory(16 * most * len(self.indices), work, remedy)
+            ends = (joined for move in moves for joined in self._joined(move))
+            rows, columns = np.concatenate([np.zeros((2, 0), int), *ends], axis=1)
+            shape = len(self.cost), len(self.cost)
+            mixer = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+            if connected_components(mixer, directed=False)[0] == 1:
+                self._mixer = mixer
+                break
 
     def mix(self, state: Array, beta: float) -> Array:
+        if self._mixer is None:
+            return np.asarray(state + np.expm1(-1j * beta * _GAP) * state.mean())
         return np.asarray(expm_multiply(-1j * beta * self._mixer, state, traceA=0))
 
     def generator(self, state: Array) -> Array:
+        if self._mixer is None:
+            return np.full_like(state, _GAP * state.mean())
         return np.asarray(self._mixer @ state)
 
     def levels(self, indices: Array) -> Array:

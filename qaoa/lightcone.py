@@ -10,7 +10,7 @@ mixers then act on u and v alone, so the mean is a short Fourier series in β.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +38,15 @@ class BetaSeries:
 
 
 class LightCone:
-    """The mean of the `observed` terms. Each of their pairs must have a table in `cost`."""
+    """The mean of the `observed` terms. Each of their pairs must have a table in `cost`.
 
-    def __init__(self, cost: Tables, observed: Sequence[Term]) -> None:
+    `start` gives the real amplitudes in which a qudit of some size starts; uniform if None.
+    """
+
+    def __init__(
+        self, cost: Tables, observed: Sequence[Term], start: Callable[[int], Array] | None = None
+    ) -> None:
+        self._start = start
         d = max(cost.sizes)
         require_memory(200 * d**4, f"The light cone of {d}-level qudits", "Use fewer values.")
         # Equal tables are worked out once. Padding gives them one shape; `_share` masks it.
@@ -52,7 +58,7 @@ class LightCone:
         self._tables, self._share = np.zeros((len(kinds) + 1, d, d)), np.zeros((len(kinds) + 1, d))
         for (shape, data), index in kinds.items():
             self._tables[index, : shape[0], : shape[1]] = np.frombuffer(data).reshape(shape)
-            self._share[index, : shape[1]] = 1 / shape[1]
+            self._share[index, : shape[1]] = start(shape[1]) ** 2 if start else 1 / shape[1]
         # A one-variable term is paired with an extra one-level variable, by a table of zeros.
         spare, zeros = len(kind), len(kinds)
         self._share[zeros, 0] = 1
@@ -107,6 +113,9 @@ class LightCone:
                 both -= _joined(single[uw, :m, :m], single[vw, :n, :n])
                 log += (batch.in_triangles @ both.reshape(len(both), -1)).reshape(log.shape)
             summed = batch.by_observed @ (np.exp(log).reshape(len(log), -1) / (m * n))
+            if self._start:
+                amplitudes = np.kron(self._start(m), self._start(n))
+                summed *= m * n * np.outer(amplitudes, amplitudes).ravel()
             yield batch.shape, batch.observed, summed.reshape(-1, m * n, m * n)
 
 

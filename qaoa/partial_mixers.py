@@ -45,7 +45,7 @@ class PartialMixerState(StateVector):
         self, gamma: Sequence[float], beta: Sequence[float]
     ) -> tuple[float, Array]:
         state = self.state(gamma, beta)
-        costate = self.cost * state
+        costate = self.observed * state
         mean = np.vdot(state, costate).real
         gradient = np.zeros((2, len(gamma)))
         for layer in reversed(range(len(gamma))):

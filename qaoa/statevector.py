@@ -3,12 +3,13 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from fockstack.common.arrays import Array, levels_of
 from fockstack.common.machine import require_memory
+from fockstack.common.progress import track
 from fockstack.problems.tables import Tables
 
 _BYTES_PER_STATE = 112
@@ -26,9 +27,13 @@ def mixer_spectrum(d: int) -> Array:
 
 
 class Basis(ABC):
-    """The basis states that a QAOA circuit acts on, with `cost` on each."""
+    """The basis states that a QAOA circuit acts on, with `cost` on each.
+
+    `observed` is what the mean is taken of: the cost, unless it is replaced.
+    """
 
     cost: Array
+    observed: Array
     _drawn: tuple[object, Array] | None = None
 
     @abstractmethod
@@ -61,14 +66,36 @@ class Basis(ABC):
         """Measured levels, as shots × qudits. The distribution at the latest angles is kept."""
         if self._drawn is None or self._drawn[0] != (gamma, beta):
             self._drawn = (gamma, beta), self.probabilities(gamma, beta).cumsum()
-        return self.levels(draw_indices(self._drawn[1], shots, rng))
+        return self.levels(_draw(self._drawn[1], shots, rng))
+
+    def draw_kicked(
+        self,
+        gamma: Sequence[float],
+        beta: Sequence[float],
+        kick: Callable[[int, int], Array],
+        chosen: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Measured levels, where the diagonal `kick(i, n)` acts on qudit i before a mixer.
+
+        `chosen` holds each n, as shots × layers × qudits.
+        """
+        histories, counts = np.unique(chosen, axis=0, return_counts=True)
+        phases, picks = [np.exp(-1j * angle * self.cost) for angle in gamma], []
+        for history, count in zip(track(histories, "dephasing"), counts, strict=True):
+            state = self.start()
+            for phase, angle, row in zip(phases, beta, history, strict=True):
+                kicks = self.product([kick(i, n) for i, n in enumerate(row)])
+                state = self.mix(state * phase * kicks, angle)
+            picks.append(_draw((abs(state) ** 2).cumsum(), count, rng))
+        return self.levels(np.concatenate(picks))
 
     def mean_and_gradient(
         self, gamma: Sequence[float], beta: Sequence[float]
     ) -> tuple[float, Array]:
-        """⟨C⟩ and its derivatives by every γ and then every β, from one pass back."""
+        """The mean and its derivatives by every γ and then every β, from one pass back."""
         state = self.state(gamma, beta)
-        costate = self.cost * state
+        costate = self.observed * state
         mean = np.vdot(state, costate).real
         gradient = np.zeros((2, len(gamma)))
         for layer in reversed(range(len(gamma))):
@@ -93,6 +120,7 @@ class StateVector(Basis):
             "Use a smaller problem, or the uniform sampler, which holds no state.",
         )
         self.cost, self._sizes = cost.dense(), cost.sizes
+        self.observed = self.cost
         # A few qudits at a time make matrix products large enough to be quick.
         groups: list[list[int]] = [[]]
         for d in cost.sizes:
@@ -119,7 +147,7 @@ class StateVector(Basis):
         return _outer(np.multiply, halves)
 
 
-def draw_indices(cumulative: Array, count: int, rng: np.random.Generator) -> Array:
+def _draw(cumulative: Array, count: int, rng: np.random.Generator) -> Array:
     return np.asarray(np.searchsorted(cumulative, rng.random(count) * cumulative[-1]))
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fockstack.commands import _options as shared
+from fockstack.commands._problem_options import AddRepeats, assignment, with_repeats
 
 
 def _option(kind: type, text: str, default: object = None) -> Any:
@@ -22,12 +23,15 @@ _OPTIONS = {
     "beta": shared.Beta,
     "entangler": _option(str, "The decomposition of two-qudit gates.", "auto"),
     "mixer_gates": _option(str, "The decomposition of one-qudit gates.", "auto"),
+    "warm_start": _option(str, "Start near the target: none, qudit or coherent.", "none"),
+    "warm_strength": _option(float, "Probability to start off the target.", "optimised"),
+    "add_repeats": AddRepeats,
     "minimise": Annotated[
         bool | None,
         typer.Option("--minimise/--maximise", help="[default: as the problem says]"),
     ],
     "enforce": _option(str, "Keep to hard constraints by penalty or mixer.", "auto"),
-    "penalty": _option(float, "The cost of a broken constraint.", "what one variable can gain"),
+    "penalty": _option(float, "The cost of a broken constraint.", "enough to keep the optimum"),
     "invalid": _option(str, "correct or discard leaked and infeasible shots.", "correct"),
     "gauge": _option(str, "none, shift, swap, ladder or cheapest.", "ladder"),
     "gauge_placement": _option(str, "tables, or fused into the last mixer.", "auto"),
@@ -41,6 +45,7 @@ _OPTIONS = {
     "first_loss": _option(float, "The loss of round 1, if it differs."),
     "loss_in": _option(str, "Lose photons in a delay, or in software.", "delay"),
     "thermal": _option(float, "Mean photon number of the bath, in modelled loss.", 0.0),
+    "rates": _option(str, "Rates from each level to each, such as 0,0;1,0, in modelled loss."),
     "shots": _option(int, "Shots a round.", 100),
     "iterations": _option(int, "Most rounds.", 20),
     "patience": _option(int, "Most rounds in a row without a better value.", 5),
@@ -48,7 +53,7 @@ _OPTIONS = {
     "tune_shots": _option(int, "Further shots a round, spent on re-optimising the angles.", 0),
     "tune_steps": _option(int, "Steps that share those shots, with two trials each.", 2),
     "seed": _option(int, "Seed of every random choice.", 0),
-    "sampler": _option(str, "device, ideal or uniform.", "device"),
+    "sampler": _option(str, "device, ideal, twin or uniform.", "device"),
     "fidelity": _option(float, "Share of the ideal sampler's shots that are not uniform.", 1.0),
     "dephasing": _option(float, "Probability that it dephases a qudit before each mixer.", 0.0),
     "encoding": _option(str, "qudit, binary, gray, one-hot, 01-hot or domain-wall.", "qudit"),
@@ -66,8 +71,16 @@ def with_run_options(command: Callable[..., None], names: Sequence[str]) -> Call
     def parsed(**given: Any) -> None:
         for name in given.keys() & {"gamma", "beta"}:
             given[name] = shared.numbers(given[name], f"--{name}")
-        for name in given.keys() & {"target", "attractor"}:
-            given[name] = shared.whole_numbers(given[name], f"--{name}")
+        if "target" in given:
+            given["target"] = assignment(given["target"])
+            given["attractor"] = shared.whole_numbers(given["attractor"], "--attractor")
+        if given.get("rates") is not None:
+            given["rates"] = [shared.numbers(row, "--rates") for row in given["rates"].split(";")]
+        if given.pop("add_repeats", None):
+            if "problems" in given:
+                given["problems"] = {str(p): with_repeats(p) for p in given["problems"]}
+            else:
+                given["problem"] = with_repeats(given["problem"])
         command(**given)
 
     signature = inspect.signature(command)

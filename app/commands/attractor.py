@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def register(app: typer.Typer) -> None:
-    names = ["device", "layers", "gamma", "beta", "entangler", "mixer_gates", "seed"]
+    names = ["device", "layers", "gamma", "beta", "entangler", "mixer_gates", "seed", "add_repeats"]
     app.command()(with_run_options(attractor, names))
 
 

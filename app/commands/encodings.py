@@ -26,7 +26,7 @@ _LABELS = {
 
 
 def register(app: typer.Typer) -> None:
-    names = ["layers", "xy_mixer", "gate_damping", "invalid", "shots", "seed"]
+    names = ["layers", "xy_mixer", "gate_damping", "invalid", "shots", "seed", "add_repeats"]
     app.command()(with_run_options(encodings, names))
 
 

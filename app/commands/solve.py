@@ -22,7 +22,7 @@ def solve_command(
         typer.Option("-o", "--output", help="A folder to keep the run in, and to resume it from."),
     ] = None,
     compare: Annotated[
-        bool, typer.Option("--compare", help="Add plain QAOA, annealing and the optimum.")
+        bool, typer.Option("--compare", help="Add plain QAOA, classical solvers and the optimum.")
     ] = False,
     seeds: Annotated[int, typer.Option(help="Seeds of each method in that comparison.")] = 10,
     scheduler: Scheduler = None,

@@ -16,7 +16,7 @@ _STOPS = {
     "target_value": "at the target value",
     None: "not yet",
 }
-_FLAWS = ("leaked", "infeasible", "corrected", "discarded")
+_FLAWS = ("rejected", "leaked", "infeasible", "corrected", "discarded")
 
 
 def run_sections(run: Run) -> list[Section]:
@@ -42,10 +42,10 @@ def _answer(run: Run) -> Section:
     caption = caption if run.assignment and problem.binary else ""
     picture = Picture(plots.answer(run, 5.9), "The best assignment, on the graph", caption)
     groups, palette = defaultdict(list), value_colours(problem)
-    for name, value in (run.assignment or {}).items():
-        groups[value].append(name)
+    for name, value in plots.positions(run).items():
+        groups[value, str((run.assignment or {})[name])].append(name)
     noun = "Colour" if colouring else "Value"
-    rows = [(f"{noun} {value}", palette[value], groups[value]) for value in sorted(groups)]
+    rows = [(f"{noun} {label}", palette[n], groups[n, label]) for n, label in sorted(groups)]
     aside: list[Part] = [Groups(rows)] if rows else []
     return Section("Answer", [picture], [*aside, Facts(_facts(run, colouring))])
 
@@ -73,6 +73,8 @@ def _method(run: Run) -> dict[str, str]:
     settings, facts = run.settings, {"Gauge": str(run.settings.gauge)}
     if settings.encoding != "qudit":
         facts["Encoding"] = settings.encoding
+    if settings.warm_start != "none":
+        facts["Warm start"] = settings.warm_start
     if losses := [found.loss for found in run.history if found.loss]:
         place = "in a delay" if run.device and settings.loss_in == "delay" else "in software"
         facts["Added loss"] = f"{span(losses, 3)}, {place}"
@@ -88,7 +90,7 @@ def _rounds(run: Run) -> Section:
     parts: list[Part] = ["The controls are computed once the run has stopped."]
     if controls := run.controls:
         caption = (
-            f"Each control spends the same {controls.samples:,} samples. Its line is a mean over "
+            f"The run took {controls.samples:,} samples. The line of each control is a mean over "
             f"seeds, set slightly aside, and the bar at its end a 95% interval. {caption}"
         )
         parts = [_control_table(controls), reading(controls, run.problem.sign)]
@@ -106,7 +108,13 @@ def reading(controls: Comparison, sign: int) -> str:
         "NDAR with no circuit applies the same remapping and loss to random shots, so only a gain "
         "over it is due to the quantum circuit. "
     )
-    ours, theirs = controls.ndar and controls.ndar.mean_interval, controls.uniform.mean_interval
+    if controls.twin:
+        text = (
+            "The classical twin draws each variable alone from the circuit's marginals, so only a "
+            "gain over it is due to the correlations that the quantum circuit makes. "
+        )
+    control = controls.twin or controls.uniform
+    ours, theirs = controls.ndar and controls.ndar.mean_interval, control.mean_interval
     if not ours or not theirs:
         return text + "One run cannot show such a gain; solve --compare repeats it over seeds."
     if ours[0] <= theirs[1] and theirs[0] <= ours[1]:
@@ -121,10 +129,15 @@ def _control_table(controls: Comparison) -> Grid:
         interval = span(arm.mean_interval, 4) if arm.mean_interval else ""
         shares = "{:.0%} to {:.0%}".format(*arm.reached_interval)
         figures = str(len(arm.bests)), numeral(arm.mean, 4), interval, f"{arm.reached:.0%}", shares
-        rows.append((plots.METHODS[name][0], *figures))
+        spent = (
+            f"for {arm.seconds:.2g} s"
+            if arm.seconds
+            else f"{arm.evaluations or controls.samples:,.0f}"
+        )
+        rows.append((plots.METHODS[name][0], *figures, spent))
     goal = f"Reach {numeral(controls.reference)}"
-    header = "Control", "Seeds", "Mean best", "95% interval", goal, "95% interval"
-    return Grid(header, rows, range(1, 6))
+    header = "Control", "Seeds", "Mean best", "95% interval", goal, "95% interval", "Evaluations"
+    return Grid(header, rows, range(1, 7))
 
 
 def _round_table(run: Run) -> Grid:

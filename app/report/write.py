@@ -10,6 +10,7 @@ from fockstack.ndar.record import RECORD_NAME
 from fockstack.ndar.run import Run
 from fockstack.plots import runs as plots
 from fockstack.plots.assignments import value_colours
+from fockstack.plots.runs import positions
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.report.device_section import device_section
 from fockstack.report.page import Page, Section
@@ -65,7 +66,7 @@ def _run_page(run: Run, verify: bool) -> Page:
     sections = run_sections(run)
     if schedule := run.schedule:
         palette = value_colours(run.problem)
-        colours = {name: palette[value] for name, value in (run.assignment or {}).items()}
+        colours = {name: palette[value] for name, value in positions(run).items()}
         sections += _hardware(schedule, colours, verify)
     elif verify:
         raise InputError("this run compiled no pulses, so there is nothing to verify")

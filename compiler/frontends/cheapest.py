@@ -14,7 +14,8 @@ from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap, Unitary
 from fockstack.compiler.passes.gauge import apply_gauge
 from fockstack.compiler.passes.merge import merge_diagonals
-from fockstack.problems.classical import MOST_ENUMERATED, anneal, prove_optimum
+from fockstack.problems.classical import anneal
+from fockstack.problems.optimum import MOST_ENUMERATED, prove_optimum
 from fockstack.problems.problem import Problem
 from fockstack.problems.tables import Tables, Term
 from fockstack.qaoa.gauges import Gauge, choose_gauge

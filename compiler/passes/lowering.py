@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
-from fockstack.compiler.decompositions import conditional, csum
+from fockstack.compiler.decompositions import conditional, csum, displacement
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir import native
@@ -48,7 +48,10 @@ def lower_gate(gate: Gate, setting: Setting, selector: Selector, exact: bool = F
         filled = replace(setting, occupied={**setting.occupied, modes[0]: len(gate.columns)})
         # For a diagonal nothing is played: it only moves the frame.
         diagonal = isinstance(gate, Phase) or len(gate.columns) == 1
-        name = "snap" if diagonal else selector.choose(filled, modes)[0]
+        if not diagonal and displacement.fits(gate.columns):
+            name = "displacement"
+        else:
+            name = "snap" if diagonal else selector.choose(filled, modes)[0]
         found = selector.one_qudit(name, setting, modes[0], gate.columns, exact)
     elif isinstance(gate, Phase):
         name, _ = selector.choose(setting, modes)

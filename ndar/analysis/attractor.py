@@ -108,7 +108,7 @@ def find_attractor(
     gate_damping: float | None = None,
     gauge: str | GaugeRule | None = None,
     gauge_placement: str | None = None,
-    target: Sequence[int] | None = None,
+    target: Sequence[int | str] | None = None,
     attractor: Sequence[int] | int | None = None,
     greedy: str | None = None,
     ties: str | None = None,

@@ -13,14 +13,14 @@ from fockstack.common.models import Count, Model, Number
 from fockstack.common.options import checks_options
 from fockstack.common.progress import track
 from fockstack.ndar.analysis import encoding_properties as properties
-from fockstack.ndar.analysis.controls import Arm, best_so_far, summarise
+from fockstack.ndar.analysis.controls import Arm, best_so_far, summarise, unbeaten
 from fockstack.ndar.analysis.encoding_properties import Resources, Traits
 from fockstack.ndar.loop import Loop
 from fockstack.ndar.samplers.protocol import Sampler
 from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.settings import Settings
 from fockstack.ndar.setup import Setup, default_loss
-from fockstack.problems.classical import prove_optimum
+from fockstack.problems.optimum import prove_optimum
 from fockstack.problems.problem import check_choice
 from fockstack.problems.readers.load import ProblemLike, load_problem
 from fockstack.pulses.decoding import LEAKED
@@ -147,6 +147,7 @@ def compare_encodings(
     arms = [(c, arm) for c in found.values() for arm in ("ndar", "qaoa", "uniform") if arm in c]
     bests = [curve[-1] for c, arm in arms for curve in c[arm] if not np.isnan(curve[-1])]
     best = max(map(float, bests), key=lambda value: problem.sign * value, default=None)
+    optimum = unbeaten(optimum, bests, problem.sign)
     reference = best if optimum is None else optimum
     for column, arm in arms:
         column[arm] = summarise(column[arm], reference, problem.sign)

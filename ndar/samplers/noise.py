@@ -13,19 +13,31 @@ from scipy.linalg import expm
 
 from fockstack.common.arrays import Array, frozen
 from fockstack.ndar.levels import to_levels, to_values
+from fockstack.pulses.decoding import LEAKED
 from fockstack.qaoa.gauges import Gauge, levels_by_distance
+
+Rates = tuple[tuple[float, ...], ...]
 
 
 @lru_cache(maxsize=256)
-def ladder(levels: int, loss: float, thermal: float = 0.0) -> Array:
+def ladder(levels: int, loss: float, thermal: float = 0.0, rates: Rates | None = None) -> Array:
     """exp(tL) with rates j·κ(1 + n̄) down from level j and j·κn̄ up to it, where e^(−κt) = 1 − loss.
 
-    At n̄ = `thermal` = 0 this is binomial damping. Its fixed point is `gibbs`.
+    At n̄ = `thermal` = 0 this is binomial damping. Its fixed point is `gibbs`. With `rates`, the
+    rate from level i to level j is κ·rates[i][j] instead.
     """
     steps = np.arange(1.0, levels)
-    rates = np.diag((1 + thermal) * steps, 1) + np.diag(thermal * steps, -1)
-    rates -= np.diag(rates.sum(axis=0))
-    return frozen(expm(-math.log1p(-loss) * rates).clip(0))
+    generator = np.diag((1 + thermal) * steps, 1) + np.diag(thermal * steps, -1)
+    if rates is not None:
+        generator = np.array(rates, dtype=float)[:levels, :levels].T
+    generator -= np.diag(generator.sum(axis=0))
+    return frozen(expm(-math.log1p(-loss) * generator).clip(0))
+
+
+def fullest_level(levels: int, rates: Rates) -> int:
+    """The level that these rates fill most in the end, from evenly filled ones."""
+    settled = np.linalg.matrix_power(ladder(levels, 0.5, 0.0, rates), 2**16)
+    return int(settled.sum(axis=1).round(6).argmax())
 
 
 def gibbs(levels: int, thermal: float) -> Array:
@@ -48,18 +60,22 @@ def damp(
     loss: float,
     thermal: float,
     rng: np.random.Generator,
+    rates: Rates | None = None,
 ) -> Array:
-    """Shots × variables after each has moved on its ladder, whose foot is the attractor."""
+    """Shots × variables after each has moved on its ladder, whose foot is the attractor.
+
+    `rates` are between the Fock levels themselves. A leaked qudit stays leaked.
+    """
     if loss == 0:
         return values
     ladders = tuple(
-        tuple(order[n] for n in levels_by_distance(len(order), foot))
+        tuple(order[n] for n in levels_by_distance(len(order), 0 if rates else foot))
         for order, foot in zip(gauge, attractor, strict=True)
     )
     sizes, before = np.array([len(order) for order in gauge]), to_levels(ladders, values)
     after, draws = np.zeros_like(before), rng.random(before.shape)
     for size in np.unique(sizes).tolist():
         alike = sizes == size
-        for reached in ladder(size, loss, thermal).cumsum(axis=0)[:-1]:
+        for reached in ladder(size, loss, thermal, rates).cumsum(axis=0)[:-1]:
             after[:, alike] += draws[:, alike] >= reached[before[:, alike]]
-    return to_values(ladders, after)
+    return np.where(values == LEAKED, LEAKED, to_values(ladders, after))

@@ -29,10 +29,12 @@ class Shots:
     """Shots × variables, in the problem's own values, with `LEAKED` where there was no valid one.
 
     `corrected` is the same with the sampler's own guess in each of those places, if it has one.
+    `rejected` counts further shots, which a `keep` in the schedule threw away.
     """
 
     values: Array
     corrected: Array | None = None
+    rejected: int = 0
 
 
 class Sampler(Protocol):

@@ -83,12 +83,12 @@ def grid(
 
 
 def _settings(options: Mapping[str, Any]) -> Settings:
-    if options.get("encoding") == "one-hot":
+    if options.get("encoding") == "one-hot" and "attractor" not in options:
         options = {"gauge": "none", **options}
     settings = Settings.of(options)
     if settings.sampler in ("lab", "qiskit") or settings.gauge == "own":
         raise InputError(
-            "a sweep takes the samplers device, ideal and uniform, and gauge rules by name, "
+            "a sweep takes the samplers device, ideal, twin and uniform, and gauge rules by name, "
             "since it must be able to tell which points it has already run"
         )
     return settings

@@ -11,6 +11,7 @@ from fockstack.ndar.loop import Loop
 from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
 from fockstack.ndar.sweeps.grid import Point
+from fockstack.problems.problem import Label, labelled
 
 _VERSION = 1
 
@@ -28,7 +29,7 @@ class Figures(Model):
     last_mean: Number | None = None
     leaked_share: Number
     estimated_fidelity: Number | None = None
-    assignment: tuple[Count, ...] | None = None
+    assignment: tuple[Label, ...] | None = None
 
 
 class Finished(Model):
@@ -74,9 +75,10 @@ def run_point(point: Point) -> Figures:
         samples=sum(found.spent for found in rounds),
         first_mean=rounds[0].mean,
         last_mean=rounds[-1].mean,
-        leaked_share=sum(found.leaked for found in rounds) / sum(found.shots for found in rounds),
+        leaked_share=sum(found.leaked for found in rounds)
+        / max(sum(found.shots - found.rejected for found in rounds), 1),
         estimated_fidelity=fidelity,
-        assignment=best.assignment if best else None,
+        assignment=labelled(setup.problem, best.assignment) if best and best.assignment else None,
     )
 
 

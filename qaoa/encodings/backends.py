@@ -12,6 +12,7 @@ from fockstack.common.errors import CompileError, InputError, TooLargeError
 from fockstack.common.machine import require_memory
 from fockstack.common.progress import track
 from fockstack.qaoa.ansatz import Angles
+from fockstack.qaoa.encodings.code import signs
 from fockstack.qaoa.encodings.encoding import Encoding, codes_of, on_valid_strings
 from fockstack.qaoa.partial_mixers import PartialMixerState
 
@@ -31,9 +32,14 @@ class Uniform:
 
 
 class Ideal:
-    """The noiseless circuit, worked out on the valid strings alone."""
+    """The circuit, worked out on the valid strings alone, which dephasing does not leave.
 
-    def __init__(self, encoding: Encoding) -> None:
+    Before each mixer a qubit loses its coherence with probability `dephasing`. A share
+    1 − `fidelity` of the shots is replaced by uniform ones.
+    """
+
+    def __init__(self, encoding: Encoding, dephasing: float = 0.0, fidelity: float = 1.0) -> None:
+        self._dephasing, self._fidelity = dephasing, fidelity
         logical, mixers = on_valid_strings(encoding)
         try:
             self._state = PartialMixerState(logical.tables, mixers)
@@ -41,9 +47,23 @@ class Ideal:
             raise TooLargeError(f"{_size(encoding)}. {error}") from None
 
     def run(self, gauged: Encoding, angles: Angles, shots: int, rng: np.random.Generator) -> Array:
-        levels = self._state.draw(angles.gamma, angles.beta, shots, rng)
-        rows = zip(codes_of(gauged), levels.T, strict=True)
-        return np.hstack([code.words[row] for code, row in rows])
+        codes = codes_of(gauged)
+        if self._dephasing:  # A Z on half of those occasions does that. Each mask says where.
+            shape = shots, angles.layers
+            flips = [rng.random((*shape, code.qubits)) < self._dephasing / 2 for code in codes]
+            masks = np.stack([own @ (1 << np.arange(own.shape[-1])) for own in flips], axis=-1)
+
+            def kick(i: int, mask: int) -> Array:
+                return signs(codes[i].words, (mask >> np.arange(codes[i].qubits) & 1) == 1)
+
+            levels = self._state.draw_kicked(angles.gamma, angles.beta, kick, masks, rng)
+        else:
+            levels = self._state.draw(angles.gamma, angles.beta, shots, rng)
+        bits = np.hstack([code.words[row] for code, row in zip(codes, levels.T, strict=True)])
+        if self._fidelity < 1:
+            lost = rng.random(shots) >= self._fidelity
+            bits[lost] = Uniform().run(gauged, angles, int(lost.sum()), rng)
+        return bits
 
 
 class Aer:
@@ -79,7 +99,8 @@ class Given:
     def __init__(self, encoding: Encoding, sampler: Any) -> None:
         if isinstance(sampler, StatevectorSampler):
             _require_state(encoding, 64)
-        backend = getattr(sampler, "backend", None)
+        # Aer's own sampler has no public name for its backend.
+        backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
         self._sampler, self._backend = sampler, backend() if callable(backend) else backend
         most = getattr(self._backend, "num_qubits", None)
         if most and encoding.qubits > most:

@@ -35,9 +35,9 @@ class Code:
     def every_string_valid(self) -> bool:
         return len(self.words) == 1 << self.qubits
 
-    def flipped(self, level: int) -> Self:
-        """The code conjugated by X on the ones of a level's word, which all zeros then means."""
-        flips = self.words[level]
+    def flipped(self, level: int, home: int = 0) -> Self:
+        """The code conjugated by X on some qubits, so that the word of `home` means `level`."""
+        flips = self.words[level] ^ self.words[home]
         preparation = self.preparation.copy()
         if flips.any() and not self.every_string_valid:
             preparation.x(np.flatnonzero(flips).tolist())

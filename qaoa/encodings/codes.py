@@ -29,15 +29,16 @@ def binary(d: int, reflected: bool = False) -> Code:
     return Code(words, levels, supports, indicators, mixers, preparation)
 
 
-def one_hot(d: int, xy_mixer: str) -> Code:
-    """Level n sets qubit n of d."""
+def one_hot(order: Sequence[int], xy_mixer: str) -> Code:
+    """On d qubits, qubit n alone is set for the level `order[n]`."""
+    d, place = len(order), np.argsort(order).tolist()
     supports = np.eye(d + 1, d, -1, dtype=bool)
-    indicators = np.column_stack([np.ones(d), -np.eye(d)]) / 2
+    indicators = np.column_stack([np.ones(d), -np.eye(d)])[place] / 2
     preparation = QuantumCircuit(d)
     preparation.x(0)
     preparation.compose(_walls(d - 1), range(1, d), inplace=True)
-    mixers = tuple(_exchange(a, b, d) for a, b in _pairs(d, xy_mixer))
-    words = np.eye(d, dtype=bool)
+    mixers = tuple(_exchange(place[a], place[b], d) for a, b in _pairs(d, xy_mixer))
+    words = np.eye(d, dtype=bool)[place]
     return Code(words, np.arange(d), supports, indicators, mixers, _last_one_only(preparation))
 
 

@@ -26,14 +26,15 @@ from fockstack.qaoa.encodings import codes
 from fockstack.qaoa.encodings.code import Code
 from fockstack.qaoa.encodings.cost import append_phase, cost_operator
 from fockstack.qaoa.feasible import needs_feasible_mixer
-from fockstack.qaoa.gauges import Gauge, choose_gauge
+from fockstack.qaoa.gauges import Gauge, GaugeRule, check_attractor, choose_gauge
 from fockstack.qaoa.partial_mixers import Generators
 
 ENCODINGS = ("binary", "gray", "one-hot", "01-hot", "domain-wall")
 ONE_HOT_CANNOT_REMAP = (
     "one-hot cannot be remapped: amplitude damping pulls every qubit to 0, and that attractor is "
     "infeasible, since a valid one-hot string has exactly one 1 for each variable. Run it as plain "
-    "QAOA with the gauge none, or use 01-hot or domain-wall, where all zeros is valid"
+    "QAOA with the gauge none, or use 01-hot or domain-wall, where all zeros is valid. If noise "
+    "pulls to a valid string, give its value as the attractor"
 )
 _MOST_VALUES_CACHED = 6  # A 01-hot variable has d! codes.
 _Strings: TypeAlias = ArrayLike | Sequence[str] | BitArray
@@ -173,31 +174,40 @@ class Encoding:
                     circuit.compose(gate, register, inplace=True)
         return circuit
 
-    def gauged(self, target: Sequence[int], gauge: Gauge | None = None) -> Self:
-        """Relabel the same QAOA, so that all zeros stands for `target`.
+    def gauged(
+        self,
+        target: Sequence[int],
+        gauge: Gauge | None = None,
+        attractor: Sequence[int] | None = None,
+    ) -> Self:
+        """Relabel the same QAOA, so that all zeros, or another attractor, stands for `target`.
 
-        Binary, Gray and domain-wall flip the ones of the target's string. 01-hot reorders each
-        variable's values as a qudit's gauge does.
+        Binary, Gray and domain-wall flip the ones of the target's string. 01-hot and one-hot
+        reorder each variable's values as a qudit's gauge does.
 
         Args:
             target: A feasible assignment.
-            gauge: Each variable's order of values, the target's first; by default the ladder.
+            gauge: Each variable's order of values, the target's at the attractor; by default the
+                ladder.
+            attractor: The level whose string noise pulls to, or one for each variable.
 
         Returns:
             The encoding in that gauge.
 
         Raises:
-            InputError: The encoding is one-hot, in which all zeros is not a valid string.
+            InputError: The encoding is one-hot and has no attractor: all zeros is not valid.
         """
-        if self.name == "one-hot":
+        if self.name == "one-hot" and attractor is None:
             raise InputError(ONE_HOT_CANNOT_REMAP)
         problem = self.problem
-        checked = choose_gauge(problem, target, "ladder" if gauge is None else lambda *_: gauge)
+        rule: str | GaugeRule = "ladder" if gauge is None else lambda *_: gauge
+        checked = choose_gauge(problem, target, rule, attractor=attractor)
         orders = [
             tuple(map(domain.index, values))
             for domain, values in zip(problem.domains, checked, strict=True)
         ]
-        return replace(self, _codes=tuple(_code(self.name, n, self.xy_mixer) for n in orders))
+        homes = zip(orders, check_attractor(problem, attractor), strict=True)
+        return replace(self, _codes=tuple(_code(self.name, n, self.xy_mixer, h) for n, h in homes))
 
     def bits(self, assignments: ArrayLike) -> Array:
         """Encode assignments.
@@ -270,23 +280,24 @@ def on_valid_strings(encoding: Encoding) -> tuple[Problem, Generators]:
     return Problem(problem.names, cost.sizes, cost.unary, cost.binary), mixers
 
 
-def _code(name: str, order: tuple[int, ...], xy_mixer: str) -> Code:
-    """The code in which all zeros stands for level `order[0]`, one-hot aside."""
-    if name != "01-hot":
-        return _flipped(name, len(order), order[0], xy_mixer)
-    build = _reordered if len(order) <= _MOST_VALUES_CACHED else codes.zero_one_hot
-    return build(order, xy_mixer)
-
-
-_reordered = cache(codes.zero_one_hot)
+def _code(name: str, order: tuple[int, ...], xy_mixer: str, home: int = 0) -> Code:
+    """The code in which the plain string of level `home` stands for the level `order[home]`."""
+    if name not in ("one-hot", "01-hot"):
+        return _flipped(name, len(order), order[home], home)
+    plain = order == tuple(sorted(order))
+    build = _reordered if plain or len(order) <= _MOST_VALUES_CACHED else _reordered.__wrapped__
+    return build(name, order, xy_mixer)
 
 
 @cache
-def _flipped(name: str, d: int, level: int, xy_mixer: str) -> Code:
-    if name == "one-hot":
-        return codes.one_hot(d, xy_mixer)
+def _reordered(name: str, order: tuple[int, ...], xy_mixer: str) -> Code:
+    return (codes.one_hot if name == "one-hot" else codes.zero_one_hot)(order, xy_mixer)
+
+
+@cache
+def _flipped(name: str, d: int, level: int, home: int) -> Code:
     code = codes.domain_wall(d) if name == "domain-wall" else codes.binary(d, name == "gray")
-    return code.flipped(level)
+    return code.flipped(level, home)
 
 
 def _as_bits(strings: _Strings, qubits: int) -> Array:

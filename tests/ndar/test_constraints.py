@@ -9,13 +9,14 @@ from reference import shared
 from scipy.linalg import expm
 
 from fockstack.common.errors import CompileError, InputError
-from fockstack.ndar.correction import repair
 from fockstack.ndar.solve import solve
-from fockstack.problems.classical import anneal, prove_optimum
+from fockstack.problems.classical import anneal
 from fockstack.problems.constraints import Forbid, Total
+from fockstack.problems.optimum import prove_optimum
 from fockstack.problems.problem import Problem, max_k_colorable
 from fockstack.problems.readers.load import read_graph
 from fockstack.problems.readers.problem_file import save_problem
+from fockstack.problems.repair import repair
 from fockstack.qaoa.angles import choose_angles, ideal_mean
 from fockstack.qaoa.ansatz import Angles, ideal_probabilities
 
@@ -105,7 +106,7 @@ def test_a_run_without_a_valid_shot_says_so(cli, tmp_path):
     save_problem(IMPOSSIBLE, tmp_path / "p.json")
     outcome = cli("solve", tmp_path / "p.json", "--sampler", "ideal", "--compare", "--seeds", 2)
     assert outcome.code == 1
-    assert "none of the 500 shots was valid" in outcome.out
+    assert "none of the 500 shots was valid; the problem is infeasible" in outcome.out
 
 
 @pytest.mark.parametrize("seed", range(6))

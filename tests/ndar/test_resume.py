@@ -102,7 +102,7 @@ def test_the_saved_sample_opens(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda data: data.update(version=2), "newer version"),
+        (lambda data: data.update(version=3), "newer version"),
         (lambda data: data.pop("format"), "not a run record"),
         (lambda data: data.pop("plan"), "plan is missing"),
         (lambda data: data.pop("latest"), "latest is missing"),

@@ -9,7 +9,7 @@ import fockstack
 from fockstack.ndar.settings import PROBLEM_OPTIONS, Settings, options_in
 
 OPTIONS = {"device", *PROBLEM_OPTIONS, *Settings.model_fields}
-LEFT_OUT = {"start": {"sampler"}}
+LEFT_OUT = {"start": {"sampler"}, "find_attractor": {"warm_start", "warm_strength", "rates"}}
 FUNCTIONS = [fockstack.solve, fockstack.sweep, fockstack.find_attractor, fockstack.Run.start]
 
 

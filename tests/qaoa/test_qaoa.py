@@ -10,11 +10,12 @@ from scipy.optimize import approx_fprime
 
 from fockstack.common.errors import FockstackWarning, InputError, TooLargeError
 from fockstack.compiler.frontends.qaoa import qaoa_circuit
-from fockstack.problems.problem import max_k_colorable
-from fockstack.qaoa import angles as angle_search
+from fockstack.problems.constraints import Forbid
+from fockstack.problems.problem import Problem, max_k_colorable
 from fockstack.qaoa import lightcone
 from fockstack.qaoa.angles import choose_angles, ideal_mean
 from fockstack.qaoa.ansatz import Angles, ideal_probabilities, mixer
+from fockstack.qaoa.parts import split
 from fockstack.qaoa.statevector import StateVector
 
 
@@ -116,23 +117,45 @@ def test_given_angles_are_kept_and_the_rest_optimised():
     assert choose_angles(problem, gamma=[0.2, 0.4]).gamma == (0.2, 0.4)
 
 
-@pytest.mark.parametrize("k", [2, 3, 4])
-def test_the_ramp_for_large_graphs_is_disclosed_and_gains_on_one_layer(k, monkeypatch):
-    problem = max_k_colorable(nx.gnp_random_graph(7, 0.5, seed=k), k)
-    one, best = (ideal_mean(problem, choose_angles(problem, layers)) for layers in (1, 3))
-    monkeypatch.setattr(angle_search, "MOST_STATES_OPTIMISED", 1)
-    with pytest.warns(FockstackWarning, match="linear ramp"):
-        ramp = ideal_mean(problem, choose_angles(problem, 3))
-    assert one + 0.6 * (best - one) < ramp < best
+@pytest.mark.parametrize("seed", range(6))
+def test_more_layers_are_never_worse(seed):
+    problem = logical.random_problem(np.random.default_rng(seed), (3, 2, 4, 3), minimise=seed % 2)
+    if seed > 3:
+        problem = replace(problem, enforce="mixer", constraints=[Forbid((0, 3), np.eye(3))])
+    means = [problem.sign * ideal_mean(problem, choose_angles(problem, p)) for p in range(1, 5)]
+    assert (np.diff(means) >= -1e-9).all()
 
 
-def test_a_large_graph_has_angles_and_a_mean_but_no_state():
+def test_light_cones_and_components_give_the_mean_of_the_whole_state():
+    rng = np.random.default_rng(0)
+    pairs = [*nx.path_graph(14).edges, (3, 5), (14, 15)]
+    unary = {i: rng.normal(size=2) for i in range(0, 17, 2)}
+    binary = {pair: rng.normal(size=(2, 2)) for pair in pairs}
+    problem, angles = Problem(range(17), (2,) * 17, unary, binary, offset=3), Angles((1, 2), (3, 4))
+    assert split(problem.hamiltonian, problem.tables, 2, 2**17) is not None
+    expected = ideal_probabilities(problem, angles).ravel() @ problem.tables.dense()
+    assert ideal_mean(problem, angles) == pytest.approx(expected)
+    ring = max_k_colorable(nx.cycle_graph(16), 2)
+    assert max(len(part.cost.sizes) for part in split(ring.tables, ring.tables, 2, 2**16)) == 6
+    expected = ideal_probabilities(ring, angles).ravel() @ ring.tables.dense()
+    assert ideal_mean(ring, angles) == pytest.approx(expected)
+
+
+def test_a_long_ring_reaches_the_known_optimum_of_each_depth_but_has_no_state():
     problem = max_k_colorable(nx.cycle_graph(500), 2)
-    assert ideal_mean(problem, choose_angles(problem)) == pytest.approx(375)
-    deep = Angles((0.1, 0.2), (0.2, 0.1))
-    assert ideal_mean(problem, deep) is None
+    for layers in 1, 2, 3:
+        best = 500 * (2 * layers + 1) / (2 * layers + 2)  # Farhi et al., arXiv:1411.4028.
+        assert ideal_mean(problem, choose_angles(problem, layers)) == pytest.approx(best, abs=0.01)
     with pytest.raises(TooLargeError, match="500 qudits"):
-        ideal_probabilities(problem, deep)
+        ideal_probabilities(problem, Angles((0.1, 0.2), (0.2, 0.1)))
+
+
+def test_layers_whose_mean_is_out_of_reach_are_left_idle():
+    problem = max_k_colorable(nx.complete_graph(30), 2)
+    with pytest.warns(FockstackWarning, match="left idle.*linear ramp.*--gamma="):
+        deep = choose_angles(problem, 2)
+    assert ideal_mean(problem, deep) == ideal_mean(problem, choose_angles(problem))
+    assert ideal_mean(problem, Angles((0.1, 0.2), (0.2, 0.1))) is None
 
 
 def test_a_graph_without_edges():

@@ -72,6 +72,7 @@ from .verification.sensitivity import sensitivities as sensitivities
 from .verification.verify import verify as verify
 
 __version__: str
+from .compiler.frontends.circuit import compile_circuit as compile_circuit
 from .compiler.ir.native import Beamsplitter as Beamsplitter
 from .compiler.ir.native import Displacement as Displacement
 from .compiler.ir.native import Snap as Snap

@@ -8,15 +8,17 @@ from pydantic import JsonValue
 
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.compilation import Compilation, Stages, conclude, warn_of_noise
+from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.checks import checked_circuit
-from fockstack.compiler.ir.circuit import Circuit, Pass
+from fockstack.compiler.ir.circuit import Circuit, JointPrepare, Pass, Prepare, Swap, Unitary
 from fockstack.compiler.passes.closing import close_frames
+from fockstack.compiler.passes.decompose import Decomposer
 from fockstack.compiler.passes.emit import add_readout
 from fockstack.compiler.passes.frames import track_frames
-from fockstack.compiler.passes.lowering import lower
+from fockstack.compiler.passes.lowering import lower, naming, whole_decomposition
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.passes.native import NativePass, apply_native_pass
 from fockstack.compiler.passes.routing import route
@@ -29,6 +31,7 @@ class Pipeline:
     """Compiles circuits for one device, and keeps every block that it has made for later ones.
 
     `levels` is the size of the largest qudit, for which the device's modes and links are ranked.
+    `simplify` lets neighbouring gates be fused.
     """
 
     selector: Selector
@@ -38,6 +41,7 @@ class Pipeline:
     tolerance: float = 1e-4
     seed: int = 0
     readout: str = "auto"
+    simplify: bool = False
     _warned: bool = False
 
     def __post_init__(self) -> None:
@@ -62,6 +66,7 @@ class Pipeline:
         for number, own in enumerate(self.passes, 1):
             circuit = checked_circuit(own(circuit), f"pass {number}'s result", set(circuit.gates))
             stages[f"user-{number}"] = circuit
+        circuit = stages["decompose"] = self.decomposed(circuit, placed)
         circuit = stages["merge"] = merge_diagonals(circuit)
         stages |= self.native_stages(circuit, placed)
         *_, native = stages.values()
@@ -70,23 +75,45 @@ class Pipeline:
             for number, edit in enumerate(self.native_passes, 1):
                 native = stages[f"native-{number}"] = apply_native_pass(native, edit, number)
             native = stages["delay"] = add_damping(native, loss)
-            stages["readout"] = add_readout(native, self.readout)
+            # The readout needs its ancilla in the ground state.
+            excited = any(isinstance(gate, JointPrepare) for gate in circuit.gates)
+            stages["readout"] = native if excited else add_readout(native, self.readout)
         compilation = conclude(stages, info, ideal_mean)
         if not self._warned:
             warn_of_noise(compilation)
             self._warned = True
         return compilation
 
+    def decomposed(self, circuit: Circuit, placed: bool) -> Circuit:
+        """With two-qudit gates in parts, unless a lone gate on given modes is better made whole."""
+        device, (first, *others) = self.selector.device, circuit.gates or (None,)
+        if placed and not others and not circuit.measured and isinstance(first, Prepare | Unitary):
+            setting = Setting(device, circuit.inputs, self.tolerance, self.seed)
+            whole = len(first.wires) == 1 or isinstance(first, JointPrepare)
+            if whole or whole_decomposition(first, setting, self.selector):
+                return circuit
+        sign = -1 if sum(link.rate_khz for link in device.cross_kerr) > 0 else 1
+
+        def can_swap(wires: tuple[str, ...]) -> bool:
+            return not placed or device.coupler_between(*wires) is not None
+
+        return Decomposer(sign, can_swap, self.simplify, self.seed)(circuit)
+
     def native_stages(self, circuit: Circuit, placed: bool) -> Stages:
         """From merged logical gates to timed blocks of pulses with their frames."""
         stages: Stages = {}
         if not placed:
-            for qudits in {len(gate.wires) for gate in circuit.gates}:
-                self.survey.best_place(qudits)  # If there is none, this says why.
+            for qudits, gate in {
+                len(g.wires): g for g in reversed(circuit.gates) if not isinstance(g, Swap)
+            }.items():
+                with naming(gate):
+                    self.survey.best_place(qudits)  # If there is none, this says why.
             circuit = stages["route"] = route(circuit, self.survey.topology, self.seed)
         with single_threaded_blas():
             native = stages["lower"] = lower(circuit, self.selector, self.tolerance, self.seed)
             native = stages["schedule"] = schedule(native)
             native = track_frames(native, self.selector)
-            stages["frames"] = native if circuit.measured else close_frames(native)
+            if not circuit.measured:
+                native = close_frames(native, self.selector, circuit.inputs)
+            stages["frames"] = native
         return stages

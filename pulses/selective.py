@@ -130,6 +130,23 @@ def snap_pulse(
     return _pulse(ancilla, problem, centre_mhz, found, duration_ns)
 
 
+def rotation_pulse(
+    device: Device, ancilla: str, lines: Lines, ends: Array, idle_energies: Array
+) -> SelectivePulse:
+    """Take |g⟩ on line l to the amplitudes ends[l] of |g⟩ and |e⟩, and undo `idle_energies`.
+
+    The pulse's `states` are in the frame of its carrier.
+    """
+    differ = np.sum(abs(ends[:, None] - ends) ** 2, axis=-1) / 4
+    duration_ns = round(shortest_ns(device, ancilla, lines, differ))
+    problem, centre_mhz = _problem(device, ancilla, lines)
+    idle = np.round(idle_energies - idle_energies[0], 14)
+    found = search_snap(problem, np.round(ends, 9), idle, 0, duration_ns, _tolerance(duration_ns))
+    pulse = _pulse(ancilla, problem, centre_mhz, found, duration_ns)
+    turn = {ancilla: MHZ * centre_mhz * pulse.fragment.duration_ns}
+    return pulse._replace(fragment=pulse.fragment.rotated(device, turn))
+
+
 def flip_pulse(device: Device, ancilla: str, lines: Lines, flipped: Array) -> SelectivePulse:
     """A π pulse on the lines where `flipped` is true and none on the others, with any phases."""
     differ = flipped[:, None] != flipped

@@ -140,7 +140,10 @@ def search_snap(
     duration_ns: float,
     tolerance: float,
 ) -> Shaped | None:
-    """Give line l the phase phases[l] + idle_energies[l]·max(duration, slot_ns)."""
+    """Give line l the phase phases[l] + idle_energies[l]·max(duration, slot_ns).
+
+    In place of its phase, each line may have a row with the amplitudes of |g⟩ and |e⟩ to end with.
+    """
     found = _search(problem, phases, idle_energies, slot_ns, duration_ns, tolerance)
     return Shaped(*found) if found else None
 
@@ -177,10 +180,11 @@ def _search(
             unwanted = np.column_stack([target, ~target]).ravel()
             goal = Goal(0j * unwanted, unwanted, np.zeros((0, len(unwanted))))
         else:
-            turned = np.exp(1j * (target + idle_energies * max(envelope.duration_ns, slot_ns)))
+            ends = target if target.ndim == 2 else np.outer(np.exp(1j * target), [1, 0])
+            turned = ends * np.exp(1j * idle_energies * max(envelope.duration_ns, slot_ns))[:, None]
             # The ancilla is excited least if the free overall phase starts amid the lines' own.
-            turned *= np.exp(-1j * np.angle(weights @ turned))
-            wanted = np.outer(np.sqrt(weights) * turned, [1, 0]).ravel()
+            turned *= np.exp(-1j * np.angle(weights @ turned[:, 0]))
+            wanted = (np.sqrt(weights)[:, None] * turned).ravel()
             goal = Goal(wanted, np.ones(len(wanted)), np.ones((1, len(wanted))))
         size = len(envelope.basis)
         spread = 0.5 / (1 + (np.pi * np.arange(size) / (band * length_ns + 4 * np.pi)) ** 4)

@@ -1,11 +1,17 @@
 """`fockstack compile`."""
 
+import inspect
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from fockstack.commands import _options as options
 from fockstack.commands._compilation import show_compilation, show_routes
+from fockstack.common.errors import InputError
+
+_FLAGS = {"k": "-k", "simplify": "--no-simplify", "keep_phases": "--keep-phases or --drop-phases"}
 
 
 def register(app: typer.Typer) -> None:
@@ -13,7 +19,13 @@ def register(app: typer.Typer) -> None:
 
 
 def compile_command(
-    problem: options.ProblemFile,
+    problem: Annotated[
+        Path,
+        typer.Argument(
+            metavar="PROBLEM",
+            help="A graph or problem file; or a circuit as Cirq JSON, DITQASM or OpenQASM.",
+        ),
+    ],
     k: options.Colours = None,
     output: options.ScheduleOutput = None,
     device: options.DeviceName = "grid",
@@ -31,12 +43,25 @@ def compile_command(
     entangler: options.Entangler = "auto",
     mixer_gates: options.MixerGates = "auto",
     readout: options.ReadoutScheme = "auto",
+    modes: Annotated[
+        str | None, typer.Option(help="Circuits: each wire's mode.  [default: placed and routed]")
+    ] = None,
+    keep_phases: Annotated[
+        bool | None,
+        typer.Option(
+            "--keep-phases/--drop-phases",
+            help="Circuits: make the final state's phases too.  [default: unless it is measured]",
+        ),
+    ] = None,
+    as_written: Annotated[
+        bool, typer.Option("--no-simplify", help="Circuits: make every gate by itself.")
+    ] = False,
     print_after: Annotated[
         str | None,
         typer.Option(
             metavar="PASS",
-            help="Print the circuit after qaoa, gauge, merge, route, lower, schedule, frames, "
-            "delay or readout.",
+            help="Print the circuit after qaoa, gauge (or circuit), decompose, merge, route, "
+            "lower, schedule, frames, delay or readout.",
         ),
     ] = None,
     compare: Annotated[bool, typer.Option("--explain", help="Compare every route.")] = False,
@@ -48,7 +73,9 @@ def compile_command(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Compile QAOA for a problem to a pulse schedule."""
+    """Compile QAOA for a problem, or your own circuit, to a pulse schedule."""
+    from fockstack.compiler.frontends.circuit import compile_circuit
+    from fockstack.compiler.frontends.circuits.load import is_circuit_file
     from fockstack.compiler.frontends.explain import explain
     from fockstack.compiler.frontends.problem import compile_problem
 
@@ -68,9 +95,30 @@ def compile_command(
         "board": board,
         "seed": seed,
     }
-    routes = explain(problem, k, **chosen) if compare else []
-    if routes and not json:  # First, since it says why if nothing can be compiled.
-        show_routes(routes)
-    compilation = compile_problem(problem, k, **chosen)
+    chosen |= {"k": k, "keep_phases": keep_phases, "simplify": not as_written}
+    chosen["modes"], routes = modes.split(",") if modes else None, []
+    if is_circuit_file(problem):
+        if compare:
+            raise InputError(f"--explain is for problems, but {problem} is a circuit")
+        own = _only_for(compile_circuit, compile_problem, chosen, f"{problem} is a circuit")
+        compilation = compile_circuit(problem, **own)
+    else:
+        own = _only_for(compile_problem, compile_circuit, chosen, f"{problem} is not a circuit")
+        routes = explain(problem, **own) if compare else []
+        if routes and not json:  # First, since it says why if nothing can be compiled.
+            show_routes(routes)
+        compilation = compile_problem(problem, **own)
     circuit = compilation.listing(print_after) if print_after else []
     show_compilation(compilation, output, json, circuit, routes)
+
+
+def _only_for(
+    function: Callable[..., Any], other: Callable[..., Any], chosen: dict[str, Any], why: str
+) -> dict[str, Any]:
+    """The options that `function` takes. Those of the `other` must have been left alone."""
+    own, foreign = (inspect.signature(each).parameters for each in (function, other))
+    for name, value in chosen.items():
+        if name not in own and value != foreign[name].default:
+            flag = _FLAGS.get(name, "--" + name.replace("_", "-"))
+            raise InputError(f"{flag} does not apply, since {why}")
+    return {name: value for name, value in chosen.items() if name in own}

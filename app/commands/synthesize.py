@@ -18,22 +18,40 @@ def synthesize_command(
         typer.Argument(
             metavar="TARGET",
             help="A .npy file with a unitary or a state, or one of fourier, shift, clock, "
-            "mixer:BETA, csum, cz, uniform, fock:N, bell.",
+            "hadamard, mixer:BETA, csum, cz, swap, uniform, fock:N, bell, dual-rail, "
+            "coherent:ALPHA, cat:ALPHA,WORD, binomial:WORD, gkp:WORD,DELTA.",
         ),
     ],
     levels: Annotated[
-        int | None, typer.Option("-d", "--levels", help="Levels of each qudit.  [default: 3]")
+        str | None,
+        typer.Option("-d", "--levels", help="Levels of every qudit, or of each, as in 2,3."),
+    ] = None,
+    code: Annotated[
+        str | None,
+        typer.Option(help="TARGET acts on this code: binomial, cat:ALPHA, gkp:DELTA or .npy rows."),
+    ] = None,
+    inputs: Annotated[
+        str | None,
+        typer.Option(help="A .npy file whose rows are states; TARGET's rows are what they become."),
     ] = None,
     output: options.ScheduleOutput = None,
     device: options.DeviceName = "grid",
     modes: Annotated[
-        str | None, typer.Option(help="The mode, or two joined by a comma.  [default: the best]")
+        str | None,
+        typer.Option(
+            help="Modes, and perhaps their ancilla, joined by commas.  [default: the best]"
+        ),
     ] = None,
     mixer_gates: options.MixerGates = "auto",
     entangler: options.Entangler = "auto",
     readout: options.ReadoutScheme = "auto",
     tolerance: Annotated[float, typer.Option(help="Infidelity allowed of the ideal gates.")] = 1e-4,
     print_gates: Annotated[bool, typer.Option("--print", help="Print the native gates.")] = False,
+    for_target: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TARGET", help="Optimise on this export target's clock."),
+    ] = None,
+    board: options.Board = None,
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
@@ -42,13 +60,17 @@ def synthesize_command(
 
     compilation = synthesize(
         target,
-        levels=levels,
+        levels=options.whole_numbers(levels, "--levels"),
+        code=code,
+        inputs=inputs,
         device=device,
         modes=modes.split(",") if modes else None,
         mixer_gates=mixer_gates,
         entangler=entangler,
         readout=readout,
         tolerance=tolerance,
+        for_target=for_target,
+        board=board,
         seed=seed,
     )
     show_compilation(compilation, output, json, compilation.listing() if print_gates else [])

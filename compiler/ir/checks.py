@@ -6,12 +6,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fockstack.common.arrays import Array, frozen
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
-from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
+from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary, is_barrier
+from fockstack.compiler.ir.numbers import finite_array
 
 _NORM_TOLERANCE = 1e-6
 
@@ -51,19 +50,6 @@ def checked_circuit(circuit: Circuit, source: str, trusted: Collection[Gate] = (
     return circuit
 
 
-def finite_array(values: Any, dtype: DTypeLike, what: str) -> Array:
-    """A read-only copy of finite numbers, which are real if `dtype` is float."""
-    try:
-        array = frozen(values, complex)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be an array of numbers") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} holds NaN or infinity, but must be finite")
-    if dtype is float and array.imag.any():
-        raise InputError(f"{what} holds complex numbers, but must be real")
-    return frozen(array.real) if dtype is float else array
-
-
 def _checked_gate(gate: Gate, where: str) -> Gate:
     wires = (gate.wires,) if isinstance(gate.wires, str | int) else gate.wires
     changes: dict[str, Any] = {"wires": tuple(map(str, wires))}
@@ -90,7 +76,7 @@ def _levels_after(gate: Gate, found: tuple[int, ...], where: str) -> tuple[int, 
     elif isinstance(gate, Prepare):
         needed, after = (1,) * len(found), gate.state.shape
     elif isinstance(gate, Phase):
-        needed = gate.phases.shape
+        needed = found if is_barrier(gate) else gate.phases.shape
     elif len(found) == 1:
         needed, after = gate.matrix.shape[1:], gate.matrix.shape[:1]
     elif gate.matrix.shape != (math.prod(found),) * 2:

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammainc
 
 from fockstack.common import limits
 from fockstack.common.arrays import Array
-from fockstack.common.errors import InputError
+from fockstack.common.errors import InputError, warn
 from fockstack.common.models import suggestion
 from fockstack.common.options import checks_options
 from fockstack.compiler.ir import conditional_gates, native
 from fockstack.qaoa.ansatz import mixer
 
+_NOTABLE_LOSS = 1e-6
 _MOST_LEVELS = limits.Limit(2, 64)
 
 
@@ -25,6 +27,7 @@ GATES: dict[str, Callable[..., Array]] = {
     "mixer": lambda levels, beta: mixer(levels, beta),
     "csum": native.csum,
     "cz": lambda levels: native.cross_kerr(-2 * np.pi / levels, levels),
+    "swap": native.swap,
     "snap": native.snap,
     "displacement": native.displacement,
     "beamsplitter": lambda levels, theta, phi=0.0: native.beamsplitter(theta, phi, levels),
@@ -49,9 +52,9 @@ def gate_matrix(
     """The ideal matrix of a gate, in the compiler's conventions.
 
     Args:
-        name: A qudit gate: `fourier`, `shift`, `clock`, `mixer`, `csum` or `cz`. Or a native gate:
-            `snap`, `displacement`, `beamsplitter`, `cross-kerr`, and, with a two-level ancilla as
-            the first factor, `ecd` or `cnod`.
+        name: A qudit gate: `fourier`, `shift`, `clock`, `mixer`, `csum`, `cz` or `swap`. Or a
+            native gate: `snap`, `displacement`, `beamsplitter`, `cross-kerr`, and, with a
+            two-level ancilla as the first factor, `ecd` or `cnod`.
         levels: The number of Fock levels of each mode.
         alpha: The amplitude of `displacement`.
         beta: The angle of `mixer`, or the amplitude of `ecd` or `cnod`.
@@ -61,7 +64,9 @@ def gate_matrix(
         phases: The phase of each level, for `snap`.
 
     Returns:
-        A complex matrix. The first tensor factor is the most significant.
+        A complex matrix. The first tensor factor is the most significant. A displacement is that of
+        the truncated mode, with a warning if even vacuum would leave those levels. A beamsplitter
+        is exact on the states with fewer than `levels` photons in all.
 
     Raises:
         InputError: The name is unknown, or a parameter is missing, not finite or not this gate's.
@@ -86,7 +91,37 @@ def gate_matrix(
         raise InputError(f"the gate {name}: {error}") from None
     for parameter, value in parameters.items():
         _check_parameter(parameter, value)
+    _warn_of_truncation(name, levels, parameters)
     return np.array(GATES[name](levels=levels, **parameters), dtype=complex)
+
+
+def named_matrix(name: str, sizes: tuple[int, ...]) -> Array:
+    """A qudit gate with no parameters, on qudits of these sizes. CSUM adds modulo the second."""
+    known = ("fourier", "hadamard", "shift", "clock") if len(sizes) == 1 else ("csum", "cz", "swap")
+    if name not in known:
+        raise InputError(
+            f"the gate is {name!r}, but on {('one wire', 'two wires')[len(sizes) - 1]} it must be "
+            f"a matrix (see gate_matrix) or one of {', '.join(known)}{suggestion(name, known)}"
+        )
+    if name == "csum":
+        return native.csum(*sizes)
+    if sizes[0] != sizes[-1]:
+        raise InputError(f"{name} needs qudits of one size, but these have {sizes} levels")
+    return gate_matrix("fourier" if name == "hadamard" else name, sizes[0])
+
+
+def _warn_of_truncation(name: str, levels: int, parameters: dict[str, Any]) -> None:
+    if name == "snap" and np.any(parameters["phases"][levels:]):
+        warn(
+            f"snap has {len(parameters['phases'])} phases, but {levels} levels keep only the first"
+        )
+    elif name in ("displacement", "ecd", "cnod"):
+        alpha = abs(parameters["alpha"] if name == "displacement" else parameters["beta"] / 2)
+        if (lost := gammainc(levels, min(alpha, 1e9) ** 2)) > _NOTABLE_LOSS:
+            warn(
+                f"{name} is truncated: it takes {lost:.2g} of vacuum beyond {levels} levels, and "
+                "more of higher states. The matrix is that of the truncated mode; give more levels"
+            )
 
 
 def _check_parameter(name: str, value: Any) -> None:

@@ -71,6 +71,14 @@ class CrossKerrWait(NativeGate):
 
 
 @dataclass(frozen=True, eq=False)
+class SelectiveRotation(NativeGate):
+    """Takes |n, g⟩ to ends[n, 0]·|n, g⟩ + ends[n, 1]·|n, e⟩."""
+
+    ends: Array
+    kind, mode_counts = "selective_rotation", (1,)
+
+
+@dataclass(frozen=True, eq=False)
 class OptimalControl(NativeGate):
     """One optimised pulse on a mode and its ancilla that makes a whole gate."""
 
@@ -123,10 +131,15 @@ def fourier(levels: int) -> Array:
     return np.fft.ifft(np.eye(levels), norm="ortho")
 
 
-def csum(levels: int) -> Array:
-    """CSUM|a, b⟩ = |a, a + b mod d⟩."""
-    a, b = np.indices((levels, levels)).reshape(2, -1)
-    return np.eye(levels**2, dtype=complex)[:, a * levels + (a + b) % levels]
+def csum(levels: int, second: int | None = None) -> Array:
+    """CSUM|a, b⟩ = |a, a + b mod d⟩, where d is the `second` qudit's size if that differs."""
+    size = second or levels
+    a, b = np.indices((levels, size)).reshape(2, -1)
+    return np.eye(levels * size, dtype=complex)[:, a * size + (a + b) % size]
+
+
+def swap(levels: int) -> Array:
+    return np.eye(levels**2).reshape(levels, levels, -1).swapaxes(0, 1).reshape(levels**2, -1)
 
 
 def beamsplitter(theta: float, phi: float, levels: int) -> Array:

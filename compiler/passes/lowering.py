@@ -1,16 +1,33 @@
 """The lowering pass: each logical gate becomes a block of native gates with their pulses."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+
+import numpy as np
 
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
-from fockstack.compiler.decompositions import conditional, csum, displacement
-from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions import conditional, csum, displacement, special
+from fockstack.compiler.decompositions.base import Realisation, Setting
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir import native
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
-from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary
+from fockstack.compiler.ir.circuit import (
+    Circuit,
+    Gate,
+    JointPrepare,
+    Phase,
+    Prepare,
+    SubspaceGate,
+    Swap,
+    Unitary,
+)
 from fockstack.pulses.conditional import Kind
+from fockstack.pulses.fragment import Fragment
+
+_ROUNDING = 1e-12
 
 
 def lower(
@@ -18,59 +35,113 @@ def lower(
 ) -> NativeCircuit:
     """A block makes its gate up to a diagonal on each mode, which frame tracking takes up.
 
-    Where the final phases matter, a wire's last gate is made with no such diagonal if it can be.
+    A lone gate whose phases matter is made with no such diagonal, if it can be.
     """
     occupied = circuit.inputs
-    last = {} if circuit.measured else {w: gate for gate in circuit.gates for w in gate.wires}
     everywhere = Setting(selector.device, occupied, tolerance, seed)
-    blocks = []
+    exact = not circuit.measured and len(circuit.gates) == 1
+    # Kerr acts on a mode that is already filled from the start, so mark that moment.
+    blocks = [
+        silent_block(
+            Phase((mode,), np.zeros(size), "input"), replace(everywhere, occupied={mode: size})
+        )
+        for mode, size in occupied.items()
+        if len(circuit.gates) > 1
+    ]
     for gate in track(circuit.gates, "lowering gates"):
         nearby = {w: occupied[w] for w in gate.wires if w in occupied}
         if not isinstance(gate, Swap):
             nearby |= everywhere.spectators(gate.wires)
-        exact = last.get(gate.wires[0]) is gate
-        block = lower_gate(gate, replace(everywhere, occupied=nearby), selector, exact)
-        blocks.append(block)
+        with naming(gate):
+            blocks.append(lower_gate(gate, replace(everywhere, occupied=nearby), selector, exact))
         for wire in gate.wires:
             occupied.pop(wire, None)
         if isinstance(gate, Swap):
             ends = zip(gate.wires, gate.wires[::-1], strict=True)
             occupied |= {to: nearby[source] for source, to in ends if source in nearby}
         else:
-            occupied |= {wire: len(block.realisation.frames[wire]) for wire in gate.wires}
+            occupied |= {wire: len(blocks[-1].realisation.frames[wire]) for wire in gate.wires}
     return NativeCircuit(selector.device, circuit.qudits, tuple(blocks))
+
+
+@contextmanager
+def naming(gate: Gate) -> Iterator[None]:
+    """Say of a refusal which gate it is about."""
+    try:
+        yield
+    except CompileError as refusal:
+        name = re.sub(r"#(\d+)", r" at position \1", gate.label).replace("..", " to ")
+        raise CompileError(f"the gate {name}, on {' and '.join(gate.wires)}: {refusal}") from None
 
 
 def lower_gate(gate: Gate, setting: Setting, selector: Selector, exact: bool = False) -> Block:
     if isinstance(gate, Swap):
         return Block(gate, "beamsplitter", setting, selector.swap(setting, gate.wires))
-    if len(modes := gate.wires) == 1:
-        filled = replace(setting, occupied={**setting.occupied, modes[0]: len(gate.columns)})
-        # For a diagonal nothing is played: it only moves the frame.
-        diagonal = isinstance(gate, Phase) or len(gate.columns) == 1
-        if not diagonal and displacement.fits(gate.columns):
-            name = "displacement"
-        else:
-            name = "snap" if diagonal else selector.choose(filled, modes)[0]
-        found = selector.one_qudit(name, setting, modes[0], gate.columns, exact)
-    elif isinstance(gate, Phase):
-        name, _ = selector.choose(setting, modes)
-        found = selector.two_qudits(name, setting, modes, gate.phases)
+    if isinstance(gate, JointPrepare):
+        name, found = special.lower_joint_state(setting, selector, gate)
+        return Block(gate, name, setting, found)
+    if len(gate.wires) == 1:
+        return _lower_one(gate, setting, selector, exact)
+    if isinstance(gate, Phase):
+        name, _ = selector.choose(setting, gate.wires)
+        found = selector.two_qudits(name, setting, gate.wires, gate.phases)
+    elif (name := whole_decomposition(gate, setting, selector)) == "csum":
+        found = csum.lower_csum(setting, gate.wires, selector.entangler)
     else:
-        return _lower_whole(gate, setting, selector)
+        kind: Kind = "cnod" if name == "cnod" else "ecd"
+        sizes = _sizes(gate, setting)
+        found = conditional.lower_modes(kind, setting, gate.wires, sizes, gate.columns)
     return Block(gate, name, setting, found)
 
 
-def _lower_whole(gate: Prepare | Unitary, setting: Setting, selector: Selector) -> Block:
-    """A state or a unitary of two qudits, as one block. It cannot take up incoming frames."""
-    modes, target = gate.wires, gate.columns
-    sizes = gate.state.shape if isinstance(gate, Prepare) else [setting.occupied[m] for m in modes]
-    if target.shape == (sizes[0] ** 2,) * 2 and abs(target - native.csum(sizes[0])).max() < 1e-9:
-        return Block(gate, "csum", setting, csum.lower_csum(setting, modes, selector.entangler))
-    if selector.mixer_gates not in ("auto", "ecd", "cnod"):
-        raise CompileError(
-            f"mixer gates is {selector.mixer_gates!r}, but only ecd and cnod make a state or gate "
-            "of two qudits other than CSUM and the diagonal gates"
-        )
-    kind: Kind = "cnod" if selector.mixer_gates == "cnod" else "ecd"
-    return Block(gate, kind, setting, conditional.lower_modes(kind, setting, modes, sizes, target))
+def whole_decomposition(gate: Prepare | Unitary, setting: Setting, selector: Selector) -> str:
+    """How a lone state or unitary of two qudits is made as one block; empty if better in parts."""
+    modes, target, sizes = gate.wires, gate.columns, _sizes(gate, setting)
+    filled = replace(setting, occupied={**setting.occupied, **dict(zip(modes, sizes, strict=True))})
+    try:
+        name, _ = selector.choose(filled, modes[1:])
+    except CompileError:
+        return ""
+    is_csum = (
+        target.shape == (sizes[0] ** 2,) * 2 and abs(target - native.csum(sizes[0])).max() < 1e-9
+    )
+    by_snaps = name == "snap" and selector.entangler not in ("ecd", "sideband")
+    if is_csum and (by_snaps or selector.entangler == "csum"):
+        return "csum"
+    shared = len(setting.ancillas(modes)) == 1 and selector.entangler in ("auto", "ecd")
+    return name if shared and name in ("ecd", "cnod") and not isinstance(gate, SubspaceGate) else ""
+
+
+def silent_block(gate: Prepare | Phase | Unitary, setting: Setting, name: str = "snap") -> Block:
+    """A one-qudit gate that moves no photon needs no pulse: it only changes the frame."""
+    diagonal = np.angle(np.diagonal(gate.columns))
+    frame = np.pad(diagonal[0] - diagonal, (0, len(gate.columns) - len(diagonal)))
+    return Block(gate, name, setting, Realisation((), Fragment(), (), {gate.wires[0]: frame}, 0, 0))
+
+
+def _lower_one(
+    gate: Prepare | Phase | Unitary, setting: Setting, selector: Selector, exact: bool
+) -> Block:
+    (mode,), target = gate.wires, gate.columns
+    if len(target) == 1 or (isinstance(gate, Phase) and not exact):
+        return silent_block(gate, setting)
+    lone_state = exact and isinstance(gate, Prepare)
+    if lone_state and (found := special.lower_coherent_state(setting, mode, target[:, 0])):
+        return Block(gate, "displacement", setting, found)
+    filled = replace(setting, occupied={**setting.occupied, mode: len(target)})
+    name = "displacement" if displacement.fits(target) else selector.choose(filled, (mode,))[0]
+    if isinstance(gate, SubspaceGate):
+        return Block(gate, name, setting, special.lower_subspace(name, setting, selector, gate))
+    if abs(abs(np.diagonal(target)) - 1).max() < _ROUNDING and not exact:
+        return silent_block(gate, setting, name)
+    # Empty levels at the top of a state would only lengthen the search, and often the sequence.
+    used = max(2, 1 + np.flatnonzero(target.any(axis=1))[-1]) if isinstance(gate, Prepare) else None
+    found = selector.one_qudit(name, setting, mode, target[:used], exact)
+    frame = np.pad(found.frames[mode], (0, len(target) - len(found.frames[mode])))
+    return Block(gate, name, setting, replace(found, frames={**found.frames, mode: frame}))
+
+
+def _sizes(gate: Prepare | Unitary, setting: Setting) -> tuple[int, ...]:
+    if isinstance(gate, Prepare):
+        return gate.state.shape
+    return tuple(setting.occupied[mode] for mode in gate.wires)

@@ -6,9 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from fockstack.common.arrays import Array, frozen, wrapped
-from fockstack.compiler.ir.circuit import Circuit, Gate, Phase, Prepare, Swap, Unitary, acts_on_one
+from fockstack.compiler.ir.circuit import (
+    Circuit,
+    Gate,
+    JointPrepare,
+    Phase,
+    Prepare,
+    Swap,
+    Unitary,
+    acts_on_one,
+    is_barrier,
+)
 
-_NEGLIGIBLE_RAD = 1e-12
+_NEGLIGIBLE_RAD = 1e-9
 
 
 def merge_diagonals(circuit: Circuit) -> Circuit:
@@ -43,6 +53,9 @@ def _merge(gates: Sequence[Gate]) -> list[Gate]:
     barrier: dict[str, int] = {}
     latest: dict[frozenset[str], tuple[int, Phase]] = {}
     for gate in gates:
+        if is_barrier(gate):
+            barrier[gate.wires[0]] = len(merged) - 1
+            continue
         if not isinstance(gate, Phase):
             barrier |= dict.fromkeys(gate.wires, len(merged))
             merged.append(gate)
@@ -66,14 +79,18 @@ def _fold(gates: Sequence[Gate]) -> list[Gate]:
         if isinstance(gate, Swap):
             ends = gate.wires, gate.wires[::-1]
             last |= {b: last.pop(a) for a, b in zip(*ends, strict=True) if a in last}
-        elif acts_on_one(gate):
+        elif acts_on_one(gate) and not isinstance(gate, JointPrepare):
             last[gate.wires[0]] = len(kept)
         elif not isinstance(gate, Phase):
             last = {wire: place for wire, place in last.items() if wire not in gate.wires}
-        elif last.keys() >= set(gate.wires) and (parts := _separate(gate.phases)) is not None:
+        elif (parts := _separate(gate.phases)) is not None:
             for wire, phases in zip(gate.wires, parts, strict=True):
-                if abs(wrapped(phases - phases[0])).max() > _NEGLIGIBLE_RAD:
+                if abs(wrapped(phases - phases[0])).max() <= _NEGLIGIBLE_RAD:
+                    continue
+                if wire in last:
                     kept[last[wire]] = _followed_by(kept[last[wire]], np.exp(1j * phases))
+                else:
+                    kept.append(Phase((wire,), frozen(phases), gate.label))
             continue
         kept.append(gate)
     return kept

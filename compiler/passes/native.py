@@ -15,9 +15,9 @@ from fockstack.common.errors import CompileError, InputError
 from fockstack.compiler.decompositions.base import Realisation
 from fockstack.compiler.decompositions.states import QuditStates
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
-from fockstack.compiler.ir.checks import finite_array
 from fockstack.compiler.ir.circuit import Swap
 from fockstack.compiler.ir.native import NativeGate
+from fockstack.compiler.ir.numbers import finite_array
 from fockstack.compiler.passes.frames import retrack_frames
 from fockstack.compiler.passes.replay import play_native_gates
 

@@ -10,6 +10,7 @@ from fockstack.compiler.layout.plan import plan
 from fockstack.compiler.layout.rounds import SWAP
 from fockstack.compiler.layout.tasks import ANYWHERE, Task
 from fockstack.compiler.layout.topology import Topology
+from fockstack.compiler.passes.lowering import naming
 
 _BYTES_PER_PAIR_OF_MODES = 12
 
@@ -31,7 +32,8 @@ def route(circuit: Circuit, topology: Topology, seed: int = 0) -> Circuit:
     controlled = tuple(index[mode] for mode in topology.controlled if mode in index)
     found = plan(tasks, len(holders), topology.rest, controlled, swaps, entanglers, seed)
     if isinstance(found, int):
-        raise CompileError(_no_placement(gates[found], topology))
+        with naming(gates[found]):
+            raise CompileError(_no_placement(gates[found], topology))
     steps, last_modes = found
     routed: list[Gate] = []
     for task, *modes in steps.tolist():

@@ -1,0 +1,3 @@
+"""Other libraries' circuits and their text files, read as our own Circuit."""
+
+__all__: list[str] = []

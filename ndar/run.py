@@ -59,6 +59,8 @@ class Run(Displayed):
         beta: LayerAngles | None = None,
         entangler: str | None = None,
         mixer_gates: str | None = None,
+        checks: str | None = None,
+        readout: str | None = None,
         warm_start: str | None = None,
         warm_strength: float | None = None,
         encoding: str | None = None,
@@ -103,6 +105,13 @@ class Run(Displayed):
             beta: The mixer angle of each layer (optimised).
             entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
             mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+            checks: Ancilla checks in the circuit: "auto", "none", "flag" or "reset". Shots that
+                they discard count as spent ("auto").
+            readout: The scheme of the readout: "auto", "parity", "sideband" or "selective"
+                ("auto").
+            warm_start: Once there is a target, start near it and mix about that start: "qudit",
+                "coherent" or "none" ("none").
+            warm_strength: The probability that a warm qudit starts off the target (optimised).
             encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
                 ("qudit").
             xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete"
@@ -121,8 +130,10 @@ class Run(Displayed):
             first_loss: The loss of the first round, if it differs.
             loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
             thermal: The bath's mean photon number, in modelled loss (0).
-            dephasing: The probability that the ideal sampler dephases a qudit before each mixer
-                (0).
+            rates: In modelled loss, the rate from each level to each level, in place of the
+                ladder's and in units of its rate from 1 to 0 (none).
+            dephasing: The probability that the ideal sampler dephases a qudit or qubit before each
+                mixer (0).
             fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones
                 (1).
             shots: Shots in each round (100).

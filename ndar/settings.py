@@ -16,7 +16,7 @@ Loss = Annotated[Number, Field(ge=0, lt=1)]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 STOPPING_RULES = frozenset({"iterations", "patience", "target_value"})
 _SAMPLERS = ("device", "ideal", "twin", "uniform")
-COMPILE_OPTIONS = ("entangler", "mixer_gates", "gauge_placement")
+COMPILE_OPTIONS = ("entangler", "mixer_gates", "gauge_placement", "checks", "readout")
 PROBLEM_OPTIONS = ("minimise", "enforce", "penalty")
 
 
@@ -33,6 +33,8 @@ class Settings(Model):
     beta: tuple[Number, ...] | None = None
     entangler: str = "auto"
     mixer_gates: str = "auto"
+    checks: Literal["auto", "none", "flag", "reset"] = "auto"
+    readout: Literal["auto", "parity", "sideband", "selective"] = "auto"
     warm_start: Literal["none", "qudit", "coherent"] = "none"
     warm_strength: Annotated[Number, Field(gt=0, lt=1)] | None = None
 

@@ -186,7 +186,7 @@ class Setup:
     ) -> "Compiler":
         from fockstack.compiler.frontends.qaoa_compiler import Compiler  # Slow: it needs Numba.
 
-        gates = self.settings.model_dump(include=set(COMPILE_OPTIONS))
+        gates = self.settings.model_dump(include=set(COMPILE_OPTIONS), exclude_defaults=True)
         gates |= {"warm_start": start.kind, "warm_strength": start.strength} if start else {}
         return Compiler(self.problem, device=device, layers=layers, gamma=gamma, beta=beta, **gates)
 

@@ -38,6 +38,8 @@ def solve(
     beta: LayerAngles | None = None,
     entangler: str | None = None,
     mixer_gates: str | None = None,
+    checks: str | None = None,
+    readout: str | None = None,
     warm_start: str | None = None,
     warm_strength: float | None = None,
     encoding: str | None = None,
@@ -88,6 +90,9 @@ def solve(
         beta: The mixer angle of each layer (optimised).
         entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
         mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+        checks: Ancilla checks in the circuit: "auto", "none", "flag" or "reset". Shots that they
+            discard count as spent ("auto").
+        readout: The scheme of the readout: "auto", "parity", "sideband" or "selective" ("auto").
         warm_start: Once there is a target, start near it and mix about that start: "qudit",
             "coherent" or "none" ("none").
         warm_strength: The probability that a warm qudit starts off the target (optimised).

@@ -23,6 +23,8 @@ _OPTIONS = {
     "beta": shared.Beta,
     "entangler": _option(str, "The decomposition of two-qudit gates.", "auto"),
     "mixer_gates": _option(str, "The decomposition of one-qudit gates.", "auto"),
+    "checks": _option(str, "Ancilla checks: auto, none, flag or reset.", "auto"),
+    "readout": _option(str, "The readout: auto, parity, sideband or selective.", "auto"),
     "warm_start": _option(str, "Start near the target: none, qudit or coherent.", "none"),
     "warm_strength": _option(float, "Probability to start off the target.", "optimised"),
     "add_repeats": AddRepeats,

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 
 def register(app: typer.Typer) -> None:
-    names = ["device", "layers", "gamma", "beta", "entangler", "mixer_gates", "seed", "add_repeats"]
+    names = ["device", "layers", "gamma", "beta", "entangler", "mixer_gates", "checks", "readout"]
+    names += ["seed", "add_repeats"]
     app.command()(with_run_options(attractor, names))
 
 

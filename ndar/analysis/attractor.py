@@ -103,6 +103,8 @@ def find_attractor(
     beta: LayerAngles | None = None,
     entangler: str | None = None,
     mixer_gates: str | None = None,
+    checks: str | None = None,
+    readout: str | None = None,
     encoding: str | None = None,
     xy_mixer: str | None = None,
     gate_damping: float | None = None,
@@ -140,13 +142,17 @@ def find_attractor(
         device: A built-in device, a device file or a `Device`.
         shots: The shots of each simulated schedule.
         temperatures_mk: Temperatures of the modes during the delay, to try beside their own.
-        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit, and
-            "uniform" no circuit. A qubit encoding also takes a Qiskit `SamplerV2` ("device").
+        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit,
+            "twin" each qudit alone from that circuit's marginals, and "uniform" no circuit. A qubit
+            encoding also takes a Qiskit `SamplerV2` ("device").
         layers: The number of QAOA layers (1, or as many as there are angles).
         gamma: The cost angle of each layer (optimised).
         beta: The mixer angle of each layer (optimised).
         entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
         mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+        checks: Ancilla checks in the circuit: "auto", "none", "flag" or "reset". Shots that they
+            discard count as spent ("auto").
+        readout: The scheme of the readout: "auto", "parity", "sideband" or "selective" ("auto").
         encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
             ("qudit").
         xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete" ("ring").
@@ -164,7 +170,8 @@ def find_attractor(
         first_loss: The loss of the first round, if it differs.
         loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
         thermal: The bath's mean photon number, in modelled loss (0).
-        dephasing: The probability that the ideal sampler dephases a qudit before each mixer (0).
+        dephasing: The probability that the ideal sampler dephases a qudit or qubit before each
+            mixer (0).
         fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones (1).
         iterations: The most rounds (20).
         patience: The most rounds in a row without a better value (5).

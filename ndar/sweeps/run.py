@@ -44,6 +44,8 @@ def sweep(
     beta: LayerAngles | None = None,
     entangler: str | None = None,
     mixer_gates: str | None = None,
+    checks: str | None = None,
+    readout: str | None = None,
     warm_start: str | None = None,
     warm_strength: float | None = None,
     encoding: str | None = None,
@@ -87,13 +89,20 @@ def sweep(
         folder: Where to write the table and the plot. It keeps each finished point for a rerun.
         workers: The number of local processes; by default one for each core.
         scheduler: A Dask cluster to run on instead: an address, a cluster or a client.
-        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit, and
-            "uniform" no circuit. A qubit encoding also takes a Qiskit `SamplerV2` ("device").
+        sampler: "device" simulates the pulses with their noise, "ideal" the noiseless circuit,
+            "twin" each qudit alone from that circuit's marginals, and "uniform" no circuit. A qubit
+            encoding also takes a Qiskit `SamplerV2` ("device").
         layers: The number of QAOA layers (1, or as many as there are angles).
         gamma: The cost angle of each layer (optimised).
         beta: The mixer angle of each layer (optimised).
         entangler: The decomposition of two-qudit gates, as in `compile_problem` ("auto").
         mixer_gates: The decomposition of one-qudit gates, likewise ("auto").
+        checks: Ancilla checks in the circuit: "auto", "none", "flag" or "reset". Shots that they
+            discard count as spent ("auto").
+        readout: The scheme of the readout: "auto", "parity", "sideband" or "selective" ("auto").
+        warm_start: Once there is a target, start near it and mix about that start: "qudit",
+            "coherent" or "none" ("none").
+        warm_strength: The probability that a warm qudit starts off the target (optimised).
         encoding: "qudit", or on qubits "binary", "gray", "one-hot", "01-hot" or "domain-wall"
             ("qudit").
         xy_mixer: The pairs of values that one-hot and 01-hot mix: "ring" or "complete" ("ring").
@@ -109,7 +118,10 @@ def sweep(
         first_loss: The loss of the first round, if it differs.
         loss_in: Lose photons in a "delay" on the device, or in "software" ("delay").
         thermal: The bath's mean photon number, in modelled loss (0).
-        dephasing: The probability that the ideal sampler dephases a qudit before each mixer (0).
+        rates: In modelled loss, the rate from each level to each level, in place of the ladder's
+            and in units of its rate from 1 to 0 (none).
+        dephasing: The probability that the ideal sampler dephases a qudit or qubit before each
+            mixer (0).
         fidelity: The share of the ideal sampler's shots that are not replaced by uniform ones (1).
         shots: Shots in each round (100).
         iterations: The most rounds (20).

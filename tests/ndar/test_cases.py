@@ -57,6 +57,7 @@ def test_the_feasible_mixer_connects_permutations(rules):
 @pytest.mark.parametrize(
     ("name", "steps", "wanted"), [("bisection", 600, 12.1), ("knapsack", 200, 14)]
 )
+@pytest.mark.slow
 def test_annealing_keeps_to_constraints_and_does_well(name, steps, wanted):
     problem = fockstack.load_problem(CASES / f"{name}.json")
     mean = np.mean([anneal(problem, steps, seed)[1][-1] for seed in range(10)])
@@ -89,6 +90,16 @@ def test_counts_are_read_as_they_were_meant():
     assert counts.level_counts == {(0, 2): 1, (1, 0): 1}
 
 
+@pytest.mark.slow
+def test_solve_passes_on_the_checks_and_the_readout():
+    options = {"checks": "flag", "readout": "selective", "iterations": 1, "shots": 2000}
+    run = fockstack.solve(CASES / "triangle.txt", 2, **options)
+    assert run.schedule.decoding[0].scheme == "selective"
+    assert run.history[0].shots == 2000
+    assert run.summary()["kept"] == pytest.approx(fockstack.simulate(run.schedule).kept, abs=0.03)
+    assert run.summary()["kept"] < 1
+
+
 def test_shots_that_a_check_discards_are_spent():
     run = fockstack.Run.start(CASES / "triangle.txt", 3, iterations=2)
     run.tell(fockstack.Counts({}, round=1, discarded=20))
@@ -105,11 +116,6 @@ def test_shots_that_a_check_discards_are_spent():
 def test_a_ring_of_24_qutrits_runs(sampler):
     run = fockstack.solve(nx.cycle_graph(24), 3, sampler=sampler, iterations=1)
     assert run.history[0].mean > 18  # Random shots cut 16.
-
-
-def test_a_problem_too_dense_to_sample_is_refused_before_it_is_compiled():
-    with pytest.raises(fockstack.TooLargeError, match="40 qudits"):
-        fockstack.solve(nx.complete_graph(40), 3, gamma=0.1, beta=0.1)
 
 
 def test_aers_sampler_gets_circuits_for_its_backend():

@@ -141,7 +141,14 @@ def test_uniform_shots_serve_thousands_of_nodes():
 def test_what_cannot_be_simulated_is_refused_before_any_file(tmp_path):
     for sampler in "device", "ideal":
         with pytest.raises(TooLargeError, match="uniform"):
-            solve(nx.cycle_graph(40), 3, sampler=sampler, folder=tmp_path / "run")
+            solve(
+                nx.complete_graph(40),
+                3,
+                sampler=sampler,
+                gamma=0.1,
+                beta=0.1,
+                folder=tmp_path / "run",
+            )
     assert list(tmp_path.iterdir()) == []
 
 
@@ -153,7 +160,7 @@ def test_what_cannot_be_simulated_is_refused_before_any_file(tmp_path):
         ({"loss": 1}, "loss is 1"),
         ({"gauge": "best"}, "gauge is 'best'"),
         ({"gauge": "lader"}, "ladder, cheapest; did you mean ladder"),
-        ({"sampler": "fridge"}, "one of device, ideal, uniform$"),
+        ({"sampler": "fridge"}, "one of device, ideal, twin, uniform$"),
         ({"sampler": "ideal", "entangler": "laser"}, "entangler is 'laser'"),
         ({"sampler": "ideal", "mixer_gates": "snp"}, "did you mean snap"),
         ({"sampler": "uniform", "layers": 0}, "layers is 0"),
@@ -163,7 +170,7 @@ def test_what_cannot_be_simulated_is_refused_before_any_file(tmp_path):
         ({"tune_shots": 3}, "need at least 8"),
         ({"dephasing": 0.1}, "a device has its own noise"),
         ({"gate_damping": 0.1}, "for qubit encodings"),
-        ({"encoding": "gray", "attractor": 1}, "for qudits"),
+        ({"encoding": "gray", "loss_in": "software"}, "for qudits"),
         ({"sampler": "lab"}, "ndar start"),
         ({"seeds": 1}, "seeds is 1"),
     ],

@@ -99,6 +99,23 @@ def test_the_saved_sample_opens(tmp_path):
     assert run.summary()["next"]["round"] == 2
 
 
+def test_a_version_1_run_resumes_under_the_penalty_that_it_began_with(tmp_path):
+    shutil.copy(ROOT / "tests" / "formats" / "run-1-penalty.json", tmp_path / "run.json")
+    problem = ROOT / "tests" / "problems" / "cases" / "weak_penalty.json"
+    options = {"sampler": "ideal", "shots": 3, "seed": 1, "invalid": "discard", "loss": 0.2}
+    for iterations in 5, 8:  # The second time from version 2.
+        run = solve(problem, iterations=iterations, patience=9, folder=tmp_path, **options)
+    # What the release that wrote the record found, unbroken.
+    assert [found.best for found in run.history] == [2, 6, None, 6, 6, 6, 2, None]
+
+
+def test_the_saved_warm_run_resumes(tmp_path):
+    shutil.copy(ROOT / "tests" / "formats" / "run-2.json", tmp_path / "run.json")
+    options = {"sampler": "ideal", "warm_start": "coherent", "shots": 4, "folder": tmp_path}
+    run = solve(ROOT / "examples" / "edge.col", 3, iterations=3, **options)
+    assert run.history[2].gamma == run.history[1].gamma != run.history[0].gamma
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [

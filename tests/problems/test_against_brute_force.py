@@ -73,6 +73,7 @@ def test_feasibility_and_every_proof_are_right(seed):
             assert reaches(float(problem.values(found.assignment)), wanted, problem.sign)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_every_method_returns_a_feasible_answer_and_none_beats_the_optimum(seed):
     problem, values, feasible = drawn(seed)

@@ -131,7 +131,7 @@ def test_names_stay_text_in_the_table_and_the_plot(tmp_path):
 
 def test_a_failed_point_leaves_the_others_and_is_tried_again(cli, tmp_path):
     large = tmp_path / "large.txt"
-    nx.write_edgelist(nx.cycle_graph(60), large, data=False)
+    nx.write_edgelist(nx.complete_graph(60), large, data=False)
     job = ("sweep", TRIANGLE, large, "-k", 3, "--sampler", "ideal", "--iterations", 1)
     for reused in (0, 1):
         outcome = cli(*job, "--seeds", 1, "--workers", 1, "-o", tmp_path, "--json")
@@ -166,7 +166,7 @@ def test_the_command_prints_a_mean_for_each_combination(cli, tmp_path):
         (("--device", "grid"), "only the device sampler"),
         (("--sampler", "device", "--vary", "modes.*.t1=5"), "names no value of the device"),
         (("--sampler", "device", "--vary", "modes.*.t1_us=5000,-1"), "t1_us is -1"),
-        (("--sampler", "lab"), "device, ideal and uniform"),
+        (("--sampler", "lab"), "device, ideal, twin and uniform"),
         (("--seeds", 0), "seeds is 0"),
         (("--seeds", 60_000, "--gauge", "shift,swap"), "number of points is 120000"),
         (("--seed", -1), "seed is -1"),

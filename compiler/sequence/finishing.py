@@ -3,6 +3,7 @@
 from fockstack.common import limits
 from fockstack.compiler.sequence.timeline import Timeline
 from fockstack.pulses.readout import fock_readout
+from fockstack.pulses.readout_record import Decoding
 from fockstack.pulses.schedule import Acquire, Play, Schedule, Variable
 
 
@@ -13,11 +14,13 @@ def finish(line: Timeline, variables: tuple[Variable, ...], ancilla: str | None)
     limits.SCHEDULE_NS.check(body_ns, "the schedule's length in ns")
     waveforms = dict(line.waveforms)
     readout: list[Play | Acquire] = []
+    decoding: tuple[Decoding, ...] = ()
     if ancilla:
         duration_ns = line.device.ancillas[ancilla].readout.duration_ns
         readout.append(Acquire(acquire=ancilla, start_ns=body_ns, duration_ns=duration_ns))
     elif variables:
         found = fock_readout(line.device, variables, body_ns)
+        decoding = found.decoding
         waveforms |= {pulse.waveform.digest: pulse.waveform for pulse in found.pulses}
         readout += [*(pulse.play() for pulse in found.pulses), *found.acquisitions]
     body = sorted(line.items, key=lambda item: item.start_ns)
@@ -29,5 +32,6 @@ def finish(line: Timeline, variables: tuple[Variable, ...], ancilla: str | None)
         body_ns=body_ns,
         readout=tuple(sorted(readout, key=lambda item: item.start_ns)),
         variables=variables,
+        decoding=decoding,
         steps=tuple(line.steps),
     )

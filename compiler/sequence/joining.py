@@ -53,15 +53,20 @@ def join(line: Timeline, schedule: Schedule, label: str) -> None:
         items=_delayed_items(line, schedule, start_ns, turns),
     )
     for mode, frame in frames.items():
-        line.stir(mode, label, start_ns + last[mode].stop_ns)
+        if mode in driven:
+            line.stir(mode, label, start_ns + last[mode].stop_ns)
+        elif not line.condition:  # Its earlier phases pass through, and the frame has its Kerr.
+            line.frames[mode].since_ns += last[mode].stop_ns
         if not line.condition:
             line.frames[mode].add(frame)
         elif len(frame) > 1:
             line.leave(label, {mode: float(frame[1] - frame[0])})
         if matrix is not None and len(frames) == 1 and not line.condition:
             line.photons(mode).transform(matrix)
-        else:
+        elif mode in driven:
             line.photons(mode).fill(len(frame))
+        else:
+            line.photons(mode).dephase()
     for play in () if schedule.gates else schedule.plays:
         waveform = schedule.waveforms[play.waveform]
         phase = play.phase_rad - MHZ * play.detuning_mhz * play.start_ns

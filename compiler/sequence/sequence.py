@@ -4,7 +4,7 @@ import copy
 import math
 from collections import abc
 from contextlib import contextmanager
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,11 @@ from fockstack.common import limits
 from fockstack.common.errors import CompileError, InputError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.options import checks_options
+from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.frontends.options import check_exact_gates
+from fockstack.compiler.frontends.subspaces import read_logical_gate
+from fockstack.compiler.frontends.targets import Levels, read_target
+from fockstack.compiler.pipeline import Pipeline
 from fockstack.compiler.sequence import mode_steps, rotations, selective_steps
 from fockstack.compiler.sequence.arguments import amplitude, known, real, row, whole
 from fockstack.compiler.sequence.finishing import finish
@@ -274,10 +279,11 @@ class Sequence:
     @checks_options
     def gate(
         self,
-        target: str | PathLike | ArrayLike,
+        target: Any,
         modes: str | abc.Sequence[str],
         *,
-        levels: int | None = None,
+        code: Any = None,
+        levels: Levels = None,
         mixer_gates: str = "auto",
         entangler: str = "auto",
         tolerance: float = 1e-4,
@@ -288,6 +294,7 @@ class Sequence:
         Args:
             target: Whatever `synthesize` takes.
             modes: One mode or two. Their ancillas must be in g.
+            code: For a logical gate, the code words that `target` acts on, as in `synthesize`.
             levels: The number of levels of each qudit.
             mixer_gates: How one-qudit gates are made.
             entangler: How two-qudit gates are made.
@@ -298,7 +305,14 @@ class Sequence:
             This sequence.
         """
         names = tuple(map(self._mode, [modes] if isinstance(modes, str) else modes))
-        play_target(self._line, target, names, levels, (mixer_gates, entangler), tolerance, seed)
+        check_exact_gates(mixer_gates, tolerance, seed)
+        if code is None:
+            wanted = read_target(target, levels, len(names), tolerance)
+        else:
+            wanted = read_logical_gate(target, code, levels, len(names), tolerance)
+        selector = Selector(self.device, entangler, mixer_gates)
+        pipeline = Pipeline(selector, max(wanted.sizes), tolerance=tolerance, seed=seed)
+        play_target(self._line, wanted, names, pipeline)
         return self
 
     def append(self, schedule: ScheduleLike) -> Self:

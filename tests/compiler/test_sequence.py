@@ -178,3 +178,19 @@ def test_doubtful_steps_warn():
     fourier = fockstack.synthesize("fourier", levels=3, device="yale-snap")
     with pytest.warns(FockstackWarning, match="made for its lowest 3 levels in c0"):
         Sequence("yale-snap").displace("c0", 2).append(fourier)
+
+
+def test_the_readout_of_a_sequence_decodes():
+    found = fockstack.simulate(
+        Sequence("yale-snap").gate("fock:2", "c0").build({"c0": 3}), shots=50, noise=False
+    )
+    assert found.counts["2"] >= 48
+
+
+@pytest.mark.slow
+def test_a_gate_takes_away_kerr_and_spares_a_spectator():
+    sequence = Sequence("chicago").gate([0.6, 0.8], "c1").gate("uniform", "c0", levels=3).wait(8000)
+    sequence.gate(fockstack.gate_matrix("fourier", 3).conj().T, "c0")
+    found = fockstack.simulate(sequence.build({"c0": 3, "c1": 2}), noise=False).probabilities
+    assert found["0,0"] + found["0,1"] > 0.9  # Cross-Kerr with the spectator is not undone.
+    assert found["0,1"] + found["1,1"] + found["2,1"] == pytest.approx(0.64, abs=0.01)

@@ -76,7 +76,7 @@ def logical() -> None:
     print(
         "| Device | Made as | Gates | µs | Error on the code | Without noise |\n" + "|---" * 6 + "|"
     )
-    for device in ("yale-snap", "grid", "rutgers"):
+    for device in ("yale-snap",):
         both = {
             "subspace gate": fockstack.synthesize("hadamard", code="binomial", device=device),
             "unitary": fockstack.synthesize(whole, device=device),

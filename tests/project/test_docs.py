@@ -24,6 +24,8 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     text, namespace = text_of(page), {"__name__": "__main__"}
+    if "\nimport cirq\n" in text:
+        pytest.importorskip("cirq")
     for block in BLOCK.finditer(text):
         if block[1] == "python":
             padding = "\n" * text.count("\n", 0, block.start(2))  # Tracebacks give the page's line.

@@ -1,16 +1,14 @@
 """Readings and slow noise in every engine, for docs/results/simulation.md.
 
-Run `python benchmarks/readings.py [replay] [times] [offsets] [sidebands]`.
+Run `python benchmarks/readings.py [replay] [times] [offsets]`.
 """
 
 import itertools
 import math
 import sys
-import time
 import warnings
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 from scipy.optimize import brentq
 
@@ -89,25 +87,8 @@ def offsets():
         print(f"{count} modes, {spread:.2f} rad a photon: {len(nodes)} sets, {max(errors):.0e}")
 
 
-def sidebands():
-    """CPU time for qutrit QAOA as `compile` makes it, with noise."""
-    for device, nodes in itertools.product(("rutgers", "chicago", "sqms", "stanford"), (2, 3)):
-        if nodes > len(fockstack.load_device(device).modes):
-            continue
-        played = fockstack.compile_problem(nx.path_graph(nodes), 3, device=device).schedule
-        start = time.process_time()
-        found = fockstack.simulate(played)
-        middle = time.process_time()
-        fockstack.sample(played, 2000)
-        size = f"{len(played.plays)} plays, {len(played.readings)} readings"
-        print(
-            f"{device}, {nodes} qutrits, {size}, {found.slow_noise_points or 1} offsets: "
-            f"{found.method} {middle - start:.1f} s, shots {time.process_time() - middle:.1f} s"
-        )
-
-
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the cutoff of")
-    parts = {"replay": beside_replay, "times": times, "offsets": offsets, "sidebands": sidebands}
+    parts = {"replay": beside_replay, "times": times, "offsets": offsets}
     for name in sys.argv[1:] or parts:
         parts[name]()

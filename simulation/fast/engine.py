@@ -67,6 +67,8 @@ class OffsetRun(NamedTuple):
     """The numbers of the trajectories that it may use."""
     most_states: int
     """The largest density matrix that costs less than those."""
+    may_grow: bool
+    """Whether the run is repeated with more levels if it fills the highest."""
 
 
 def populations(
@@ -125,7 +127,9 @@ def over_slow_noise(
         weight, offsets = nodes[node]
         shots = range(node * TRAJECTORIES, math.ceil((node + weight) * TRAJECTORIES))
         seen = with_offsets(schedule, offsets)
-        return solve(OffsetRun(seen, system, offsets, shots, most_states))
+        return solve(
+            OffsetRun(seen, system, offsets, shots, most_states, cutoff is None and not node)
+        )
 
     def attempt(cutoff: int) -> BodyResult:
         system = options.system(schedule, cutoff, observed=observed)
@@ -165,7 +169,7 @@ def _populations(kept: Mapping[str, int], seed: int, run: OffsetRun) -> tuple[st
             found = Branches(schedule, system, run.most_states).populations(spans, effects)
     if found is None:
         kets = Trajectories(schedule, system)
-        method, found = kets.method, kets.average(partial(kets.outcomes, effects), seed, run.shots)
+        method, found = kets.method, _average(run, kets, partial(kets.outcomes, effects), seed)
     overall, selected = arranged(found.overall), arranged(found.selected)
     return method, found._replace(overall=overall, selected=selected)
 
@@ -182,12 +186,22 @@ def _state(names: Sequence[str], seed: int, run: OffsetRun) -> tuple[str, Ensemb
             found = Branches(schedule, system, run.most_states).state(spans, names)
     if found is None:
         kets = Trajectories(schedule, system, until_end=True)
-        method, found = kets.method, kets.average(partial(kets.reduced, names), seed, run.shots)
+        method, found = kets.method, _average(run, kets, partial(kets.reduced, names), seed)
     # Back from the frames that turn with the offsets.
     energies = (MHZ * run.offsets_mhz.get(n, 0) * np.arange(system.levels[n]) for n in names)
     turn = reduce(np.kron, (np.exp(-1j * schedule.body_ns * own) for own in energies))
     turn = np.outer(turn, turn.conj())
     return method, found._replace(overall=turn * found.overall, selected=turn * found.selected)
+
+
+def _average(
+    run: OffsetRun, kets: Trajectories, observe: Callable[[Array, Array], Array], seed: int
+) -> Ensemble:
+    """Spends no trajectories on a cutoff that is seen to fail even without jumps."""
+    top = kets.truncation if run.may_grow else 0.0
+    if top > tolerance_for(run.schedule, run.system, top):
+        return kets.average(observe, seed, range(0))._replace(truncation=top)
+    return kets.average(observe, seed, run.shots)
 
 
 def _is_mixed(run: OffsetRun) -> bool:

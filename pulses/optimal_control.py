@@ -1,119 +1,244 @@
-"""One optimised pulse on a mode and its ancilla that makes a whole gate.
+"""One smooth pulse on a mode and its ancilla that makes a whole gate.
 
-The held steps that will be played are optimised, with exact derivatives of each step's propagator,
-the ancilla's third level, Kerr and chi2. Population in the top Fock level counts as error.
+The quick model alternates the ancilla's steps on every line with displacements of the mode. The
+exact one diagonalises each held step, with four ancilla levels and more Fock levels.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
-from fockstack.common.least_squares import Residuals, minimise
 from fockstack.common.progress import track
-from fockstack.devices.hamiltonian import ANCILLA_LEVELS
-from fockstack.pulses.evolution import adjoint, diagonalise, propagators, raising_operators
+from fockstack.pulses.envelope import Envelope
+from fockstack.pulses.evolution import adjoint, diagonalise, states_along
+from fockstack.pulses.selective_kernel import step_matrices
+from fockstack.pulses.selective_search import stark_coefficients
+from fockstack.pulses.shaping import DriveLimits, Goal, Response, Search, Shaped, best_duration
 
-_DURATIONS_TRIED = 5
+RECHECK_LEVELS = 3
+"""The Fock levels that only the exact model has."""
+_DURATIONS_TRIED = 4
+_TOP_LEVEL_COST = 5
+_SPARE_TERMS = 5
+_NEGLIGIBLE_SHARE = 0.07
+_IMAGE_WEIGHT = 30
 
 
-@cached
-def optimise_controls(
-    energies: Array,
-    target: Array,
-    exact: bool,
-    limits: tuple[float, float],
-    duration_ns: float,
-    grid_ns: float,
-    tolerance: float,
-    seed: int,
-) -> tuple[Array, float, float]:
-    """Drives in rad/ns (steps × mode and ancilla), their step in ns, and their error.
+class ControlProblem(NamedTuple):
+    """A mode and its ancilla beside spectators, in rad/ns and in the frames of the carriers.
 
-    The duration grows from `duration_ns` until it is enough.
-    `energies` is (spectator states, Fock levels, ancilla levels), in the frame of the drives. Each
-    spectator state may end with a phase of its own, and unless `exact` so may each level.
+    Attributes:
+        energies: With an axis for each spectator, then the Fock levels, then four ancilla levels.
+        inputs: The states that the gate acts on, one a column.
+        outputs: Where it takes them.
+        exact: If false, each Fock level may end with any phase.
+        line_drifts: How far each drift moves the ancilla's line, by spectator state and Fock level.
+        gain_drifts: The share by which each drift changes the mode's drive and the ancilla's.
+        rates: The error in 1/ns for each photon, and while the ancilla is in |e⟩.
+        idle_rate: The error in 1/ns that time alone adds.
+        peaks: The largest drives on the mode and on the ancilla.
+        bandwidths: Of their lines.
+        grid_ns: Samples are held for a multiple of this.
     """
-    rng = np.random.default_rng(seed)
-    best = np.zeros((0, 2), dtype=complex), grid_ns, math.inf
-    for _ in track(range(_DURATIONS_TRIED), "optimal control"):
-        step_ns = grid_ns * max(1, round(duration_ns / (14 * len(target)) / grid_ns))
-        steps = math.ceil(duration_ns / step_ns)
-        residuals, phases = control_residuals(energies * step_ns, target, exact, steps)
-        x = np.append(rng.normal(0, [0.04, 0.04, 0.15, 0.15], (steps, 4)), np.zeros(phases))
-        power = np.append(np.tile([2e-3, 2e-3, 3e-4, 3e-4], steps), np.zeros(phases))
-        x, error = minimise(residuals, x, goal=10 * tolerance, stall=0.15, penalty=power, steps=60)
-        if error < 0.03:
-            x, error = minimise(residuals, x, goal=tolerance / 2, stall=0.1, steps=100)
-        drives = x[: 4 * steps].view(complex).reshape(steps, 2) / step_ns
-        if (abs(drives) <= limits).all() and error < best[2]:
-            best = drives, step_ns, error
-        if best[2] <= tolerance:
-            break
-        duration_ns *= 1.15 if error < 0.01 else 1.35
-    return best
+
+    energies: Array
+    inputs: Array
+    outputs: Array
+    exact: bool
+    line_drifts: Array
+    gain_drifts: Array
+    rates: tuple[float, float]
+    idle_rate: float
+    peaks: Array
+    bandwidths: Array
+    grid_ns: float
+
+    @property
+    def ladder(self) -> Array:
+        """The energies with one axis for all the spectators."""
+        return self.energies.reshape(-1, *self.energies.shape[-2:])
 
 
-def evolve(energies: Array, drives: Array, inputs: int) -> Array:
-    """States (steps + 1, spectator states, Fock, ancilla, inputs), from the lowest Fock levels.
+class ControlModel:
+    """States are copies × spectator states × (Fock level, g or e) × inputs."""
+
+    def __init__(self, problem: ControlProblem, envelope: Envelope) -> None:
+        self.envelope, self._problem, step_ns = envelope, problem, envelope.step_ns
+        ladder = problem.ladder[:, :-RECHECK_LEVELS] * step_ns
+        spectators, levels, _ = ladder.shape
+        moved = np.pad(problem.line_drifts[..., :levels] * step_ns, [(1, 0), (0, 0), (0, 0)])
+        self._offsets = ladder[..., 1] - ladder[..., 0] + moved
+        self._stark = stark_coefficients(ladder) + 0 * moved
+        self._gains = 1 + np.pad(problem.gain_drifts, [(1, 0), (0, 0)])
+        self._turns = np.exp(-1j * ladder[..., 0])[..., None, None]
+        self._roots = np.sqrt(np.arange(1.0, levels))[:, None]
+        self._positions = np.linalg.eigh(np.diag(self._roots[:, 0], -1))
+        self._kick_basis = _at_edges(envelope.basis.T).T
+        self._start = _embedded(problem.inputs, levels, 2)
+        self._scale = 1 / math.sqrt(spectators * problem.inputs.shape[1])
+        rates = np.add.outer(problem.rates[0] * np.arange(levels), [0, problem.rates[1]])
+        costs = rates * envelope.duration_ns
+        costs[-1] += _TOP_LEVEL_COST
+        # Rows that cost little are left out, since every row takes time.
+        self._rows = np.flatnonzero(costs.ravel() > 0.3 * costs[0, 1])
+        self._watch = self._scale * np.sqrt(costs.reshape(-1, 1)[self._rows] / len(envelope.marks))
+
+    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> Response:
+        used = slice(None if drifted else 1)
+        offsets, gains = self._offsets[used], self._gains[used]
+        lines = offsets.ravel(), self._stark[used].ravel(), gains[:, 1].repeat(offsets[0].size)
+        ancilla = step_matrices(drives[:, 1].copy(), *lines, with_slopes)
+        ancilla = ancilla.reshape(*ancilla.shape[:2], *offsets.shape, 2, 2) * self._turns
+        kicks = _at_edges(drives[:, :1]) * gains[:, 0]
+        # A step is the ancilla's drive, and then the displacement at the edge after it.
+        displacements = self._displacements(np.roll(kicks, -1, axis=0))[:, :, None]
+        steps, blocks, size = len(drives), offsets.shape[:2], len(self._start)
+        start = np.eye(size) if with_slopes else self._start
+        totals = np.empty((steps + 1, *blocks, *start.shape), complex)
+        totals[0] = start
+        both = (
+            displacements[..., :, None, :, None]
+            * ancilla[:, 0].swapaxes(-3, -2)[..., None, :, :, :]
+        )
+        both = both.reshape(steps, *blocks, size, size)
+        for step in range(steps):
+            np.matmul(both[step], totals[step], out=totals[step + 1])
+        states = (totals.reshape(-1, size) @ self._start if with_slopes else totals).reshape(
+            steps + 1, *blocks, size, -1
+        )
+        marks = self.envelope.marks
+        final = self._scale * states[-1].reshape(len(gains), -1)
+        watched = (self._watch * states[marks, 0][..., self._rows, :]).ravel()
+        if not with_slopes:
+            return Response(final, watched)
+        changes = self._changes(states[:-1], ancilla, kicks, gains[:, 0])
+        back = adjoint(totals[:-1]) @ changes.reshape(*changes.shape[:4], -1)
+        back = back.reshape(changes.shape)
+        parts = (back[..., :2, :], self._kick_basis), (back[..., 2:, :], None)
+        ends = np.concatenate([self.envelope.summed(*part) for part in parts], axis=-2)
+        sums = np.concatenate([self.envelope.accumulated(p[:, 0], b) for p, b in parts], axis=-2)
+        final_slopes = _carried(self._scale * totals[-1], ends)
+        along = self._watch * totals[marks, 0][..., self._rows, :]
+        watched_slopes = _carried(along, sums.swapaxes(0, 1))
+        count = len(final_slopes)
+        return Response(
+            final,
+            watched,
+            final_slopes.reshape(count, *final.shape),
+            watched_slopes.reshape(count, -1),
+        )
+
+    def exact(self, drives: Array) -> tuple[Array, float]:
+        ladder = self._problem.ladder * self.envelope.step_ns
+        final = self._scale * control_states(ladder, drives, self._problem.inputs)[-1]
+        inside = final[:, :-RECHECK_LEVELS, :2].ravel()
+        return inside, max(0.0, 1 - float(np.sum(abs(inside) ** 2)))
+
+    def _displacements(self, kicks: Array) -> Array:
+        """exp(−i·(kick·a† + h.c.)) for each kick."""
+        values, vectors = self._positions
+        turns = np.exp(1j * np.angle(kicks)[..., None] * np.arange(len(values)))
+        products = (vectors[:, None] * vectors).reshape(-1, len(values)).T
+        real = np.exp(-1j * abs(kicks)[..., None] * values) @ products
+        real = real.reshape(*turns.shape, -1)
+        return np.asarray(turns[..., None] * real * turns.conj()[..., None, :])
+
+    def _changes(self, states: Array, ancilla: Array, kicks: Array, gains: Array) -> Array:
+        """What the four quadratures of each step (last axis but one) add to its first state."""
+        split = states.reshape(*states.shape[:3], -1, 2, states.shape[-1])
+        up, down = np.zeros_like(split), np.zeros_like(split)
+        up[..., 1:, :, :] = self._roots[..., None] * split[..., :-1, :, :]
+        down[..., :-1, :, :] = self._roots[..., None] * split[..., 1:, :, :]
+        # Displacements in different directions commute only up to a phase.
+        kick, gain = (np.expand_dims(a, (-1, -2, -3, -4)) for a in (kicks, gains))
+        changes = np.empty((*split.shape[:-1], 4, split.shape[-1]), complex)
+        changes[..., 0, :] = -1j * gain * (up + down - kick.imag * split)
+        changes[..., 1, :] = gain * (up - down - 1j * kick.real * split)
+        inverse = ancilla[:, 0].conj()
+        for part in (1, 2):
+            moved = sum(ancilla[:, part, ..., q, None] * split[..., q, None, :] for q in (0, 1))
+            changes[..., 1 + part, :] = sum(
+                inverse[..., q, :, None] * np.asarray(moved)[..., q, None, :] for q in (0, 1)
+            )
+        return changes.reshape(*states.shape[:4], 4, -1)
+
+
+def control_states(ladder: Array, drives: Array, inputs: Array) -> Array:
+    """The exact states, as edges × spectator states × Fock levels × ancilla levels × inputs.
 
     Energies and drives are in radians per step.
     """
-    flat = energies.reshape(len(energies), -1)
-    totals = propagators(*diagonalise(drives, flat, energies.shape[1:]))
-    states = totals[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
-    return states.reshape(len(totals), *energies.shape, inputs)
+    shape = ladder.shape[1:]
+    steps = diagonalise(drives, ladder.reshape(len(ladder), -1), shape)
+    states = states_along(*steps, _embedded(inputs, *shape))
+    return states.reshape(len(states), *ladder.shape, -1)
 
 
-def control_residuals(
-    energies: Array, target: Array, exact: bool, steps: int
-) -> tuple[Residuals, int]:
-    """The residuals of `steps` × 4 drive quadratures and free phases, and how many phases."""
-    (size, inputs), shape = target.shape, energies.shape[1:]
-    flat = energies.reshape(len(energies), -1)
-    spectators, dimension = flat.shape
-    wanted = np.zeros((spectators, dimension, inputs), dtype=complex)
-    wanted[:, : ANCILLA_LEVELS * size : ANCILLA_LEVELS] = target
-    free = [np.outer(row, np.ones(dimension)) for row in np.eye(spectators)]
-    if not exact:
-        free += [
-            np.outer(np.ones(spectators), row)
-            for row in np.eye(dimension)[ANCILLA_LEVELS::ANCILLA_LEVELS][: size - 1]
-        ]
-    generators = np.array(free)[..., None]
-    raising, scale = raising_operators(shape), 1 / math.sqrt(spectators * inputs)
-    watched = np.arange(2, steps, 3)
-    earlier = (np.arange(steps)[:, None] < watched)[:, None, None, None, :, None]
+def optimise_controls(
+    problem: ControlProblem, duration_ns: float, tolerance: float, seed: int
+) -> Shaped | None:
+    """The drives of the mode and the ancilla. The duration grows until it is enough."""
+    found = _search(problem, duration_ns, tolerance, seed)
+    return Shaped(*found) if found else None
 
-    def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
-        values, vectors = diagonalise(x[: 4 * steps].view(complex).reshape(-1, 2), flat, shape)
-        totals = propagators(values, vectors)
-        states = totals[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
-        turned = wanted * np.exp(1j * np.tensordot(x[4 * steps :], generators, 1))
-        top = states[watched, :, -ANCILLA_LEVELS:-1].transpose(1, 3, 0, 2)
-        residual = scale * np.append(states[-1] - turned, top).view(float)
-        if not with_jacobian:
-            return residual, residual
-        # Each step's derivative in its own eigenbasis, carried back to the start of the pulse.
-        inverse = adjoint(vectors)
-        middle = np.exp(-0.5j * values)[..., None] * (inverse @ totals[:-1])
-        sinc = np.sinc((values[..., :, None] - values[..., None, :]) / (2 * np.pi))
-        own = middle[..., : ANCILLA_LEVELS * inputs : ANCILLA_LEVELS]
-        changes = []
-        for operator in raising:
-            up = sinc * (inverse @ operator @ vectors)
-            rising, falling = up @ own, adjoint(up) @ own
-            changes += [-1j * (rising + falling), rising - falling]
-        back = adjoint(middle) @ np.concatenate(changes, axis=-1)
-        final = (totals[-1] @ back).reshape(steps, spectators, dimension, 4, inputs)
-        rows = totals[watched, :, -ANCILLA_LEVELS:-1].transpose(1, 3, 0, 2)
-        leaks = back.swapaxes(-1, -2) @ rows.reshape(spectators, dimension, -1)
-        leaks = leaks.reshape(steps, spectators, 4, inputs, len(watched), 2) * earlier
-        jacobian = np.zeros((len(x), len(residual) // 2), dtype=complex)
-        jacobian[: 4 * steps, : wanted.size] = np.moveaxis(final, 3, 1).reshape(4 * steps, -1)
-        jacobian[: 4 * steps, wanted.size :] = leaks.swapaxes(1, 2).reshape(4 * steps, -1)
-        jacobian[4 * steps :, : wanted.size] = (-1j * generators * turned).reshape(len(free), -1)
-        return residual, scale * jacobian.view(float)
 
-    return evaluate, len(free)
+@cached
+def _search(
+    problem: ControlProblem, duration_ns: float, tolerance: float, seed: int
+) -> Shaped | None:
+    rng, ladder = np.random.default_rng(seed), problem.ladder
+    used = ladder[:, : len(problem.outputs) + 1]
+    offsets, upper = np.diff(used[..., :3]).reshape(-1, 2).T
+    band = float(abs(offsets).max())
+    shares = np.full(len(upper), _IMAGE_WEIGHT / len(upper))
+    limits = DriveLimits(problem.peaks, problem.bandwidths, np.full(2, band), upper, shares)
+    goal, tries = _goal(problem), iter(track(range(_DURATIONS_TRIED), "optimal control"))
+
+    def attempt(length_ns: float) -> Shaped | None:
+        next(tries)
+        terms = math.ceil(length_ns * band / math.pi) + _SPARE_TERMS + len(problem.outputs)
+        envelope = Envelope.fitting(length_ns, terms, problem.grid_ns, float(upper.mean()))
+        size = len(envelope.basis)
+        spread = 1 / (1 + (np.pi * np.arange(size) / (band * length_ns + 2 * np.pi)) ** 4)
+        starts = (
+            rng.normal(0, [0.3, 0.3, 0.6, 0.6], (1 + (len(ladder) == 1), size, 4)) * spread[:, None]
+        )
+        return Search(ControlModel(problem, envelope), goal, limits).run(starts, tolerance)
+
+    negligible = min(_NEGLIGIBLE_SHARE * tolerance / 1e-4, _NEGLIGIBLE_SHARE)
+    return best_duration(
+        attempt, duration_ns, problem.idle_rate, (tolerance, negligible), _DURATIONS_TRIED
+    )
+
+
+def _goal(problem: ControlProblem) -> Goal:
+    *spectators, levels, _ = problem.energies.shape
+    levels -= RECHECK_LEVELS
+    wanted = _embedded(problem.outputs, levels, 2).reshape(levels, 2, -1)
+    wanted = np.broadcast_to(wanted, (*spectators, *wanted.shape))
+    *photons, own, _, _ = np.indices(wanted.shape).reshape(wanted.ndim, -1)
+    # A spectator may only turn in phase space, which later gates follow with no new search.
+    free = photons + [own == n for n in range(1, 1 if problem.exact else len(problem.outputs))]
+    amplitudes = (wanted / np.linalg.norm(wanted)).ravel()
+    return Goal(amplitudes, np.ones(wanted.size), np.array([np.ones(wanted.size), *free]))
+
+
+def _embedded(columns: Array, levels: int, ancilla_levels: int) -> Array:
+    """States of the mode, with the ancilla in |g⟩."""
+    return np.kron(np.eye(levels, len(columns)) @ columns + 0j, np.eye(ancilla_levels, 1))
+
+
+def _at_edges(samples: Array) -> Array:
+    """The mean of each sample and the one before it; the last sample is zero."""
+    return np.asarray((samples + np.roll(samples, 1, axis=0)) / 2)
+
+
+def _carried(matrices: Array, changes: Array) -> Array:
+    """Apply a × b × rows × states to terms × a × b × states × 4 × inputs, and put 4 after terms."""
+    terms, first, second, size, _, inputs = changes.shape
+    moved = matrices @ np.moveaxis(changes, 0, 3).reshape(first, second, size, -1)
+    moved = np.moveaxis(moved.reshape(first, second, -1, 4 * terms, inputs), 3, 0)
+    return np.ascontiguousarray(moved)

@@ -57,9 +57,8 @@ def parity_steps(model: ReadoutModel) -> list[Step]:
     if abs(chi) * 3e3 * device.ancillas[model.ancilla].t1_us < math.pi:
         raise CompileError(f"the parity of {model.mode} takes over three times its ancilla's T1")
     centre_mhz, spread_mhz = round(shifts.mean() / MHZ, 3), shifts.std() / MHZ
-    half = partial(transition_pulse, device, model.ancilla, 0, math.pi / 2)
-    first, step_ns = half(0, centre_mhz, spread_mhz), device.timing.step_ns
-    steps = []
+    first = transition_pulse(device, model.ancilla, 0, math.pi / 2, 0, centre_mhz, spread_mhz)
+    steps, step_ns = [], device.timing.step_ns
     for bit in range((model.size + 1).bit_length()):
         # Any odd multiple of the wait will do, where the pulses are too long for the shortest.
         waits = (
@@ -67,7 +66,7 @@ def parity_steps(model: ReadoutModel) -> list[Step]:
         )
         wait_ns = next(wait for wait in waits if wait >= first.duration_ns)
         for level in range(0, 2 ** (bit + 1), max(2 ** (bit + 1) // _MOST_PARITY_PHASES, 1)):
-            second = half(-(at_zero + chi * level) * wait_ns, centre_mhz, spread_mhz)
+            second = first.rotated(device, {model.ancilla: -(at_zero + chi * level) * wait_ns})
             steps.append(Step(partial(in_turn, [Fragment(first.pulses, wait_ns), second])))
     return steps
 

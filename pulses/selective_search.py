@@ -23,6 +23,7 @@ from fockstack.pulses.shaping import (
 
 MOST_TERMS = 320
 _DURATIONS_TRIED = 7
+_NEGLIGIBLE_SHARE = 0.003
 _ANHARMONICITY_SPREAD = 5e-3
 """In rad/ns: 0.8 MHz."""
 _ROBUST_WEIGHT = 2e-3
@@ -191,5 +192,6 @@ def _search(
         starts = spread[:, None] * rng.normal(size=(2 if size < 40 else 1, size, 2))
         return Search(LineModel(problem, envelope), goal, limits).run(starts, tolerance)
 
+    allowed = tolerance, _NEGLIGIBLE_SHARE
     with single_threaded_blas():
-        return best_duration(attempt, duration_ns, problem.idle_rate, tolerance, _DURATIONS_TRIED)
+        return best_duration(attempt, duration_ns, problem.idle_rate, allowed, _DURATIONS_TRIED)

@@ -21,7 +21,6 @@ NOMINAL_WEIGHT = 20
 _LEAKAGE_WEIGHT = 3
 _HOPELESS_ERROR = 0.02
 _CORRECTIONS = 5
-_NEGLIGIBLE_SHARE = 0.003
 
 
 class Response(NamedTuple):
@@ -55,7 +54,7 @@ class Goal(NamedTuple):
 
     Attributes:
         counted: 1 for an amplitude that matters, and 0 for one that does not.
-        free_phases: For each phase that may take any value, 1 on the amplitudes that it turns.
+        free_phases: For each phase that may take any value, how often it turns each amplitude.
     """
 
     amplitudes: Array
@@ -119,15 +118,17 @@ class Search:
         copies = len(self._model.respond(self._drives(x), True, False).final)
         x = np.append(x, np.zeros(copies - 1))
         self._correct(x)
-        x, _ = self._minimise(x, math.sqrt(NOMINAL_WEIGHT), stall=0.06, steps=50)
+        x, _ = self._minimise(x, math.sqrt(NOMINAL_WEIGHT), stall=0.1, steps=24)
         best, least = x, self._correct(x)
         for _ in range(_CORRECTIONS):
             if least <= tolerance:
                 break
-            x, _ = minimise(self._nominal, x, goal=tolerance / 4, stall=0.3, steps=25)
-            if (error := self._correct(x)) > 0.7 * least:
+            x = self._polished(best, max(tolerance / 4, least / 30))
+            error, before = self._correct(x), least
+            if error < least:
+                best, least = x, error
+            if error > 0.7 * before:
                 break
-            best, least = x, error
         drives = self._drives(best)
         if (abs(drives) > self._peaks).any():
             return None
@@ -142,6 +143,18 @@ class Search:
         x = np.zeros(self._size + len(self._goal.free_phases))
         x[: start.size] = start.ravel()
         return self._minimise(x, 1, stall=0.1, steps=60)
+
+    def _polished(self, x: Array, goal: float) -> Array:
+        """Lower the nominal error alone, by a move so small that the correction still holds."""
+        move, _ = minimise(
+            lambda move, with_slopes: self._nominal(x + move, with_slopes),
+            0 * x,
+            goal=goal,
+            stall=0.3,
+            steps=12,
+            penalty=np.full(len(x), 10 * goal),
+        )
+        return np.asarray(x + move)
 
     def _minimise(self, x: Array, weight: float, stall: float, steps: int) -> tuple[Array, float]:
         penalty = np.pad(self._roughness, (0, len(x) - self._size))
@@ -231,15 +244,18 @@ def best_duration(
     attempt: Callable[[float], Shaped | None],
     duration_ns: float,
     idle_rate: float,
-    tolerance: float,
+    allowed: tuple[float, float],
     tries: int,
 ) -> Shaped | None:
-    """Lengthen the pulse from `duration_ns` until it is right, or until that no longer pays."""
+    """Lengthen the pulse from `duration_ns` until it is right, or until that no longer pays.
+
+    The error without noise that is `allowed` is a constant and a share of the noise error.
+    """
     best, least = None, math.inf
     for _ in range(tries):
         if found := attempt(duration_ns):
             cost = found.cost + idle_rate * len(found.drives) * found.step_ns
-            enough = tolerance + _NEGLIGIBLE_SHARE * found.noise_error
+            enough = allowed[0] + allowed[1] * found.noise_error
             if cost < least:
                 best, least = found, cost
             elif best and best.error < 10 * enough:

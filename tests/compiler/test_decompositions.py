@@ -25,7 +25,6 @@ from fockstack import (
 )
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction
 from fockstack.compiler.synthesis.waits import synthesize_waits
-from fockstack.pulses.optimal_control import control_residuals
 from fockstack.qaoa.ansatz import ideal_probabilities
 
 ANGLES = {"gamma": 0.9, "beta": 0.4}
@@ -152,25 +151,17 @@ def test_the_displacement_ansatz_has_its_own_angles_mean_and_leakage():
         assert mean_and_leakage(*best + step)[0] < info["ideal_mean"]
 
 
-def test_optimal_control_makes_the_mixer_in_under_half_the_time():
+def test_optimal_control_makes_the_mixer_with_less_time_and_noise():
     def mixer_of(route):
         schedule = compile_problem(EDGE, 3, mixer_gates=route, gamma=0.74, beta=0.256).schedule
-        return schedule, schedule.gates[-1].stop_ns - schedule.gates[-1].start_ns
+        return schedule, schedule.gates[-1]
 
-    schedule, duration_ns = mixer_of("optimal-control")
-    assert duration_ns < mixer_of("snap")[1] / 2
+    (schedule, pulse), (_, snaps) = mixer_of("optimal-control"), mixer_of("snap")
+    assert pulse.stop_ns - pulse.start_ns < 0.7 * (snaps.stop_ns - snaps.start_ns)
+    assert pulse.noise_error < 0.6 * snaps.noise_error
     assert max(gate.coherent_infidelity for gate in verify(schedule, effort=0).gates) < 1e-3
     found = replay(schedule, cutoff=11)["probabilities"]
     assert total_variation(found, qaoa(EDGE, 3, [0.74], [0.256])) < 0.01
-
-
-@pytest.mark.parametrize("exact", [True, False])
-def test_the_optimal_control_jacobian_matches_finite_differences(exact):
-    rng = np.random.default_rng(1)
-    residuals, phases = control_residuals(rng.normal(size=(2, 4, 3)), np.eye(2)[::-1], exact, 7)
-    x = rng.normal(0, 0.4, 28 + phases)
-    steps = [residuals(x + e, False)[0] - residuals(x - e, False)[0] for e in 1e-6 * np.eye(len(x))]
-    np.testing.assert_allclose(residuals(x, True)[1], np.array(steps) / 2e-6, atol=1e-7)
 
 
 def test_explain_gives_figures_or_a_reason_for_every_route(cli):

@@ -1,19 +1,25 @@
 """Fit a lab's own file, and put the result into a device file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fockstack.calibration.files.arrays import read_arrays
-from fockstack.calibration.files.selection import Selection
+from fockstack.calibration.files.formats import read_arrays
+from fockstack.calibration.files.points import lay_out
+from fockstack.calibration.files.selection import Request, select_arrays
+from fockstack.calibration.files.shots import read_shots
+from fockstack.calibration.fits.calibration_points import (
+    count_calibration_points,
+    normalised,
+    projected,
+)
 from fockstack.calibration.fits.kinds import FILE_KINDS, KINDS, fit_measurement
-from fockstack.calibration.measurement import Estimate, Fit, FitSettings, Measurement
+from fockstack.calibration.measurement import Estimate, Fit, FitSettings, averaged
 from fockstack.calibration.updating import FileUpdate, save_update, with_measured
 from fockstack.calibration.values import resolved
-from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
@@ -33,6 +39,8 @@ def fit_file(
     *,
     axes: Sequence[str] = (),
     signal: Sequence[str] = (),
+    select: Mapping[str, str | float] | None = None,
+    average: Sequence[str] = (),
     time_unit: str | None = None,
     frequency_unit: str | None = None,
     calibration_points: bool | None = None,
@@ -40,17 +48,23 @@ def fit_file(
     level: int | None = None,
     positive_chi: bool = False,
 ) -> Fit:
-    """Fit a measurement in a CSV, NPZ, HDF5 or netCDF file.
+    """Fit a measurement in a lab's own file, and judge the fit by its residuals.
+
+    It reads tables, Excel, NumPy, MATLAB, JSON, netCDF and HDF5, with the layouts of QUAlibrate,
+    Quantify, Qibocal, Labber, PycQED, plottr and QCoDeS.
 
     Args:
         kind: The experiment, such as "t1", "ramsey", "rabi" or "chevron".
         path: The file. Its format is told from its content.
-        axes: The swept arrays. By default they are found by their names and units.
+        axes: The swept arrays, a matrix's columns by number, or "START:STOP:UNIT" for an axis that
+            the file lacks. By default they are those that the file declares, or are found by name.
         signal: The measured array, or I and Q. By default it is found by its name.
+        select: The label to pick along each other dimension, such as `{"qubit": "q2"}`.
+        average: Dimensions that hold repetitions, though their names do not say so.
         time_unit: The unit of a time axis, such as "us" or "4ns", in place of the file's.
         frequency_unit: The unit of a frequency axis, in place of the file's.
-        calibration_points: Whether the last two points are |g⟩ and |e⟩. By default they are taken
-            to be if they lie far off the curve of the others.
+        calibration_points: Whether the last two or four points are |g⟩ and |e⟩. By default they are
+            taken to be if they lie far off the curve of the others.
         detuning_mhz: For a Ramsey, the drive's frequency minus the one in the device file.
         level: For "wigner" and "displacement", the Fock level.
         positive_chi: For "number-splitting", whether photons raise the ancilla's line.
@@ -59,7 +73,8 @@ def fit_file(
         The fit. Data that cannot give the parameters has a `status` other than "ok".
 
     Raises:
-        InputError: The file cannot be read, or does not say which arrays or units to use.
+        InputError: The file cannot be read, or does not say which arrays, labels or units to
+            use.
 
     Example:
         >>> fit = fockstack.fit_file("t1", "examples/simulated-t1.csv")
@@ -75,27 +90,35 @@ def fit_file(
         raise InputError(f"level is {level}, but must be from 0 to {_HIGHEST_LEVEL}")
     if not math.isfinite(detuning_mhz or 0):
         raise InputError(f"the detuning is {detuning_mhz}, but must be a finite number")
-    units = {"time": time_unit, "frequency": frequency_unit}
-    selection = Selection(read_arrays(path), str(path))
-    raw = selection.measurement(FILE_KINDS[kind].axes, axes, signal, units, kind == "wigner")
-    if len(raw.signal) > _MOST_POINTS:
-        raise InputError(
-            f"there are {len(raw.signal)} points, but the most is {_MOST_POINTS}; "
-            f"average the shots first ({path})"
-        )
-    settings = FitSettings(
-        detuning_mhz, level, known={"sign": Estimate(1, 0)} if positive_chi else {}
+    request = Request(
+        str(path),
+        FILE_KINDS[kind].axes,
+        _listed(axes),
+        _listed(signal),
+        {dimension: str(label) for dimension, label in (select or {}).items()},
+        _listed(average),
+        {"time": time_unit, "frequency": frequency_unit},
     )
-    with single_threaded_blas():
-        if calibration_points is None and kind in _WITH_CALIBRATION_POINTS:
-            calibration_points = _ends_in_calibration_points(kind, raw, settings)
-        data = (
-            _normalised(raw, path)
-            if calibration_points
-            else replace(raw, signal=_projected(raw.signal))
+    with np.errstate(all="ignore"), single_threaded_blas():
+        arrays = read_arrays(path, request.select)
+        if kind == "readout":
+            return fit_measurement(kind, read_shots(arrays, request), FitSettings())
+        raw, square = lay_out(select_arrays(arrays, request), paired=kind == "wigner")
+        if len(raw.signal) > _MOST_POINTS:
+            raise request.error(
+                f"there are {len(raw.signal)} points, but the most is {_MOST_POINTS}"
+            )
+        known = {"sign": Estimate(1, 0)} if positive_chi and kind == "number-splitting" else {}
+        settings = FitSettings(detuning_mhz, level, known=known)
+        count = 0
+        if calibration_points or (calibration_points is None and kind in _WITH_CALIBRATION_POINTS):
+            count = count_calibration_points(kind, raw, settings) or 2 * bool(calibration_points)
+        data = normalised(raw, count, path) if count else projected(raw)
+        data = averaged(
+            data, np.unique(np.transpose(data.axes), axis=0, return_inverse=True)[1].ravel()
         )
         fit = fit_measurement(kind, data, settings)
-        return _better_orientation(fit) if selection.square and kind == "chevron" else fit
+        return _better_orientation(fit) if square and kind == "chevron" else fit
 
 
 @checks_options
@@ -115,7 +138,7 @@ def update_device(
         fit: A fit whose status is "ok".
         element: What was measured: a name, "MODE,ANCILLA" or "COUPLER,MODE".
         pulse_ns: For a Rabi fit, the length of a square pulse of equal area.
-        amplitude: For a chevron, the drive as a share of full scale.
+        amplitude: For a chevron of a coupler or a sideband, the drive as a share of full scale.
         source: What the file records as the values' source. By default, the kind of fit.
 
     Returns:
@@ -134,6 +157,10 @@ def update_device(
     settings = replace(fit.settings, pulse_ns=pulse_ns, amplitude=amplitude)
     target = (element,) if element in device.modes or "," not in element else element.split(",")
     values = KINDS[fit.kind].values(device, tuple(target), fit.parameters, settings)
+    if not values:
+        raise InputError(
+            "nothing is updated: the fit gives no T2, and a frequency takes --detuning-mhz"
+        )
     updated = with_measured(device, resolved(device, values), source or f"{fit.kind} fit")
     return save_update(Path(path), updated, path)
 
@@ -149,35 +176,5 @@ def _better_orientation(fit: Fit) -> Fit:
     return max(fit, other, key=lambda candidate: candidate.r_squared or 0)
 
 
-def _projected(signal: Array) -> Array:
-    """I and Q along the line on which they vary most."""
-    if not np.iscomplexobj(signal) or not len(signal):
-        return signal.real
-    along = np.exp(-0.5j * np.angle(np.mean((signal - signal.mean()) ** 2)))
-    return np.asarray((signal * along).real)
-
-
-def _normalised(raw: Measurement, path: PathLike) -> Measurement:
-    if len(raw.signal) < 2 or raw.signal[-1] == raw.signal[-2]:
-        raise InputError(f"the last two points do not differ, so cannot be |g⟩ and |e⟩ ({path})")
-    ground, excited = raw.signal[-2:]
-    return replace(
-        raw,
-        axes=tuple(axis[:-2] for axis in raw.axes),
-        signal=((raw.signal[:-2] - ground) / (excited - ground)).real,
-        normalised=True,
-        notes=(*raw.notes, "the last two points are taken as |g⟩ and |e⟩"),
-    )
-
-
-def _ends_in_calibration_points(kind: str, raw: Measurement, settings: FitSettings) -> bool:
-    """Whether the last two points span all the others, and are far from the others' curve."""
-    signal = _projected(raw.signal)
-    if len(signal) < 8 or abs(signal[-1] - signal[-2]) < 0.7 * np.ptp(signal[:-2]):
-        return False
-    (axis,) = raw.axes
-    rest = fit_measurement(kind, Measurement((axis[:-2],), signal[:-2]), settings)
-    if rest.curve is None:
-        return False
-    misses = abs(signal - rest.curve(axis))
-    return bool(misses[-2:].max() > 6 * np.sqrt(np.mean(misses[:-2] ** 2)))
+def _listed(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names]

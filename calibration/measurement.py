@@ -2,18 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.display import Displayed
 
 Status = Literal["ok", "flat", "aliased", "too short", "poor fit"]
+_LEAST_REPEATS = 10
 
 
 class Estimate(NamedTuple):
     value: float
     stderr: float
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.value * factor, self.stderr * abs(factor))
+
+    def widened(self, error: float) -> "Estimate":
+        return Estimate(self.value, math.hypot(self.stderr, error))
 
     def rounded(self) -> "Estimate":
         """The value to a hundredth of the error or finer, so that rounding adds nothing to it."""
@@ -36,6 +45,40 @@ class Measurement:
     unit: str = ""
     notes: tuple[str, ...] = ()
 
+    def only(self, rows: Array | slice) -> "Measurement":
+        errors = None if self.errors is None else self.errors[rows]
+        axes = tuple(axis[rows] for axis in self.axes)
+        return replace(self, axes=axes, signal=self.signal[rows], errors=errors)
+
+
+def principal_direction(signal: Array) -> complex:
+    """The direction in the IQ plane along which a signal varies most."""
+    if not np.iscomplexobj(signal) or not len(signal):
+        return 1.0
+    return complex(np.exp(0.5j * np.angle(np.mean((signal - signal.mean()) ** 2))))
+
+
+def averaged(data: Measurement, groups: Array) -> Measurement:
+    """One point for each group, in the order of their first values. Many repeats give its error."""
+    _, first, group, counts = np.unique(
+        groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    if len(first) == len(groups):
+        return data
+    means = np.zeros(len(first), data.signal.dtype)
+    np.add.at(means, group, data.signal / counts[group])
+    squares = np.bincount(
+        group, ((data.signal - means[group]) / principal_direction(means)).real ** 2
+    )
+    pooled, errors = squares.sum() / (counts - 1).sum(), None
+    if counts.min() >= _LEAST_REPEATS and pooled > 1e-18 * np.mean(abs(means) ** 2):
+        # Shots that happen to be all alike do not make their point exact.
+        errors = np.sqrt((squares + 3 * pooled) / (counts + 2) / counts)
+    some = "" if counts.min() == counts.max() else "up to "
+    notes = (*data.notes, f"averaged {some}{counts.max()} values at each point")
+    points = replace(data.only(first), signal=means, errors=errors, notes=notes)
+    return points.only(np.argsort(first))
+
 
 @dataclass(frozen=True)
 class FitSettings:
@@ -44,7 +87,11 @@ class FitSettings:
     `detuning_mhz` is how far above the device file's frequency a Ramsey was driven, `level` the
     Fock level probed or prepared, `pulse_ns` the length of a square pulse with the area of a Rabi
     pulse, and `amplitude` a coupler's drive as a share of full scale. A fit holds its parameters
-    in `known` at their values, and adds their errors to its own.
+    in `known` at their values, and adds their errors to its own. With `mixed_decay`, a
+    Ramsey's decay is always fitted as part exponential and part Gaussian.
+
+    `corrected` says that a simulation will take out the plain model's misfit, so that model is not
+    extended. The fit of that simulation is not `judged`.
     """
 
     detuning_mhz: float | None = None
@@ -52,6 +99,9 @@ class FitSettings:
     pulse_ns: float | None = None
     amplitude: float | None = None
     known: Mapping[str, Estimate] = field(default_factory=dict)
+    mixed_decay: bool = False
+    corrected: bool = False
+    judged: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +118,7 @@ class Fit(Displayed):
         r_squared: The share of the signal's variance that the curve explains.
         reduced_chi_square: The misfit in units of the points' errors, where they are known.
         curve: Gives the fitted signal at any values of the axes.
+        model: What the points asked for beyond the plain model, such as "a sloping baseline".
     """
 
     kind: str
@@ -79,9 +130,14 @@ class Fit(Displayed):
     r_squared: float | None = None
     reduced_chi_square: float | None = None
     curve: Callable[..., Array] | None = field(default=None, repr=False)
+    model: tuple[str, ...] = ()
 
     def to_data(self) -> dict[str, Any]:
-        """Return what `calibrate fit --json` prints, as plain data."""
+        """Give the fit as plain data.
+
+        Returns:
+            What `calibrate fit --json` prints.
+        """
         return {
             "kind": self.kind,
             "status": self.status,
@@ -97,6 +153,8 @@ class Fit(Displayed):
 class UnusableError(Exception):
     """The points cannot give the parameters. It never leaves the package: it becomes a `Fit`."""
 
-    def __init__(self, status: Status, reason: str) -> None:
+    def __init__(
+        self, status: Status, reason: str, curve: Callable[..., Array] | None = None
+    ) -> None:
         super().__init__(reason)
-        self.status, self.reason = status, reason
+        self.status, self.reason, self.curve = status, reason, curve

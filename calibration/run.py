@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from fockstack.calibration.experiments.sweep import Experiment
+from fockstack.calibration.journal import Journal, digest
 from fockstack.calibration.lab import Acquisition, VirtualLab
-from fockstack.calibration.measurement import Estimate, Fit
+from fockstack.calibration.measurement import Estimate, Fit, UnusableError
 from fockstack.calibration.routines import NAMES, Routine, routines
 from fockstack.calibration.updating import with_measured
 from fockstack.calibration.values import resolved
 from fockstack.common import limits
+from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike
 from fockstack.common.machine import single_threaded_blas
@@ -23,7 +26,7 @@ from fockstack.devices.model import Device
 from fockstack.devices.values import list_values
 
 _DISAGREEMENT = 6
-_SETTING = re.compile(r"^timing\.|\.readout\.(?!error$)")
+_SETTING = re.compile(r"^timing\.|\.readout\.(?!error(_[ge])?$)|\.(ramp_ns|bandwidth_mhz)$")
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,13 @@ class Calibration:
         device: The device with the measured values.
         values: Each value with its standard error, by path. Of several estimates, the most precise.
         steps: Each routine's `routine` (its name), `target`, `fit`, `values` and `problem`.
+        journal: The acquired results, from which `calibrate` resumes.
     """
 
     device: Device
     values: Mapping[str, Estimate]
     steps: tuple[RoutineResult, ...]
+    journal: Journal | None = field(default=None, repr=False, compare=False)
 
     @property
     def passed(self) -> bool:
@@ -72,7 +77,11 @@ class Calibration:
         return [path for path in paths if path not in self.values and not _SETTING.search(path)]
 
     def to_data(self) -> dict[str, Any]:
-        """Return what `calibrate run --json` prints, as plain data."""
+        """Give the calibration as plain data.
+
+        Returns:
+            What `calibrate run --json` prints.
+        """
         return {
             "passed": self.passed,
             "parameters": {path: estimate._asdict() for path, estimate in self.values.items()},
@@ -88,17 +97,22 @@ def calibrate(
     *,
     shots: int = 2000,
     only: Collection[str] | None = None,
+    resume: PathLike | Calibration | None = None,
 ) -> Calibration:
     """Measure a device's values, with each routine starting from those before it.
 
-    A routine whose fit fails changes nothing, and those that need it are skipped.
+    A routine whose fit fails changes nothing, and those that need it are skipped. If `acquire`
+    raises after the first routine, the run stops with a warning and returns what it has.
 
     Args:
         device: The rough device: a built-in name, a file or a `Device`.
         acquire: Called with a list of schedules and a number of shots. It returns, for each
-            schedule, the share of shots that read 1. A `VirtualLab` is such a function.
+            schedule, the share of shots that read 1. A `VirtualLab` is such a function. With a
+            method `iq` of the same form, which gives every shot, the readout is calibrated too.
         shots: Shots for each point.
         only: The names of the routines to run. By default, all that the device allows.
+        resume: A file in which every result is kept as it arrives, or the result of a run that
+            stopped. With the same other arguments, what it holds is not measured again.
 
     Returns:
         The updated device, each measured value, and each routine's fit.
@@ -117,26 +131,68 @@ def calibrate(
     values: dict[str, Estimate] = {}
     steps: list[RoutineResult] = []
     where = " in the virtual lab" if isinstance(acquire, VirtualLab) else ""
-    for routine in track(choose(device, only), "calibrating"):
+    path = None if isinstance(resume, Calibration) else resume
+    journal = (isinstance(resume, Calibration) and resume.journal) or Journal.open(path)
+    journal.save(path)  # A path that cannot be written is refused before anything is measured.
+    for routine in track(_playable(choose(device, only), acquire, only), "calibrating"):
         if missing := _missing(device, routine, steps):
             steps.append(
                 RoutineResult(routine.name, routine.target, None, {}, f"skipped: needs {missing}")
             )
             continue
         experiment = routine.experiment(device)
-        measurement = routine.acquire(experiment, acquire, shots)
-        with single_threaded_blas():
-            fit = routine.fit(experiment, measurement)
-            found = routine.update(device, experiment, fit)
-        problem = "" if fit.status == "ok" else f"{fit.status}: {fit.reason}"
-        steps.append(RoutineResult(routine.name, routine.target, fit, found, problem))
-        significant = resolved(device, found)
+        if (result := journal.find(key := digest(experiment, shots))) is None:
+            try:
+                result = routine.acquire(experiment, acquire, shots)
+            except Exception as error:
+                if not steps:
+                    raise
+                problem = f"the acquisition failed, and the run stopped: {error!r}"
+                warn(f"{routine.name}: {problem}; pass the result as resume= to go on")
+                steps.append(RoutineResult(routine.name, routine.target, None, {}, problem))
+                break
+        with_it = (
+            journal if key in journal.acquired else journal.with_result(key, routine.name, result)
+        )
+        with_it.save(path)
+        steps.append(step := _analyse(routine, device, experiment, result, shots))
+        # Points that gave nothing are measured again when the run is resumed.
+        journal = journal if step.problem else with_it
+        significant = resolved(device, step.values)
         better = {
             p: new for p, new in significant.items() if _improves(routine, p, new, values.get(p))
         }
         device = with_measured(device, better, routine.name + where)
         values |= better
-    return Calibration(device, values, tuple(steps))
+    journal = journal.model_copy(update={"finished": not any(step.problem for step in steps)})
+    journal.save(path)
+    return Calibration(device, values, tuple(steps), journal)
+
+
+def _analyse(
+    routine: Routine, device: Device, experiment: Experiment, result: Array, shots: int
+) -> RoutineResult:
+    with single_threaded_blas():
+        fit = routine.fit(experiment, result, shots)
+        try:
+            found = routine.update(device, experiment, fit)
+        except UnusableError as error:
+            fit, found = replace(fit, status=error.status, reason=error.reason, parameters={}), {}
+    problem = "" if fit.status == "ok" else f"{fit.status}: {fit.reason}"
+    return RoutineResult(routine.name, routine.target, fit, found, problem)
+
+
+def _playable(
+    chosen: list[Routine], acquire: Acquisition, only: Collection[str] | None
+) -> list[Routine]:
+    if hasattr(acquire, "iq"):
+        return chosen
+    if only and any(routine.needs_single_shots for routine in chosen):
+        wanted = (
+            "an acquisition with a method iq(schedules, shots), which gives every shot's I + jQ"
+        )
+        raise InputError(f"the routine readout needs {wanted}")
+    return [routine for routine in chosen if not routine.needs_single_shots]
 
 
 def choose(device: Device, only: Collection[str] | None) -> list[Routine]:
@@ -151,7 +207,7 @@ def choose(device: Device, only: Collection[str] | None) -> list[Routine]:
 
 def _missing(device: Device, routine: Routine, steps: list[RoutineResult]) -> str:
     """A failed routine that this one needs."""
-    elements = {name for part in routine.target for name in device.channels[part].elements}
+    elements = {name for part in routine.target for name in (part, *device.channels[part].elements)}
     for step in steps:
         if step.problem and step.routine in routine.needs and step.target[0] in elements:
             return f"{step.routine} of {step.target[0]}"

@@ -14,7 +14,7 @@ from fockstack.common.errors import InputError
 from fockstack.common.files.access import PathLike, read_bytes, read_text, write_atomically
 from fockstack.common.options import checks_options
 from fockstack.devices.loading import device_from_data, device_toml, load_device
-from fockstack.devices.model import LEAST_ECHO_SHARE, Device, Provenance
+from fockstack.devices.model import Device, Provenance
 from fockstack.devices.spelling import as_spelt
 from fockstack.devices.values import list_values, replace_values, written_data
 
@@ -38,23 +38,29 @@ def with_measured(device: Device, estimates: Mapping[str, Estimate], source: str
     values: dict[str, float] = {}
     marks: dict[str, Provenance] = {}
     for path, (value, stderr) in estimates.items():
-        if path.endswith((".thermal_population", ".error")):
+        if path.endswith((".thermal_population", ".error", ".error_g", ".error_e")):
             value = min(max(value, 0.0), _LARGEST_PROBABILITY)
         values[path], uncertainty = Estimate(value, stderr).rounded()
         marks[path] = Provenance(
             kind="measured", source=source, date=today, uncertainty=uncertainty
         )
+    measured = set(values)
     merged = {value.path: value.value for value in list_values(device)} | values
-    for path in [path for path in merged if path.endswith((".t2_us", ".t2_echo_us", ".t2_gf_us"))]:
-        element, _, key = path.rpartition(".")
-        t1_us = merged[f"{element}.t1_us"]
-        if key == "t2_gf_us":
-            t1_us = merged.get(f"{element}.t1_f_us", t1_us / 2)
-        ramsey_us = merged.get(f"{element}.t2_us", 0) * (key == "t2_echo_us")
-        if merged[path] > 2 * t1_us or merged[path] < LEAST_ECHO_SHARE * ramsey_us:
-            values[path] = min(max(merged[path], ramsey_us), 2 * t1_us)
-            limit = "the limit 2·T1" if values[path] == 2 * t1_us else "the Ramsey time"
-            marks.setdefault(path, Provenance(kind="derived", source=limit, date=today))
+
+    def limit(path: str, bound: float | None, name: str, direction: int = 1) -> None:
+        if bound is not None and direction * (merged.get(path, bound) - bound) > 0:
+            values[path] = merged[path] = bound
+            reason = f"the limit of {name}, after {source}"
+            marks.setdefault(path, Provenance(kind="derived", source=reason, date=today))
+
+    for owner in [path.removesuffix("t1_us") for path in merged if path.endswith(".t1_us")]:
+        ramsey, echo, t1_us = f"{owner}t2_us", f"{owner}t2_echo_us", merged[f"{owner}t1_us"]
+        limit(ramsey, 2 * t1_us, "2·T1")
+        limit(echo, 2 * t1_us, "2·T1")
+        limit(f"{owner}t2_gf_us", 2 * merged.get(f"{owner}t1_f_us", t1_us / 2), "2·T1 of f")
+        if echo in measured:
+            limit(ramsey, merged[echo], "the echo's time")
+        limit(echo, merged.get(ramsey), "the Ramsey time", direction=-1)
     return replace_values(device, values, marks)
 
 

@@ -16,7 +16,12 @@ from fockstack.common.progress import track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 
-_HEADINGS = {"time": "time (us)", "frequency": "detuning (MHz)", "amplitude": "amplitude"}
+_HEADINGS = {
+    "time": "time (us)",
+    "frequency": "detuning (MHz)",
+    "amplitude": "amplitude",
+    "state": "prepared",
+}
 
 
 @checks_options
@@ -43,13 +48,14 @@ def write_experiments(
         headings = [_HEADINGS[axis] for axis in KINDS[routine.kind].axes]
         if headings == ["amplitude"] * 2:
             headings = ["re alpha", "im alpha"]
+        results = ["I", "Q"] if routine.needs_single_shots else ["population"]
         text = io.StringIO()
         table = csv.writer(text, lineterminator="\n")
-        table.writerow(["schedule", *headings, "population"])
+        table.writerow(["schedule", *headings, *results])
         for index, point in enumerate(np.transpose(experiment.axes)):
             name = f"point{index:03}.json"
             experiment.schedules[index].save(place / name)
-            table.writerow([name, *(f"{value:.10g}" for value in point), ""])
+            table.writerow([name, *(f"{value:.10g}" for value in point), *[""] * len(results)])
         tables.append(place / "points.csv")
         write_atomically(tables[-1], text.getvalue())
     return tables

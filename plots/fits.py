@@ -30,6 +30,9 @@ def fit_drawing(fit: Fit) -> Drawing:
     def draw(figure: FigureBase) -> None:
         found = (f"{name} = {v:.6g} ± {e:.2g}" for name, (v, e) in list(fit.parameters.items())[:3])
         figure.suptitle(f"{fit.kind}: {',   '.join(found) or fit.status}", fontsize=10.5)
+        if fit.kind == "readout":
+            _draw_shots(figure, fit)
+            return
         (_draw_curve if len(labels) == 1 else _draw_maps)(figure, fit, labels)
 
     return Drawing(WIDTH, 4.4, draw)
@@ -63,6 +66,22 @@ def _draw_curve(figure: FigureBase, fit: Fit, labels: list[str]) -> None:
         fine = np.linspace(x.min(), x.max(), 1000)
         top.plot(fine, fit.curve(fine), color=ORANGE)
         bottom.plot(x, y - fit.curve(x), ".", color=BLUE)
+
+
+def _draw_shots(figure: FigureBase, fit: Fit) -> None:
+    axes = figure.subplots()
+    for level, (name, colour) in enumerate((("g", BLUE), ("e", ORANGE))):
+        shots = fit.measurement.signal[fit.measurement.axes[0] == level][:5000]
+        axes.plot(shots.real, shots.imag, ".", color=colour, ms=2, label=f"prepared in {name}")
+    if fit.parameters:
+        along = np.exp(1j * fit.parameters["angle_rad"].value)
+        across = (fit.measurement.signal / along).imag
+        ends = along * (
+            fit.parameters["threshold"].value + 1j * np.array([min(across), max(across)])
+        )
+        axes.plot(ends.real, ends.imag, color=GREY, label="threshold")
+    axes.set(xlabel="I", ylabel="Q", aspect="equal")
+    axes.legend(markerscale=4)
 
 
 def _draw_maps(figure: FigureBase, fit: Fit, labels: list[str]) -> None:

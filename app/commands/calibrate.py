@@ -1,5 +1,6 @@
 """`fockstack calibrate`: fit a lab's data, write out experiments, or rehearse in a virtual lab."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +20,7 @@ Source = Annotated[str, typer.Argument(metavar="DEVICE", help="A built-in device
 Only = Annotated[str | None, typer.Option(help="Routines, joined by commas.  [default: all]")]
 _KINDS = (
     "spectroscopy, rabi, ramsey, echo, t1, number-splitting, displacement, "
-    "conditional-displacement, wigner, cavity-t1 or chevron."
+    "conditional-displacement, wigner, cavity-t1, chevron or readout."
 )
 
 
@@ -32,13 +33,30 @@ def register(app: typer.Typer) -> None:
 
 def fit(
     kind: Annotated[str, typer.Argument(metavar="KIND", help=_KINDS)],
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, NPZ, HDF5 or netCDF.")],
-    axes: Annotated[str | None, typer.Option(help="The swept arrays, joined by commas.")] = None,
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A table, Excel, NumPy, MATLAB, HDF5, netCDF or QCoDeS.",
+        ),
+    ],
+    axes: Annotated[
+        str | None,
+        typer.Option(help="The swept arrays, column numbers or START:STOP:UNIT, joined by commas."),
+    ] = None,
     signal: Annotated[str | None, typer.Option(help="The measured array, or I,Q.")] = None,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIMENSION=LABEL", help="Pick along another dimension. Repeatable."),
+    ] = None,
+    average: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DIMENSION", help="A dimension that holds repetitions. Repeatable."),
+    ] = None,
     time_unit: Annotated[str | None, typer.Option(help="Such as us, or 4ns.")] = None,
     frequency_unit: Annotated[str | None, typer.Option(help="Such as MHz.")] = None,
     calibration_points: Annotated[
-        bool | None, typer.Option(help="The last two points are |g> and |e>.  [default: detect]")
+        bool | None, typer.Option(help="The last points are |g> and |e>.  [default: detect]")
     ] = None,
     detuning_mhz: Annotated[
         float | None, typer.Option(help="ramsey: the drive minus the device file's frequency.")
@@ -70,6 +88,8 @@ def fit(
         path,
         axes=_names(axes) or (),
         signal=_names(signal) or (),
+        select=_labels(select or []),
+        average=average or (),
         time_unit=time_unit,
         frequency_unit=frequency_unit,
         calibration_points=calibration_points,
@@ -122,6 +142,9 @@ def run(
     only: Only = None,
     shots: Annotated[int, typer.Option(help="Shots for each point.")] = 2000,
     seed: Seed = 0,
+    resume: Annotated[
+        Path | None, typer.Option(help="Keep results in this file, and go on from those in it.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run the routines on a simulated lab. Exits with 1 if one of them fails."""
@@ -132,7 +155,9 @@ def run(
 
     rough = load_device(device)
     hidden = drifted(rough, seed) if truth is None else load_device(truth, len(rough.modes))
-    result = calibrate(rough, VirtualLab(hidden, seed), shots=shots, only=_names(only))
+    result = calibrate(
+        rough, VirtualLab(hidden, seed), shots=shots, only=_names(only), resume=resume
+    )
     written = save_update(device, result.device, output)
     if save_truth:
         save_update(hidden, hidden, save_truth)
@@ -149,6 +174,17 @@ def _names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",")]
 
 
+def _labels(options: list[str]) -> dict[str, str]:
+    labels: dict[str, str] = {}
+    for pair in (pair for option in options for pair in re.split(r",(?=[^,=]+=)", option)):
+        dimension, _, label = (part.strip() for part in pair.partition("="))
+        if not (dimension and label):
+            raise InputError(f"--select is {pair!r}, but must be DIMENSION=LABEL, such as qubit=q2")
+        if labels.setdefault(dimension, label) != label:
+            raise InputError(f"--select picks {dimension} twice, but a fit takes one label of each")
+    return labels
+
+
 def _print_fit(result: "Fit") -> None:
     for note in result.measurement.notes:
         print(printable(note))
@@ -157,7 +193,8 @@ def _print_fit(result: "Fit") -> None:
         return
     rows = ([name, *found.rounded()] for name, found in result.parameters.items())
     print_table(["parameter", "value", "standard error"], rows)
-    print(f"R² = {result.r_squared:.4f} over {len(result.measurement.signal)} points")
+    if result.r_squared is not None:
+        print(f"R² = {result.r_squared:.4f} over {len(result.measurement.signal)} points")
 
 
 def _print_run(result: "Calibration", rough: "Device", hidden: "Device") -> None:
@@ -175,6 +212,12 @@ def _print_run(result: "Calibration", rough: "Device", hidden: "Device") -> None
         ),
     )
     for step in result.steps:
+        if step.fit and "threshold" in step.fit.parameters:
+            line = (
+                f"{k} = {step.fit.parameters[k].rounded().value}"
+                for k in ("threshold", "angle_rad")
+            )
+            print(printable(f"For the wiring of {step.target[0]}'s readout: {', '.join(line)}"))
         if step.problem:
             print(printable(f"{step.routine} of {', '.join(step.target)}: {step.problem}"))
     if result.unmeasured:

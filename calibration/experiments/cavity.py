@@ -2,36 +2,36 @@
 
 import cmath
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from fockstack.calibration.experiments.sequences import (
+from fockstack.calibration.experiments import probes
+from fockstack.calibration.experiments.ancilla import THERMAL_REPEATS
+from fockstack.calibration.experiments.probes import probe, select, selective_ns, square_rotation
+from fockstack.calibration.experiments.sweep import (
     COARSE_RAMSEY_US,
     FRINGES,
     Experiment,
     coherence_us,
     delays_us,
+    in_ns,
     on_grid,
-    probe,
-    rotation,
-    select,
-    selective_ns,
     sweep,
-    wait,
 )
 from fockstack.calibration.measurement import Estimate, FitSettings
 from fockstack.calibration.values import link_of, on_file
 from fockstack.common.arrays import Array
+from fockstack.compiler.sequence.sequence import Sequence
 from fockstack.devices.hamiltonian import KHZ, MHZ
 from fockstack.devices.model import Device, Dispersive
-from fockstack.pulses.fragment import Fragment, in_turn
 from fockstack.pulses.linear import displacement_pulse
+from fockstack.pulses.schedule import Waveform
 
 _SPLITTING_ALPHA = 1.4
 _LINES = 5
 _BRIEF_NS = 16
 _PARTS = 16
+_KICK_SIGNS = (1, -1, -1, 1)
 
 
 def number_splitting(device: Device, mode: str, ancilla: str) -> Experiment:
@@ -51,75 +51,72 @@ def fine_number_splitting(device: Device, mode: str, ancilla: str) -> Experiment
 
 
 def _splitting(device: Device, link: Dispersive, duration_ns: float, scan: Array) -> Experiment:
-    fill = displacement_pulse(device, link.mode, _SPLITTING_ALPHA)
     return sweep(
         device,
         link.ancilla,
-        lambda f: [fill, probe(device, link.ancilla, duration_ns, f)],
+        lambda seq, f: probe(
+            seq.displace(link.mode, _SPLITTING_ALPHA), link.ancilla, duration_ns, f
+        ),
         scan,
         settings=FitSettings(known={"sign": Estimate(link.chi_khz, 0.0)}),
     )
 
 
 def displacement(device: Device, mode: str, ancilla: str) -> Experiment:
-    vacuum = select(device, link_of(device, (mode, ancilla)))
-    sizes = np.linspace(0, 2, 31)
-    return sweep(device, ancilla, lambda a: [displacement_pulse(device, mode, a), vacuum], sizes)
+    link, sizes = link_of(device, (mode, ancilla)), np.linspace(0, 2, 31)
+    return sweep(device, ancilla, lambda seq, alpha: select(seq.displace(mode, alpha), link), sizes)
 
 
 def wigner(device: Device, mode: str, ancilla: str) -> Experiment:
     """The parity of displaced vacuum: a Ramsey in which each photon adds half a turn."""
-    half = rotation(device, ancilla, math.pi / 2, least_ns=_BRIEF_NS)
+    half_ns = probes.square_ns(device, ancilla, math.pi / 2, _BRIEF_NS)
     parity_ns = math.pi / abs(KHZ * link_of(device, (mode, ancilla)).chi_khz)
-    gap = Fragment((), on_grid(device, parity_ns - half.duration_ns - device.timing.step_ns / 2))
-    return sweep(
-        device,
-        ancilla,
-        lambda x, y: [displacement_pulse(device, mode, complex(x, y)), half, gap, half],
-        *[np.linspace(-1.05, 1.05, 7)] * 2,
-        settings=FitSettings(level=0),
-    )
+    gap_ns = on_grid(device, parity_ns - half_ns - device.timing.step_ns / 2)
+
+    def steps(sequence: Sequence, x: float, y: float) -> None:
+        sequence.displace(mode, complex(x, y))
+        square_rotation(sequence, ancilla, math.pi / 2, 0, _BRIEF_NS).wait(gap_ns)
+        square_rotation(sequence, ancilla, math.pi / 2, 0, _BRIEF_NS)
+
+    grid = np.linspace(-1.05, 1.05, 7)
+    return sweep(device, ancilla, steps, grid, grid, settings=FitSettings(level=0))
 
 
 def conditional_displacement(device: Device, mode: str, ancilla: str) -> Experiment:
-    """An echoed conditional displacement of vacuum between two π/2 pulses."""
+    """An echoed conditional displacement of vacuum between two π/2 pulses.
+
+    Its four kicks are at a carrier midway between the mode's lines for |g⟩ and |e⟩.
+    """
     chi = KHZ * link_of(device, (mode, ancilla)).chi_khz
-    half, flip = (rotation(device, ancilla, a, least_ns=_BRIEF_NS) for a in (math.pi / 2, math.pi))
-    (unit,) = displacement_pulse(device, mode, 3).pulses
-    gap = Fragment((), on_grid(device, 0.8 / abs(chi) - unit.waveform.duration_ns))
+    kick = displacement_pulse(device, mode, 3).pulses[0].waveform
+    gap_ns = on_grid(device, 0.8 / abs(chi) - kick.duration_ns)
+    flip_ns = probes.square_ns(device, ancilla, math.pi, _BRIEF_NS)
+    starts_ns = np.cumsum([0, gap_ns, flip_ns, gap_ns]) + kick.duration_ns * np.arange(4)
+    size, phase = _conditional_paths(kick, starts_ns, chi)
 
-    def gate(alpha: float) -> Fragment:
-        """Four kicks, at a carrier midway between the mode's lines for |g⟩ and |e⟩."""
-        shape = unit.waveform.of(unit.waveform.samples * alpha / 3, unit.waveform.step_ns)
-        out, back = (Fragment.of(replace(unit, waveform=shape, phase_rad=p)) for p in (0, math.pi))
-        whole = in_turn([out, gap, back, flip, back, gap, out])
-        midway = [
-            replace(p, detuning_mhz=chi / MHZ / 2) if p.channel == mode else p for p in whole.pulses
-        ]
-        return Fragment(tuple(midway), whole.duration_ns)
+    def steps(sequence: Sequence, beta: float) -> None:
+        square_rotation(sequence, ancilla, math.pi / 2, 0, _BRIEF_NS)
+        for index, (sign, start_ns) in enumerate(zip(_KICK_SIGNS, starts_ns, strict=True)):
+            if index == 2:
+                square_rotation(sequence, ancilla, math.pi, 0, _BRIEF_NS)
+            elif index:
+                sequence.wait(gap_ns)
+            samples = sign * beta / size * kick.samples / 3
+            sequence.play(mode, samples, detuning_mhz=chi / MHZ / 2, phase=-chi / 2 * start_ns)
+        square_rotation(sequence, ancilla, math.pi / 2, phase * (beta / size) ** 2, _BRIEF_NS)
 
-    size, phase = _conditional_paths(gate(1.0), mode, chi)
-
-    def sequence(beta: float) -> list[Fragment]:
-        last = rotation(
-            device, ancilla, math.pi / 2, phase * (beta / size) ** 2, least_ns=_BRIEF_NS
-        )
-        return [half, gate(beta / size), last]
-
-    return sweep(device, ancilla, sequence, np.linspace(0, min(2.8, 3 * size), 25))
+    return sweep(device, ancilla, steps, np.linspace(0, min(2.8, 3 * size), 25))
 
 
-def _conditional_paths(gate: Fragment, mode: str, chi: float) -> tuple[float, float]:
-    """|β|, and the phase between the two branches, from the mode's classical motion."""
-    times, drive = [], []
-    for pulse in (pulse for pulse in gate.pulses if pulse.channel == mode):
-        areas = np.repeat(pulse.waveform.samples, _PARTS) * MHZ * pulse.waveform.step_ns / _PARTS
-        drive += list(areas * cmath.exp(1j * pulse.phase_rad))
-        middles = (np.arange(len(areas)) + 0.5) / len(areas)
-        times += list(pulse.start_ns + pulse.waveform.duration_ns * middles)
+def _conditional_paths(kick: Waveform, starts_ns: Array, chi: float) -> tuple[float, float]:
+    """|β|, and the phase between the two branches, from the classical motion at kicks of α = 1."""
+    areas = np.repeat(kick.samples / 3, _PARTS) * MHZ * kick.step_ns / _PARTS
+    middles = (np.arange(len(areas)) + 0.5) / len(areas)
+    times = np.add.outer(starts_ns, kick.duration_ns * middles).ravel()
     # Against the carrier, one branch turns at chi/2 until the echo and then back; one mirrors it.
-    turned = chi / 2 * (gate.duration_ns / 2 - abs(np.array(times) - gate.duration_ns / 2))
-    kicks = -1j * np.array(drive) * np.exp(1j * turned)
+    half_ns = (starts_ns[-1] + kick.duration_ns) / 2
+    turned = chi / 2 * (half_ns - abs(times - half_ns))
+    kicks = -1j * np.outer(_KICK_SIGNS, areas).ravel() * np.exp(1j * turned)
     path = np.cumsum(kicks)
     swept = float((kicks * path.conj()).imag.sum())
     first, second = path[-1], -path[-1].conjugate()
@@ -127,10 +124,24 @@ def _conditional_paths(gate: Fragment, mode: str, chi: float) -> tuple[float, fl
 
 
 def cavity_t1(device: Device, mode: str, ancilla: str) -> Experiment:
-    fill = displacement_pulse(device, mode, 1.5)
-    vacuum = select(device, link_of(device, (mode, ancilla)))
+    link = link_of(device, (mode, ancilla))
     times = delays_us(device, 5 * device.modes[mode].t1_us, count=25)
-    return sweep(device, ancilla, lambda t: [fill, wait(t), vacuum], times)
+    return sweep(
+        device, ancilla, lambda seq, t: select(seq.displace(mode, 1.5).wait(in_ns(t)), link), times
+    )
+
+
+def cavity_thermal(device: Device, mode: str, ancilla: str) -> Experiment:
+    """After a long rest, probe the lines of 0 and 1 photons, and the empty place at −1."""
+    link, rest_ns = (
+        link_of(device, (mode, ancilla)),
+        on_grid(device, 5e3 * device.modes[mode].t1_us),
+    )
+    levels = np.tile([-1, 0, 1], THERMAL_REPEATS)
+    # A simulation leaves out a mode that nothing drives, so it is displaced by zero.
+    return sweep(
+        device, ancilla, lambda seq, n: select(seq.displace(mode, 0).wait(rest_ns), link, n), levels
+    )
 
 
 def cavity_frequency(device: Device, mode: str, ancilla: str) -> Experiment:
@@ -165,15 +176,15 @@ def _ramsey(
     span_us: float,
     known: dict[str, Estimate],
 ) -> Experiment:
-    fill = displacement_pulse(device, mode, alpha)
-    vacuum = select(device, link_of(device, (mode, ancilla)))
-    times = delays_us(device, span_us, fill.duration_ns)
+    fill_ns = Sequence(device).displace(mode, alpha).duration_ns
+    times = delays_us(device, span_us, fill_ns)
     detuning = FRINGES / float(np.ptp(times))
     t1_us, error = on_file(device, f"modes.{mode}.t1_us")
     known |= {"loss": Estimate(1 / t1_us, error / t1_us**2), "photons": Estimate(alpha**2, 0.0)}
 
-    def sequence(t: float) -> list[Fragment]:
-        back = fill.rotated(device, {mode: math.pi - math.tau * detuning * t})
-        return [fill, wait(t, fill.duration_ns), back, vacuum]
+    def steps(sequence: Sequence, t: float) -> None:
+        sequence.displace(mode, alpha).wait(in_ns(t, fill_ns))
+        sequence.displace(mode, -alpha * cmath.exp(-1j * math.tau * detuning * t))
+        select(sequence, link_of(device, (mode, ancilla)))
 
-    return sweep(device, ancilla, sequence, times, settings=FitSettings(detuning, known=known))
+    return sweep(device, ancilla, steps, times, settings=FitSettings(detuning, known=known))

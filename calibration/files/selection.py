@@ -1,197 +1,323 @@
-"""Find the axes and the signal among a file's arrays, and lay them out as points."""
+"""Find the signal and its axes among a file's arrays."""
 
+import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fockstack.calibration.files.arrays import LabArray
-from fockstack.calibration.files.units import factor, require_factor
-from fockstack.calibration.measurement import Measurement
-from fockstack.common.arrays import Array
+from fockstack.calibration.files import names
+from fockstack.calibration.files.arrays import LabArray, Part
+from fockstack.calibration.files.names import called, is_swept, listed
+from fockstack.calibration.files.units import factor
 from fockstack.common.errors import InputError
 
-_AXIS_WORDS = {
-    "time": r"times?|delays?|waits?|taus?|t|durations?|lengths?",
-    "frequency": r"freq(uenc(y|ies)|s)?|detunings?|f",
-    "amplitude": r"amp(litude)?s?|gains?|disp(lacement)?s?|alphas?|betas?|re|im|x|y",
-}
-_POPULATION = r"populations?|pop|prob(abilit(y|ies))?|p[01eg]?|signal|data|parity|wigner"
-_I, _Q, _MAGNITUDE, _PHASE = r"i|real", r"q|imag(inary)?", r"mag(n|nitude)?|abs", r"phase|angle"
-_BOOKKEEPING = r"err(or)?s?|std(err|ev)?|sigma|uncertainty|index|shots?|id|unnamed|timestamp"
-# Without a unit, only these sizes leave no doubt.
-_SECONDS_BELOW, _HERTZ_ABOVE = 0.05, 2e5
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_RANGE = re.compile(rf"({_NUMBER}):({_NUMBER})(?::([^:]*))?(?::(\d{{1,9}}))?")
+_COLUMN = re.compile(r"(.*:)?(\d{1,9})")
+_MOST_COLUMNS = 64
+_LEAST_POINTS = 5
+WEIGHT = r"w\d+"
+"""PycQED names a signal by its integration weight. Two may be I and Q, or two qubits."""
 
 
-class Selection:
-    """`axes` and `signal` name arrays by key, or by any other name that only one of them has.
+@dataclass(frozen=True)
+class Request:
+    """What the user says of a file, as in `fit_file`, and the `kinds` of axes of the fit."""
 
-    `square` is set if the signal is a square array, and the file does not say which way round.
-    """
+    source: str
+    kinds: Sequence[str]
+    axes: Sequence[str] = ()
+    signal: Sequence[str] = ()
+    select: Mapping[str, str] = field(default_factory=dict)
+    average: Sequence[str] = ()
+    units: Mapping[str, str | None] = field(default_factory=dict)
 
-    def __init__(self, columns: Sequence[LabArray], source: str) -> None:
-        self._columns, self._source = columns, source
-        self._notes: list[str] = []
-        self.square = False
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{problem} ({self.source})")
 
-    def measurement(
-        self,
-        kinds: Sequence[str],
-        axes: Sequence[str],
-        signal: Sequence[str],
-        units: Mapping[str, str | None],
-        paired: bool,
-    ) -> Measurement:
-        """With `paired`, a further dimension of two holds a signal and its opposite."""
-        if len(axes) not in (0, len(kinds)) or len(signal) > 2:
-            wanted = f"its axes ({', '.join(kinds)}) and one signal, or I and Q"
-            raise InputError(
-                f"{len(axes)} axes and {len(signal)} signals are named, but this fit takes {wanted}"
-            )
-        parts = [self._named(name) for name in signal]
-        chosen = [self._named(name) for name in axes] or self._guess_axes(kinds, parts)
-        parts = parts or self._guess_signal(chosen)
-        for column in (*chosen, *parts):
-            if column.error:
-                raise column.error
-        names = (" and ".join(column.key for column in group) for group in (parts, chosen))
-        self._notes.append("fitted {} against {}".format(*names))
-        scaled = [
-            self._scaled(c, kind, units.get(kind)) for c, kind in zip(chosen, kinds, strict=True)
+
+class Selection(NamedTuple):
+    """`others` may label the points, and `request` keeps the labels that are still to be picked."""
+
+    signal: list[LabArray]
+    axes: list[LabArray]
+    others: list[LabArray]
+    request: Request
+
+
+class _NothingToFitError(InputError):
+    """These arrays hold no such sweep, though another part of the file may."""
+
+
+def select_arrays(arrays: Sequence[LabArray], request: Request) -> Selection:
+    """Of a file with several sheets, groups or qubits, only one may hold such a sweep."""
+    if len(request.axes) not in (0, len(request.kinds)) or len(request.signal) > 2:
+        wanted = f"its axes ({', '.join(request.kinds)}) and one signal, or I and Q"
+        named = f"{len(request.axes)} axes and {len(request.signal)} signals are named"
+        raise InputError(f"{named}, but this fit takes {wanted}")
+    arrays, request = _with_columns(arrays, request)
+    parts = list(dict.fromkeys(array.part for array in arrays))
+    for dimension, label in dict(request.select).items():
+        picked = [p for p in parts if label in (p.label, p.label.rpartition("/")[2])]
+        own = [part.label for part in parts if part.dimension == dimension]
+        if _is_known(dimension, arrays) or not (picked or own):
+            continue
+        if not picked:
+            raise request.error(f"there is no {dimension} {label!r}; the file has {listed(own)}")
+        arrays = [
+            a for a in arrays if any(_within(p, a.part) or _within(a.part, p) for p in picked)
         ]
-        points, values = self._laid_out(chosen, scaled, parts, paired)
-        finite = np.isfinite([*points, values]).all(axis=0)
-        if not finite.all():
-            self._notes.append(f"left out {np.count_nonzero(~finite)} points that are not numbers")
-        kept = tuple(axis[finite] for axis in points)
-        return Measurement(kept, values[finite], unit=chosen[0].unit, notes=tuple(self._notes))
+        parts = [part for part in parts if any(_within(part, outer) for outer in picked)]
+        request = _without(request, dimension)
+    found: dict[Part, Selection | InputError] = {}
+    for part in parts if len(parts) > 1 else ():
+        try:
+            selection = _Search([a for a in arrays if _within(part, a.part)], request).run()
+            if selection.signal[0].part == part:
+                found[part] = selection
+        except _NothingToFitError:
+            continue
+        except InputError as error:
+            found[part] = error
+    if len(found) > 1:
+        dimension = next(part.dimension for part in found if part.dimension)
+        labels = listed([part.label or "/" for part in found])
+        raise request.error(
+            f"the file holds a sweep for each {dimension}: {labels}"
+            f"; pick one with --select {dimension}=LABEL, or name its signal with --signal"
+        )
+    (only,) = found.values() or [_Search(arrays, request).run()]
+    if isinstance(only, InputError):
+        raise only
+    return only
 
-    def _named(self, name: str) -> LabArray:
-        found = [column for column in self._columns if column.key == name]
-        found = found or [c for c in self._columns if name.lower() in map(str.lower, c.names)]
+
+def runs_along(array: LabArray, signal: LabArray) -> bool:
+    """Whether the array can give a value for each of the signal's."""
+    if signal.axes and array.role == "axis" and array.values.ndim:
+        return array.key in signal.axes
+    if array.dimensions and signal.dimensions and all((*array.dimensions, *signal.dimensions)):
+        return set(array.dimensions) <= set(signal.dimensions)
+    shape, whole = array.values.shape, signal.values.shape
+    if len(shape) == 1:
+        return shape[0] in whole
+    return shape in (whole[: len(shape)], whole[-len(shape) :])
+
+
+class _Search:
+    """Arrays are named by key, or by any other name that only one of them has."""
+
+    def __init__(self, arrays: Sequence[LabArray], request: Request) -> None:
+        self._arrays, self._request = arrays, request
+        self._numbers = [a for a in arrays if a.values.size > 1 and not a.is_text]
+
+    def run(self) -> Selection:
+        request = self._request
+        signal = [self._named(name, self._arrays) for name in request.signal] or self._signal()
+        beside = [a for a in self._arrays if _other(a, signal) and runs_along(a, signal[0])]
+        axes: list[LabArray] = []
+        for index, kind in enumerate(request.kinds):
+            if not request.axes:
+                axes.append(self._axis(kind, [a for a in beside if _other(a, axes)], signal[0]))
+            elif match := _RANGE.fullmatch(request.axes[index]):
+                axes.append(self._range(match, index, signal[0], beside))
+            else:
+                axes.append(self._named_axis(request.axes[index], beside, signal[0]))
+        for array in (*axes, *signal):
+            if array.error:
+                raise array.error
+            if array.is_text:
+                raise self._error(f"{array.key} holds text, such as {array.values.flat[0]!s:.40}")
+        return Selection(signal, axes, [a for a in beside if _other(a, axes)], self._request)
+
+    def _named(self, name: str, pool: Sequence[LabArray]) -> LabArray:
+        found = _matching(name, pool)
         if len(found) != 1:
-            raise self._error(f"{len(found) or 'no'} arrays are called {name!r}")
+            raise self._error(f"{len(found) or 'no'} arrays are called {name!r}", fatal=bool(found))
         return found[0]
 
-    def _guess_axes(self, kinds: Sequence[str], signal: Sequence[LabArray]) -> list[LabArray]:
-        """By the name, then by the unit, and else the first arrays that are not called signals."""
-        pool = [c for c in self._near(signal) if not _called(c, _BOOKKEEPING)]
-        chosen: list[LabArray] = []
-        for kind in kinds:
-            named = [c for c in pool if _called(c, _AXIS_WORDS[kind])]
-            measured = [c for c in pool if factor(c.unit, kind)]
-            words = "|".join([_POPULATION, _I, _Q, _MAGNITUDE, _PHASE])
-            plain = [c for c in pool if c.values.ndim == 1 and not _called(c, words)]
-            both = [c for c in named if factor(c.unit, kind)]
-            found = [c for c in both or named or measured or plain if np.ptp(c.values) or c.error]
-            if not (found := found or named or measured):
-                raise self._error(f"no array looks like the {kind} axis; name it with --axes")
-            chosen.append(found[0])
-            pool = [column for column in pool if column is not found[0]]
-        return chosen
+    def _named_axis(self, name: str, beside: Sequence[LabArray], signal: LabArray) -> LabArray:
+        if _matching(name, beside):
+            return self._named(name, beside)
+        axis = self._named(name, self._arrays)
+        shapes = [a.dimensions or a.values.shape for a in (axis, signal)]
+        raise self._error(f"{axis.key} runs along {shapes[0]}, but {signal.key} along {shapes[1]}")
 
-    def _guess_signal(self, axes: Sequence[LabArray]) -> list[LabArray]:
-        size = max(axis.values.size for axis in axes)
-        pool = [
-            c for c in self._near(axes) if c.values.size >= size and not _called(c, _BOOKKEEPING)
-        ]
-        # A phase drifts more readily than a magnitude, so it is used only when it is named.
-        for wanted in ([_POPULATION], [_I, _Q], [_MAGNITUDE]):
-            found = [[column for column in pool if _called(column, words)] for words in wanted]
-            if all(len(matches) == 1 for matches in found):
-                return [matches[0] for matches in found]
-        pool = [column for column in pool if not _called(column, _PHASE)] or pool
-        if len(pool) != 1:
-            count = len(pool) or "no"
-            raise self._error(
-                f"{count} arrays could be the signal; name it, or I and Q, with --signal"
+    def _range(
+        self, match: re.Match[str], index: int, signal: LabArray, beside: Sequence[LabArray]
+    ) -> LabArray:
+        """An axis that the file lacks, given as START:STOP:UNIT, and :POINTS where in doubt."""
+        start, stop, shape = float(match[1]), float(match[2]), signal.values.shape
+        if not math.isfinite(stop - start) or start == stop:
+            raise InputError(f"the axis {match[0]} must run between two different, finite numbers")
+        taken = {a.values.size for a in beside if a.is_text or names.is_repetition(a.names)}
+        sizes = [size for size in shape if size >= _LEAST_POINTS and size not in taken] or [*shape]
+        if match[4]:
+            sizes = [size for size in shape if size == int(match[4])][:1]
+        elif len(sizes) == len(self._request.kinds):
+            sizes = [sizes[index]]
+        if len(set(sizes)) != 1:
+            raise self._request.error(
+                f"{signal.key} has the shape {shape}; give the number of points along the axis "
+                f"too, as in {match[1]}:{match[2]}:{match[3] or ''}:{shape[-1]}"
             )
+        return LabArray(match[0], ("",), match[3] or "", np.linspace(start, stop, sizes[0]))
+
+    def _candidates(self, kind: str, arrays: Sequence[LabArray]) -> list[LabArray]:
+        """The likeliest axes: by name and unit, by name, by unit, and else any that is swept."""
+        pool = [a for a in arrays if a.values.size > 1 and not a.is_text and a.role != "signal"]
+        pool = [a for a in pool if not names.is_repetition(a.names)]
+        pool = [a for a in pool if a.role == "axis" or not called(a.names, names.BOOKKEEPING)]
+        swept = [a for a in pool if a.role == "axis" and np.ptp(a.values) != 0]
+        swept += [a for a in pool if not a.role and (a.error or is_swept(a))]
+        ranks = list(_ranks(kind, swept))
+        if kind == "amplitude" and len(self._request.kinds) == 1:  # A Rabi may sweep a length.
+            timed = list(_ranks("time", swept))
+            ranks = timed + ranks if self._request.units.get("time") else ranks + timed
+        ranks.append([a for a in swept if a.role == "axis"])
+        ranks.append([a for a in swept if not called(a.names, names.MEASURED)][:1])
+        return next(filter(None, [*ranks, *_ranks(kind, pool)]), [])
+
+    def _axis(self, kind: str, beside: Sequence[LabArray], signal: LabArray) -> LabArray:
+        found = self._candidates(kind, beside)
+        if not found:
+            raise self._no_axis(kind)
+        found = [a for a in found if a.part == signal.part] or found
+        found = [a for a in found if a.key in signal.dimensions] or found
+        # Of freq_q1 and freq_q2, the signal q2 belongs with the second.
+        numbered = {word for word in names.words(signal.names) if re.search(r"\d", word)}
+        found = [a for a in found if numbered & set(names.words(a.names))] or found
+        stems = [re.sub(r"\d+|(?<=_)[a-z]$", "", a.names[0].lower()) for a in found]
+        rivals = [a for a, stem in zip(found, stems, strict=True) if stem == stems[0]]
+        differ = any(a.unit == found[0].unit and not _same(a, found[0]) for a in rivals)
+        if differ and self._request.kinds.count(kind) == 1:
+            keys = listed([array.key for array in rivals])
+            raise self._error(f"any of {keys} could be the {kind} axis; name it with --axes", True)
+        return found[0]
+
+    def _signal(self) -> list[LabArray]:
+        pool = [a for a in self._numbers if a.role != "axis" and not names.is_repetition(a.names)]
+        pool = [a for a in pool if not called(a.names, names.BOOKKEEPING)] or pool
+        if len(pool) == 1 and pool[0].error:
+            raise pool[0].error
+        taken: list[LabArray] = []
+        for index, kind in enumerate(self._request.kinds):
+            name = self._request.axes[index] if self._request.axes else ""
+            if _RANGE.fullmatch(name):
+                continue
+            axes = _matching(name, self._arrays) if name else self._candidates(kind, self._numbers)
+            if not name and not axes:
+                raise self._no_axis(kind)
+            taken += axes or [self._named(name, self._arrays)]
+            pool = [a for a in pool if _other(a, taken) and any(runs_along(x, a) for x in axes)]
+        pool = self._picked_by_name(pool)
+        pool = [a for a in pool if a.axes or a.role] or pool
+        pool = [a for a in pool if not called(a.names, r"prep\w*")] or pool
+        largest = max((array.values.size for array in pool), default=0)
+        pool = [array for array in pool if 2 * array.values.size > largest]
+        # A phase drifts more readily than a magnitude, so it is used only when it is named.
+        quadratures = [names.IN_PHASE, names.QUADRATURE]
+        for wanted in ([names.POPULATION], [names.SIGNAL], quadratures, [r"i\d+", r"q\d+"]):
+            found = [[array for array in pool if called(array.names, words)] for words in wanted]
+            if all(len(matches) == 1 for matches in found):
+                both = [matches[0] for matches in found]
+                if len(both) == 1 or both[0] is not both[1]:
+                    return both
+        pool = [a for a in pool if np.iscomplexobj(a.values)] or pool
+        pool = [a for a in pool if called(a.names, names.MAGNITUDE)] or pool
+        pool = [a for a in pool if not called(a.names, names.PHASE)] or pool
+        pool = [a for a in pool if not _is_setting(a)] or pool
+        if len(pool) == 1 or (len(pool) == 2 and all(called(a.names, WEIGHT) for a in pool)):
+            return pool
+        problem = f"{len(pool) or 'no'} arrays could be the signal"
+        raise self._error(f"{problem}; name it, or I and Q, with --signal", fatal=bool(pool))
+
+    def _picked_by_name(self, pool: list[LabArray]) -> list[LabArray]:
+        """`--select qubit=q2` also picks I_q2 and Q_q2, where no array is called qubit."""
+        for dimension, label in dict(self._request.select).items():
+            wanted = set(names.words([label]))
+            picked = [array for array in pool if wanted and wanted <= set(names.words(array.names))]
+            if picked and not _is_known(dimension, self._arrays):
+                pool, self._request = picked, _without(self._request, dimension)
         return pool
 
-    def _near(self, taken: Sequence[LabArray]) -> list[LabArray]:
-        """The other arrays; of those, the ones in the same group if there are any."""
-        rest = [column for column in self._columns if all(column is not c for c in taken)]
-        if taken:
-            return [column for column in rest if _group(column) == _group(taken[0])] or rest
-        grouped = [column.names[0] for column in rest if _group(column)]
-        if len(set(grouped)) < len(grouped):
-            raise self._error("the file holds several sweeps; name one's signal with --signal")
-        return rest
+    def _no_axis(self, kind: str) -> InputError:
+        remedy = "name it with --axes, or give it as --axes START:STOP:UNIT"
+        return self._error(f"no array looks like the {kind} axis; {remedy}")
 
-    def _scaled(self, column: LabArray, kind: str, option: str | None) -> Array:
-        values: Array = column.values.real
-        if kind == "amplitude":
-            return values
-        if option:
-            return values * require_factor(option, kind, f"--{kind}-unit")
-        if column.unit:
-            return values * require_factor(
-                column.unit, kind, f"the unit of {column.key} in {self._source}"
-            )
-        largest = np.nanmax(abs(values), initial=0)
-        if not (largest < _SECONDS_BELOW if kind == "time" else largest > _HERTZ_ABOVE):
-            raise InputError(
-                f"{column.key} has no unit, and its values up to {largest:g} could be in several; "
-                f"give it with --{kind}-unit ({self._source})"
-            )
-        unit = "s" if kind == "time" else "Hz"
-        self._notes.append(f"{column.key} has no unit; from its size, it is taken to be in {unit}")
-        return values * require_factor(unit, kind, "the unit")
-
-    def _laid_out(
-        self,
-        axes: Sequence[LabArray],
-        scaled: Sequence[Array],
-        parts: Sequence[LabArray],
-        paired: bool,
-    ) -> tuple[list[Array], Array]:
-        signal = self._combined(parts)
-        if all(axis.shape == signal.shape for axis in scaled):
-            return [axis.ravel() for axis in scaled], signal.ravel()
-        places: list[int] = []
-        for axis in axes:
-            fitting = [i for i, size in enumerate(signal.shape) if (size,) == axis.values.shape]
-            stated = [i for i, key in enumerate(parts[0].dimensions) if key == axis.key]
-            free = [i for i in stated + fitting if i in fitting and i not in places]
-            if not free:
-                shapes = f"has the shape {axis.values.shape}, but {parts[0].key} has {signal.shape}"
-                raise InputError(f"{axis.key} {shapes} ({self._source})")
-            self.square |= len(axes) == len(fitting) == 2 and not stated
-            places.append(free[0])
-        grids = np.meshgrid(*scaled, indexing="ij")
-        signal = np.moveaxis(signal, places, range(len(places))).reshape(grids[0].size, -1)
-        if paired and signal.shape[1] == 2:
-            self._notes.append("took the difference of the two values at each point")
-            signal = signal[:, :1] - signal[:, 1:]
-        elif signal.shape[1] > 1:
-            self._notes.append(f"averaged {signal.shape[1]} values at each point")
-        return [grid.ravel() for grid in grids], signal.mean(axis=1)
-
-    def _combined(self, parts: Sequence[LabArray]) -> Array:
-        """A real signal, or a complex one from I and Q or from a magnitude and a phase."""
-        if len(parts) == 1:
-            return parts[0].values
-        first, second = parts
-        if first.values.shape != second.values.shape:
-            raise self._error(f"{first.key} and {second.key} differ in shape")
-        if not _called(second, _PHASE):
-            return np.asarray(first.values + 1j * second.values)
-        unit = second.unit.lower()
-        degrees = unit.startswith(("deg", "°")) or (not unit and np.nanmax(abs(second.values)) > 7)
-        size = 10 ** (first.values / 20) if first.unit.lower().startswith("db") else first.values
-        return np.asarray(size * np.exp(1j * second.values * (np.pi / 180 if degrees else 1)))
-
-    def _error(self, problem: str) -> InputError:
-        keys = ", ".join(column.key for column in self._columns[:20]) or "no numbers"
-        return InputError(f"{problem}. The file has: {keys} ({self._source})")
+    def _error(self, problem: str, fatal: bool = False) -> InputError:
+        keys = listed([array.key for array in self._arrays if array.values.size > 1])
+        message = f"{problem}. The file has: {keys} ({self._request.source})"
+        return InputError(message) if fatal else _NothingToFitError(message)
 
 
-def _called(column: LabArray, words: str) -> bool:
-    found = re.split(r"[\W_]+", " ".join(column.names).lower())
-    return any(re.fullmatch(words, word) for word in found)
+def _ranks(kind: str, pool: Sequence[LabArray]) -> Iterator[list[LabArray]]:
+    named = [[a for a in pool if called(a.names, words)] for words in names.AXIS_WORDS[kind]]
+    for arrays in named:
+        yield [array for array in arrays if factor(array.unit, kind)]
+        yield [array for array in arrays if array.role == "axis"]
+        yield arrays
+    yield [array for array in pool if factor(array.unit, kind)]
 
 
-def _group(column: LabArray) -> str:
-    """A slash before a unit, as in "delay/us", makes no group."""
-    group, _, last = column.key.rpartition("/")
-    return group if last.startswith(column.names[0]) else ""
+def _with_columns(arrays: Sequence[LabArray], request: Request) -> tuple[list[LabArray], Request]:
+    """Split plain matrices into columns, if they are asked for or the file has no other axis.
+
+    Columns count from 1, as a table's do, unless a column 0 is named.
+    """
+    asked = [_COLUMN.fullmatch(name) for name in (*request.axes, *request.signal)]
+    numbers = [int(m[2]) for m in asked if m and not _RANGE.fullmatch(m[0])]
+    words = "|".join(pattern for kind in request.kinds for pattern in names.AXIS_WORDS[kind])
+    has_axis = any(
+        a.role == "axis" or ((a.values.ndim == 1 or called(a.names, words)) and is_swept(a))
+        for a in arrays
+    )
+    if not numbers and (has_axis or request.axes or not request.kinds):
+        return list(arrays), request
+    matrices = [a for a in arrays if a.values.ndim == 2 and not (a.is_text or a.dimensions)]
+    matrices = [a for a in matrices if min(a.values.shape) <= _MOST_COLUMNS]
+    columns = [array for array in arrays if _other(array, matrices)]
+    for matrix in matrices:
+        values = matrix.values.T if len(matrix.values) >= matrix.values.shape[1] else matrix.values
+        part = matrix.part if len(matrices) == 1 else Part("matrix", matrix.key)
+        for number, column in enumerate(values, int(0 not in numbers)):
+            key, column = f"{matrix.key}:{number}", np.real_if_close(column)
+            columns.append(LabArray(key, (str(number),), "", column, part=part))
+    return columns, request
+
+
+def _matching(name: str, pool: Sequence[LabArray]) -> list[LabArray]:
+    found = [array for array in pool if array.key == name]
+    found = found or [a for a in pool if a.key.rpartition("/")[2] == name]
+    return found or [a for a in pool if name.lower() in map(str.lower, a.names)]
+
+
+def _is_known(dimension: str, arrays: Sequence[LabArray]) -> bool:
+    return any(dimension in (a.key, *a.names, *a.dimensions) for a in arrays) or bool(
+        re.fullmatch(r"dim_\d+|repeat", dimension)
+    )
+
+
+def _is_setting(array: LabArray) -> bool:
+    """Constant, or a few values that each come equally often, as a second sweep's do."""
+    counts = np.unique(array.values, return_counts=True)[1]
+    return not array.error and counts.min() > 2 and counts.max() <= 1.2 * counts.min()
+
+
+def _within(part: Part, outer: Part) -> bool:
+    return not outer.label or part == outer or part.label.startswith(f"{outer.label}/")
+
+
+def _without(request: Request, dimension: str) -> Request:
+    return replace(request, select={k: v for k, v in request.select.items() if k != dimension})
+
+
+def _other(array: LabArray, taken: Sequence[LabArray]) -> bool:
+    return all(array is not other for other in taken)
+
+
+def _same(first: LabArray, second: LabArray) -> bool:
+    return np.array_equal(first.values, second.values, equal_nan=True)

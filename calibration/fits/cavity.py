@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import special
 
-from fockstack.calibration.fits import fitting
-from fockstack.calibration.fits.fitting import FitOutcome, FreeParameter, Solution
+from fockstack.calibration.fits import sweeps
+from fockstack.calibration.fits.judging import FitOutcome, JudgedFit
+from fockstack.calibration.fits.solution import FreeParameter
 from fockstack.calibration.measurement import FitSettings, Measurement
 from fockstack.common.arrays import Array
 
@@ -35,10 +36,10 @@ def return_probability(
 
 
 def cavity_ramsey(data: Measurement, settings: FitSettings) -> FitOutcome:
-    solution, found = kerr(data, settings)
+    fit, found = kerr(data, settings)
     if "rate" not in settings.known:
-        found["t2_us"] = fitting.lifetime(solution, data.axes[0])
-    return solution, found
+        found["t2_us"] = sweeps.lifetime(fit)
+    return fit, found
 
 
 def kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
@@ -49,7 +50,7 @@ def kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
     (times,), detuning = data.axes, settings.detuning_mhz or 0.0
     known = dict(settings.known)
     photons, on_file = known.pop("photons"), known.pop("kerr_on_file")
-    fringes = fitting.frequencies(times, data.signal)
+    fringes = sweeps.frequencies(times, data.signal)
     near = np.add.outer(np.asarray(fringes.starts)[:2], fringes.scale * np.arange(-4, 5, 2))
     free = {
         "shift": FreeParameter(detuning - near.ravel(), fringes.scale),
@@ -57,19 +58,20 @@ def kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
             np.unique(on_file.value + on_file.stderr * np.arange(-2, 3)), fringes.scale
         ),
         "photons": FreeParameter(photons.value, 0.1),
-        "rate": fitting.decay_rates(times)._replace(starts=0.5 / np.ptp(times)),
+        "rate": sweeps.decay_rates(times)._replace(starts=0.5 / np.ptp(times)),
     }
-    solution = Solution(
+    fit = JudgedFit(
         data,
+        settings,
         lambda t, shift, **rest: [return_probability(t, shift - detuning, **rest)],
         free,
         known,
     )
-    fitting.require_oscillation(solution.values["shift"] - detuning, times)
-    found = {"shift_khz": solution.estimate(lambda values: 1e3 * values["shift"])}
+    sweeps.require_oscillation(fit.values["shift"] - detuning, times)
+    found = {"shift_khz": fit.estimate(lambda values: 1e3 * values["shift"])}
     if "kerr" not in known:
-        found["kerr_khz"] = solution.estimate(lambda values: 1e3 * values["kerr"])
-    return solution, found
+        found["kerr_khz"] = fit.estimate(lambda values: 1e3 * values["kerr"])
+    return fit, found
 
 
 def cross_kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
@@ -91,7 +93,7 @@ def cross_kerr(data: Measurement, settings: FitSettings) -> FitOutcome:
         return [abs(back @ others) ** 2 if shared else abs(back) ** 2 @ others]
 
     step = 0.1 / float(np.ptp(times))
-    solution = Solution(
-        data, shapes, {"cross": FreeParameter(step * np.arange(-20, 21), step)}, known
+    fit = JudgedFit(
+        data, settings, shapes, {"cross": FreeParameter(step * np.arange(-20, 21), step)}, known
     )
-    return solution, {"cross_kerr_khz": solution.estimate(lambda values: 1e3 * values["cross"])}
+    return fit, {"cross_kerr_khz": fit.estimate(lambda values: 1e3 * values["cross"])}

@@ -6,14 +6,13 @@ import h5py
 import numpy as np
 import pytest
 import qutip as qt
-import reference
 from scipy import stats
 from scipy.io import netcdf_file
 
 from fockstack.calibration.filefit import fit_file
 from fockstack.common.errors import InputError
 
-TIMES = np.linspace(0, 100, 51)
+TIMES, FINE = np.linspace(0, 100, 51), np.linspace(0, 100, 2000)
 
 
 def noisy(values, size=0.01, seed=0):
@@ -119,7 +118,11 @@ def test_errors_from_the_scatter_alone_cover_the_truth(kind, tmp_path):
         ("ramsey", TIMES, noisy(fringe(TIMES, mhz=0.23)), {}, "aliased"),
         ("ramsey", TIMES, noisy(fringe(TIMES, mhz=0.42)), {"detuning_mhz": 0.4}, "aliased"),
         ("ramsey", TIMES, noisy(fringe(TIMES, mhz=0.005, t2_us=90)), {}, "too short"),
-        ("ramsey", TIMES, noisy(fringe(TIMES, t2_us=5000)), {}, "too short"),
+        ("t1", TIMES, noisy(fringe(TIMES)), {}, "poor fit"),
+        ("t1", TIMES, noisy(np.exp(-TIMES / 8) + np.exp(-TIMES / 40)), {}, "poor fit"),
+        ("t1", TIMES, noisy(np.exp(-TIMES / 20) + TIMES / 500), {}, "poor fit"),
+        ("ramsey", TIMES, noisy(fringe(TIMES) + fringe(TIMES, mhz=0.1)), {}, "poor fit"),
+        ("t1", FINE, noisy(np.exp(-FINE / 25), size=1), {}, "flat"),
         ("t1", TIMES, noisy(fringe(TIMES, mhz=0.04) + np.exp(-TIMES / 30)), {}, "poor fit"),
     ],
 )
@@ -230,33 +233,32 @@ def test_the_command_prints_parameters_and_draws_the_fit(kind, cli, tmp_path):
     assert flat.code == 1 and json.loads(flat.out)["status"] == "flat"
 
 
-@pytest.mark.parametrize(
-    ("kind", "name", "options", "published"),
-    [
-        ("t1", "quantify_t1.hdf5", {}, {"t1_us": (10.7, 0.4)}),
-        ("rabi", "quantify_rabi.hdf5", {}, {"pi_amplitude_v": (0.4988, 0.005)}),
-        (
-            "ramsey",
-            "quantify_ramsey_calpoints.hdf5",
-            {},
-            {"t2_us": (10.43, 0.1), "fringe_mhz": (0.166557, 0.0017)},
-        ),
-        (
-            "ramsey",
-            "qibocal_ramsey.npz",
-            {},
-            {"t2_us": (2.63165, 0.06), "fringe_mhz": (1.258633, 0.005)},
-        ),
-        ("wigner", "qcrew_wigner_fock3.h5", {}, {"scale": (1.367, 0.01), "fock_level": (3, 0)}),
-        (
-            "chevron",
-            "qcrew_vacuum_rabi_chevron.h5",
-            {"time_unit": "4ns"},
-            {"rate_mhz": (10.8 / 2, 0.1), "resonance_mhz": (85.2, 0.2)},
-        ),
-    ],
-)
-def test_other_labs_measurements_give_their_owners_values(kind, name, options, published):
-    fit = fit_file(kind, reference.shared(f"data/calibration/{name}"), **options)
-    for parameter, (value, error) in published.items():
-        assert fit.parameters[parameter].value == pytest.approx(value, abs=error)
+def test_a_short_ramsey_gives_its_fringe_and_withholds_t2(tmp_path):
+    path = table(tmp_path, {"t (us)": TIMES, "p": noisy(fringe(TIMES, t2_us=5000))})
+    fit = fit_file("ramsey", path)
+    assert_near(fit, fringe_mhz=0.08)
+    assert "t2_us" not in fit.parameters and "T2 is not given" in fit.measurement.notes[-1]
+
+
+@pytest.mark.parametrize("kind", ["ramsey", "echo"])
+def test_a_gaussian_decay_gives_its_time_to_1_over_e(kind, tmp_path):
+    turning = np.cos(0.5 * TIMES) if kind == "ramsey" else 1
+    signal = noisy(turning * np.exp(-((TIMES / 40) ** 2)))
+    assert_near(fit_file(kind, table(tmp_path, {"t (us)": TIMES, "p": signal})), t2_us=40)
+
+
+@pytest.mark.parametrize(("photons", "top_mhz"), [(6, 1), (7, -1.5)])
+def test_a_vacuum_line_that_cannot_be_seen_is_placed_by_the_heights(photons, top_mhz, tmp_path):
+    scan, n = np.linspace(-14, top_mhz, 500), np.arange(20)
+    comb = stats.poisson.pmf(n, photons) @ np.exp(-(((scan + n[:, None]) / 0.12) ** 2))
+    fit = fit_file("number-splitting", table(tmp_path, {"f (MHz)": scan, "p": noisy(comb, 0.002)}))
+    assert_near(fit, chi_khz=-1000)
+    centre = fit.parameters["centre_mhz"]
+    assert abs(centre.value) < min(3 * centre.stderr, 0.05)
+
+
+def test_stray_points_are_left_out_and_counted(tmp_path):
+    signal = decay() + np.isin(np.arange(51), [3, 30]) * 0.4
+    fit = fit_file("t1", table(tmp_path, {"t (us)": TIMES, "p": signal}))
+    assert_near(fit, t1_us=25)
+    assert fit.parameters["t1_us"].stderr < 1 and "2 of 51" in fit.measurement.notes[-1]

@@ -109,6 +109,19 @@ def test_unusable_data_updates_nothing(cli, lab, tmp_path):
             {"pulse_ns": 40},
             {"ancillas.q0.full_scale_mhz": 25},
         ),
+        (fit_of("echo", t2_us=(120, 2)), "q0", {}, {"ancillas.q0.t2_echo_us": 120}),
+        (
+            fit_of("echo", t2_us=(70, 2)),
+            "q0",
+            {},
+            {"ancillas.q0.t2_echo_us": 70, "ancillas.q0.t2_us": 70},
+        ),
+        (
+            fit_of("readout", error_g=(0.01, 0.001), error_e=(0.04, 0.002)),
+            "q0",
+            {},
+            {"ancillas.q0.readout.error_g": 0.01, "ancillas.q0.readout.error_e": 0.04},
+        ),
         (fit_of("wigner", scale=(1.1, 0.01)), "c0", {}, {"modes.c0.full_scale_mhz": 55}),
         (
             fit_of("chevron", rate_mhz=(1, 0.01), resonance_mhz=(0.2, 0.01)),
@@ -137,6 +150,7 @@ def test_each_kind_changes_its_own_values_only(lab, fit, element, options, expec
     [
         (fit_of("t1", t1_us=(40, 1)), "q00", "no such mode or ancilla; did you mean q0"),
         (fit_of("rabi", pi_amplitude=(0.25, 0.001)), "q0", "--pulse-ns"),
+        (fit_of("ramsey", fringe_mhz=(1, 0.01)), "q0", "the fit gives no T2"),
         (fit_of("chevron", rate_mhz=(1, 0.01)), "b", "--amplitude"),
         (fit_of("number-splitting", chi_khz=(-2100, 5)), "c1", "no dispersive link"),
         (fit_of("wigner", scale=(1.1, 0.01)), "c1", "no such mode with a drive line"),

@@ -46,7 +46,7 @@ def logical_gate() -> Figure:
 def cirq_circuit() -> Figure:
     qubit, qutrit = cirq.LineQid.for_qid_shape([2, 3])
     shift = cirq.XPowGate(dimension=3)
-    gates = cirq.H(qubit), (shift**0.5)(qutrit), shift(qutrit).controlled_by(qubit)
+    gates = cirq.H(qubit), (shift**0.5)(qutrit), cirq.ControlledOperation([qubit], shift(qutrit))
     circuit = cirq.Circuit(*gates, cirq.ry(0.8)(qubit))
     schedule = fockstack.compile_circuit(circuit + cirq.measure(qubit, qutrit)).schedule
     keys = [f"{a},{b}" for a in range(2) for b in range(3)]

@@ -27,6 +27,7 @@ from fockstack.plots.drawing import (
     message,
     name_rows,
 )
+from fockstack.plots.spectra import spectra
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule
 
 _COLOURS = {"cavity": MODE, "ancilla": ANCILLA, "coupler": COUPLER}
@@ -46,7 +47,8 @@ class _Panel(NamedTuple):
 
 
 def schedule_view(schedule: Schedule, *window: Any) -> View:
-    drawing = timeline(schedule, *window)
+    """`window` has the arguments of `timeline`, or the word "spectra" and the channels."""
+    drawing = spectra(schedule, *window[1:]) if len(window) == 2 else timeline(schedule, *window)
     return View(f"Schedule for {schedule.device.name}", timing(schedule), drawing)
 
 

@@ -434,6 +434,17 @@ class Schedule(Model, Displayed):
         """
         return self._view(channels, start_ns, stop_ns).drawing.plot()
 
+    def plot_spectra(self, channels: Sequence[str] | None = None) -> "Figure":
+        """Draw the spectrum of each distinct pulse as it is sent, with an ancilla's e–f line.
+
+        Args:
+            channels: The channels to show; by default the first six that play, ancillas first.
+
+        Returns:
+            A new Matplotlib figure.
+        """
+        return self._view("spectra", channels).drawing.plot()
+
 
 class HasSchedule(Protocol):
     """A result that holds its schedule, as a Compilation does."""

@@ -14,6 +14,7 @@ from fockstack.common.errors import InputError, TooLargeError, warn
 from fockstack.common.models import suggestion
 from fockstack.common.options import checks_options
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation import tables
@@ -170,7 +171,8 @@ def simulate(
         >>> fockstack.simulate(edge, noise=False).leakage < 0.01
         True
     """
-    schedule, options = as_schedule(schedule), ModelOptions.checked(noise, initial, ancilla_levels)
+    schedule = as_received(as_schedule(schedule))
+    options = ModelOptions.checked(noise, initial, ancilla_levels)
     names = (state_of,) if isinstance(state_of, str) else tuple(state_of)
     count = len(schedule.variables)
     if engine not in ENGINES:

@@ -20,6 +20,7 @@ from fockstack.compiler.ir.circuit import Phase, Prepare, Unitary
 from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.problems.problem import Problem
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.schedule import GateRecord, Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.reference.model import drive_operator, jump_operators, on_elements
 from fockstack.simulation.reference.timeline import TimedDrive, drives_of
@@ -106,7 +107,7 @@ def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> Qu
         >>> fockstack.qutip_system(device, {"c0": 5, "q0": 3}).hamiltonian.dims
         [[5, 3], [5, 3]]
     """
-    source = source if isinstance(source, Device) else as_schedule(source)
+    source = source if isinstance(source, Device) else as_received(as_schedule(source))
     device = source if isinstance(source, Device) else source.device
     _check_levels(device, levels)
     shape = tuple(map(int, levels.values()))

@@ -10,6 +10,7 @@ from fockstack.common.progress import showing, track
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import Value, list_values, replace_values
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
 from fockstack.verification.gates import Responses, check_gates
@@ -75,7 +76,7 @@ def sensitivities(
     Raises:
         InputError: If the schedule or the device cannot be read.
     """
-    schedule = as_schedule(schedule)
+    schedule = as_received(as_schedule(schedule))
     loaded = None if device is None else load_device(device, len(schedule.device.modes))
     other = loaded and {value.path: value.value for value in list_values(loaded)}
     responses: Responses = {}

@@ -10,6 +10,7 @@ from fockstack.common.files.access import PathLike
 from fockstack.common.options import checks_options
 from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.retarget import retarget
 from fockstack.verification.budget import SOURCES
@@ -67,6 +68,7 @@ def verify(
         raise InputError(f"effort is {effort:g}, but must be a number of seconds, 0 or more")
     if device is not None:
         schedule = retarget(schedule, load_device(device, len(schedule.device.modes)))
+    schedule = as_received(schedule)
     if schedule.steps:
         return _sequence(schedule, tolerance)
     gate_windows = GateWindows(schedule)

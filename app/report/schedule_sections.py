@@ -6,6 +6,7 @@ from fockstack.common.wording import counted, duration
 from fockstack.plots import compilations as plots
 from fockstack.plots.circuits import fits_whole, gate_chart, native_circuit, wires
 from fockstack.plots.schedules import gate_timeline, timeline
+from fockstack.plots.spectra import spectra
 from fockstack.pulses.schedule import Schedule
 from fockstack.report.page import Facts, Grid, Part, Picture, Section
 
@@ -94,6 +95,8 @@ def _pulses(schedule: Schedule) -> Section:
         gate = max(lasting, key=lambda gate: (gate.kind == "phase", len(wires(gate))))
         caption = f"One gate, {gate.label}, sample by sample and before any detuning."
         parts.append(Picture(gate_timeline(schedule, gate), "The pulses of one gate", caption))
+    caption = "Each distinct pulse as it is sent, with the images of its held samples."
+    parts.append(Picture(spectra(schedule), "The spectra of the pulses", caption))
     return Section("Pulse timeline", parts)
 
 

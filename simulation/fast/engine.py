@@ -14,6 +14,7 @@ from fockstack.common.machine import require_memory, single_threaded_blas
 from fockstack.common.models import suggestion
 from fockstack.common.progress import track
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS, MHZ
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.fast import channels
 from fockstack.simulation.fast.branches import Branches
@@ -118,7 +119,7 @@ def over_slow_noise(
     until_end: bool = False,
 ) -> BodyResult:
     """The mean of `solve` over the slow offsets. The first set of them settles the cutoff."""
-    schedule = with_round_trips(schedule)
+    schedule = with_round_trips(as_received(schedule))
     nodes = offset_nodes(schedule, until_end=until_end) if options.noise else [(1.0, {})]
     matrices = len(nodes) * (_TYPICAL_BRANCHES if schedule.readings else 1)
     most_states = int(channels.MOST_STATES / math.sqrt(matrices))

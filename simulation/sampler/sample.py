@@ -17,6 +17,7 @@ from fockstack.common.parallel.threads import in_threads, shot_streams
 from fockstack.common.parallel.workers import threads as own_threads
 from fockstack.common.progress import track
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS
+from fockstack.pulses.bandwidth import as_received
 from fockstack.pulses.decoding import LEAKED, acquisitions, levels_from_bits, values_from_levels
 from fockstack.pulses.schedule import Play, Schedule, ScheduleLike, as_schedule
 from fockstack.simulation.model.cutoff import (
@@ -122,7 +123,7 @@ def sample(
     if numbers.start < 0 or numbers.step != 1:
         raise InputError(f"shots is {shots}, but must count up by one from zero or above")
     limits.check_seed(seed)
-    schedule = as_schedule(schedule)
+    schedule = as_received(as_schedule(schedule))
     options = ModelOptions.checked(noise, initial, ancilla_levels)
     if not (schedule.variables or schedule.readings or acquisitions(schedule)):
         raise InputError("the schedule has no variables and no readings, so nothing to sample")

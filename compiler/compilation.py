@@ -1,5 +1,6 @@
 """What the compiler gives back."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from fockstack.compiler.estimate import estimate
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Swap
 from fockstack.compiler.ir.listing import listing
+from fockstack.compiler.passes.checks import selection
 from fockstack.compiler.passes.emit import emit
 from fockstack.pulses.schedule import Schedule
 
@@ -30,11 +32,14 @@ class Compilation(Displayed):
         routes: The decompositions that were used, each as an option and its value.
         gate_counts: The number of native gates of each kind.
         estimated_fidelity: Of the state after the last gate to the ideal one, from the first-order
-            errors in `error_budget`. The damping delay and the readout are not in it.
-        error_budget: Infidelity by source: `coherent`, `gates`, `idling` and `cross_kerr`.
+            errors in `error_budget`, over all shots, without the damping delay and the readout.
+        error_budget: Infidelity by source: `coherent`, `gates`, `idling`, `cross_kerr` and
+            `slow_noise`.
         ideal_mean: The problem's mean value without noise; None if it is out of reach, or if
             there is no problem.
         stages: The circuit after each pass, by the pass's name.
+        postselected_fidelity: The estimated fidelity over the shots that the ancilla checks keep.
+        kept: The share of shots that they are expected to keep.
 
     Example:
         >>> compiled = fockstack.compile_problem("examples/edge.col", 2)
@@ -49,6 +54,8 @@ class Compilation(Displayed):
     error_budget: Mapping[str, float]
     ideal_mean: float | None
     stages: Mapping[str, Circuit | NativeCircuit] = field(repr=False)
+    postselected_fidelity: float | None = None
+    kept: float = 1.0
 
     def listing(self, after: str = "readout") -> list[str]:
         """The circuit after a pass, as text.
@@ -80,18 +87,29 @@ def conclude(
         for block in circuit.blocks
         if block.duration_ns and not isinstance(block.gate, Swap)
     )
-    budget = estimate(circuit)
+    budget, (caught, kept) = estimate(circuit), selection(circuit)
+    postselected = math.exp(caught - sum(budget))
     figures: dict[str, JsonValue] = {
         "routes": list(dict.fromkeys(name for _, name in routes)),
         "gate_counts": dict(counts),
         "gates_ns": circuit.gates_ns,
         "estimated_fidelity": budget.fidelity,
+        "postselected_fidelity": postselected,
+        "kept": kept,
         "error_budget": budget._asdict(),
         "ideal_mean": ideal_mean,
     }
     schedule = emit(circuit, {**info, **figures})
     return Compilation(
-        schedule, tuple(routes), counts, budget.fidelity, budget._asdict(), ideal_mean, stages
+        schedule,
+        tuple(routes),
+        counts,
+        budget.fidelity,
+        budget._asdict(),
+        ideal_mean,
+        stages,
+        postselected,
+        kept,
     )
 
 

@@ -2,28 +2,37 @@
 
 import math
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 from fockstack.compiler.decompositions.noise import idle_rate
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
+from fockstack.compiler.ir.circuit import acts_on_one
 from fockstack.compiler.occupancy import Occupancy
+from fockstack.devices.drift import frequency_drift_mhz
+from fockstack.devices.hamiltonian import MHZ, slow_noise
+
+_USUAL_RESPONSE = 0.15
+"""Where a gate does not give its `response_ns`, this share of its length stands for it."""
 
 
 class ErrorBudget(NamedTuple):
     """Infidelities to first order, summed over the circuit; the delay and readout are left out.
 
-    `coherent` is what the pulses miss without noise, `gates` is noise during them, `idling` is
-    noise between them, and `cross_kerr` is the always-on entangling that frames cannot take up.
+    `coherent` is what the pulses miss without noise, `gates` is white noise during them, `idling`
+    is that between them, `cross_kerr` is the always-on entangling that frames cannot take up,
+    and `slow_noise` comes from frequencies that differ from shot to shot.
     """
 
     coherent: float
     gates: float
     idling: float
     cross_kerr: float
+    slow_noise: float
 
     @property
     def fidelity(self) -> float:
-        """Of the state after the last gate, to the ideal one."""
+        """Of the state after the last gate, to the ideal one, over all shots."""
         return math.exp(-sum(self))
 
 
@@ -57,4 +66,45 @@ def estimate(circuit: NativeCircuit) -> ErrorBudget:
         gates=sum(block.realisation.noise_error for block in circuit.blocks),
         idling=idling,
         cross_kerr=sum(math.log1p(angle**2) for angle in angles.values()),
+        slow_noise=_slow_noise_error(circuit, occupancy),
     )
+
+
+def drift_error(circuit: NativeCircuit) -> float:
+    """The infidelity that each gate's worst drift adds, summed over the gates."""
+    total = 0.0
+    for block in circuit.blocks:
+        if (error := block.realisation.drift_error) is None:
+            drifts = [frequency_drift_mhz(circuit.device, q) for q in block.realisation.ancillas]
+            error = (MHZ * max(drifts, default=0) * _response_ns(block)) ** 2
+        total += error
+    return total
+
+
+def _response_ns(block: Block) -> float:
+    response_ns = block.realisation.response_ns
+    return _USUAL_RESPONSE * block.duration_ns if response_ns is None else response_ns
+
+
+def _slow_noise_error(circuit: NativeCircuit, occupancy: Occupancy) -> float:
+    """A qudit's phases add up in each mode until its next gate mixes the levels."""
+    device = circuit.device
+    total = sum(
+        (slow_noise(device, ancilla) * _response_ns(block)) ** 2
+        for block in circuit.blocks
+        for ancilla in block.realisation.ancillas
+    )
+    if not any(slow_noise(device, mode) for mode in occupancy.stays):
+        return total
+    stays = [(mode, stay) for mode, own in occupancy.stays.items() for stay in own]
+    mixings: dict[int, set[float]] = defaultdict(lambda: {0.0, circuit.gates_ns})
+    for block in (block for block in circuit.blocks if acts_on_one(block.gate)):
+        for stay in occupancy.stays[block.gate.wires[0]]:
+            if stay.start_ns <= block.middle_ns < stay.stop_ns:
+                mixings[stay.qudit].add(block.middle_ns)
+    phases: dict[tuple[int, str, float], float] = defaultdict(float)
+    for mode, stay in stays:
+        spread = slow_noise(device, mode) * math.sqrt((stay.levels**2 - 1) / 12)
+        for start_ns, stop_ns in pairwise(sorted(mixings[stay.qudit])):
+            phases[stay.qudit, mode, start_ns] += spread * stay.overlap_ns(start_ns, stop_ns)
+    return total + sum(math.log1p(2 * phase**2) / 2 for phase in phases.values())

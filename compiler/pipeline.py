@@ -1,12 +1,13 @@
 """The passes in order, from any front end's circuit to a schedule."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pydantic import JsonValue
 
 from fockstack.common.machine import single_threaded_blas
+from fockstack.compiler.choice import best_survey
 from fockstack.compiler.compilation import Compilation, Stages, conclude, warn_of_noise
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
@@ -14,6 +15,7 @@ from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.checks import checked_circuit
 from fockstack.compiler.ir.circuit import Circuit, JointPrepare, Pass, Prepare, Swap, Unitary
+from fockstack.compiler.passes.checks import add_checks, check_checks
 from fockstack.compiler.passes.closing import close_frames
 from fockstack.compiler.passes.decompose import Decomposer
 from fockstack.compiler.passes.emit import add_readout
@@ -42,10 +44,14 @@ class Pipeline:
     seed: int = 0
     readout: str = "auto"
     simplify: bool = False
+    checks: str = "auto"
+    _surveys: dict[Hashable, Survey] = field(default_factory=dict)
     _warned: bool = False
 
     def __post_init__(self) -> None:
         schemes_for(self.readout)
+        check_checks(self.checks)
+        self.selector.whole_gates = not self.native_passes
 
     @cached_property
     def survey(self) -> Survey:
@@ -101,19 +107,33 @@ class Pipeline:
 
     def native_stages(self, circuit: Circuit, placed: bool) -> Stages:
         """From merged logical gates to timed blocks of pulses with their frames."""
-        stages: Stages = {}
-        if not placed:
-            for qudits, gate in {
-                len(g.wires): g for g in reversed(circuit.gates) if not isinstance(g, Swap)
-            }.items():
-                with naming(gate):
-                    self.survey.best_place(qudits)  # If there is none, this says why.
-            circuit = stages["route"] = route(circuit, self.survey.topology, self.seed)
+        if placed:
+            return self._lowered(circuit, self.selector)
+        gates = [gate for gate in reversed(circuit.gates) if not isinstance(gate, Swap)]
+        for qudits, gate in {len(gate.wires): gate for gate in gates}.items():
+            with naming(gate):
+                self.survey.best_place(qudits)  # If there is none, this says why.
+
+        def build(survey: Survey) -> NativeCircuit:
+            routed = route(circuit, survey.topology, self.seed)
+            *_, native = self._lowered(routed, survey.selector).values()
+            assert isinstance(native, NativeCircuit)
+            return native
+
+        # Every gauge of a problem has the same shape, and so shares one choice.
+        if (shape := tuple((type(g), g.wires) for g in circuit.gates)) not in self._surveys:
+            self._surveys[shape] = best_survey(circuit, self.survey, self.seed, build)
+        survey = self._surveys[shape]
+        routed = route(circuit, survey.topology, self.seed)
+        return {"route": routed, **self._lowered(routed, survey.selector)}
+
+    def _lowered(self, circuit: Circuit, selector: Selector) -> Stages:
+        # A lone gate or state is a part of the user's own sequence, and so is not checked unasked.
+        checks = "none" if self.checks == "auto" and not circuit.measured else self.checks
         with single_threaded_blas():
-            native = stages["lower"] = lower(circuit, self.selector, self.tolerance, self.seed)
-            native = stages["schedule"] = schedule(native)
-            native = track_frames(native, self.selector)
+            lowered = lower(circuit, selector, self.tolerance, self.seed)
+            timed = schedule(add_checks(lowered, checks))
+            native = track_frames(timed, selector)
             if not circuit.measured:
-                native = close_frames(native, self.selector, circuit.inputs)
-            stages["frames"] = native
-        return stages
+                native = close_frames(native, selector, circuit.inputs)
+        return {"lower": lowered, "schedule": timed, "frames": native}

@@ -50,6 +50,11 @@ def show_compilation(
         wrong, invalid = max(e.wrong for e in decoding), max(e.invalid for e in decoding)
         errors = f"at worst {wrong:.2%} of a qudit's results wrong, and {invalid:.2%} invalid"
         rows.append(("readout", f"{schemes}; {errors}"))
+    if compilation.kept < 1:
+        kept = f"on the {compilation.kept:.0%} of shots that the ancilla checks keep"
+        rows.insert(
+            4, ("post-selected fidelity", f"{compilation.postselected_fidelity:.4g} {kept}")
+        )
     if compilation.ideal_mean is not None:
         rows.append(("mean without noise", f"{compilation.ideal_mean:.6g}"))
     if (leakage := schedule.info.get("mixer_leakage")) is not None:

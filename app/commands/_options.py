@@ -30,6 +30,7 @@ MixerGates = Annotated[
     str,
     typer.Option("--mixer-gates", help="auto, snap, ecd, cnod, displacement or optimal-control."),
 ]
+Checks = Annotated[str, typer.Option(help="Ancilla checks: auto, none, flag or reset.")]
 ReadoutScheme = Annotated[str, typer.Option(help="auto, parity, sideband or selective.")]
 Board = Annotated[
     str | None,  # Not a Path, which could only be a file and never a stand-in.

@@ -45,6 +45,7 @@ def synthesize_command(
     mixer_gates: options.MixerGates = "auto",
     entangler: options.Entangler = "auto",
     readout: options.ReadoutScheme = "auto",
+    checks: options.Checks = "auto",
     tolerance: Annotated[float, typer.Option(help="Infidelity allowed of the ideal gates.")] = 1e-4,
     print_gates: Annotated[bool, typer.Option("--print", help="Print the native gates.")] = False,
     for_target: Annotated[
@@ -68,6 +69,7 @@ def synthesize_command(
         mixer_gates=mixer_gates,
         entangler=entangler,
         readout=readout,
+        checks=checks,
         tolerance=tolerance,
         for_target=for_target,
         board=board,

@@ -1,6 +1,7 @@
 """Chooses a decomposition for each gate, and realises each distinct gate once."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from copy import copy
 from functools import partial
 from itertools import combinations, product
 
@@ -46,34 +47,69 @@ ENTANGLERS: dict[str, PairDecomposition] = {
 }
 ONLY_ON_REQUEST = {
     "displacement": "it is another ansatz",
-    "optimal-control": "every distinct gate takes seconds to optimise",
 }
 
 _Names = tuple[str, ...]
 
 
 class Selector:
-    """Picks among the decompositions allowed on a device: with `auto`, by least error."""
+    """Picks among the decompositions allowed on a device: with `auto`, by least error.
+
+    Without `whole_gates`, `auto` takes no optimal control, whose pulses have no native gates.
+    """
 
     def __init__(self, device: Device, entangler: str = "auto", mixer_gates: str = "auto") -> None:
         self.device, self.entangler, self.mixer_gates = device, entangler, mixer_gates
         self._pair = _allowed("entangler", entangler, ENTANGLERS)
         self._qudit = _allowed("mixer gates", mixer_gates, MIXER_GATES)
+        self.whole_gates = True
+        self._guesses: dict[Hashable, Rough | CompileError] = {}
         self._choices: dict[Hashable, tuple[str, Rough]] = {}
         self._realised: dict[Hashable, tuple[_Names, Realisation]] = {}
         self._cross_kerr = {frozenset(link.modes): link.rate_khz for link in device.cross_kerr}
 
     def choose(self, setting: Setting, modes: _Names) -> tuple[str, Rough]:
         """The best decomposition of a gate on one or two modes, or why each of them fails."""
-        key, _ = self._surroundings(setting, modes)
-        if key not in self._choices:
-            names = self._qudit if len(modes) == 1 else self._pair
+        surroundings, _ = self._surroundings(setting, modes)
+
+        def guess(name: str) -> Rough:
+            # A refusal names its modes, so it is not shared with others that have the same values.
+            if (found := self._guesses.get((name, surroundings, modes))) is None:
+                found = self._guesses.get((name, surroundings))
+            if found is None:
+                try:
+                    found = self._guesses[name, surroundings] = _rough(name, setting, modes)
+                except CompileError as refusal:
+                    found = self._guesses[name, surroundings, modes] = refusal
+            if isinstance(found, CompileError):
+                raise CompileError(str(found))
+            return found
+
+        names = self._qudit if len(modes) == 1 else self._pair
+        if (
+            self.mixer_gates == "auto"
+            and "optimal-control" in names
+            and not (self.whole_gates and optimal_control.is_quick(setting, modes[0]))
+        ):
+            names = tuple(
+                name for name in MIXER_GATES if name not in (*ONLY_ON_REQUEST, "optimal-control")
+            )
+        if (key := (names, surroundings)) not in self._choices:
             try:
-                self._choices[key] = best_of({n: partial(_rough, n, setting, modes) for n in names})
+                self._choices[key] = best_of({name: partial(guess, name) for name in names})
             except CompileError as error:
                 where = f"{' and '.join(modes)} of {self.device.name}"
                 raise CompileError(f"no gate can be made on {where} ({error})") from None
         return self._choices[key]
+
+    def alternatives(self) -> Iterator["Selector"]:
+        """Itself, and itself held to each one of its decompositions. They share all their work."""
+        yield self
+        for field, names in (("_qudit", self._qudit), ("_pair", self._pair)):
+            for name in names if len(names) > 1 else ():
+                narrowed = copy(self)
+                setattr(narrowed, field, (name,))
+                yield narrowed
 
     def one_qudit(
         self, name: str, setting: Setting, mode: str, target: Array, exact: bool

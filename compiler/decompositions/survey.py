@@ -12,7 +12,7 @@ from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions.base import Rough, Setting
 from fockstack.compiler.decompositions.noise import idle_rate, rough_wait
 from fockstack.compiler.decompositions.selection import Selector
-from fockstack.compiler.layout.topology import Link, Topology
+from fockstack.compiler.layout.topology import Topology
 from fockstack.pulses.linear import beamsplitter_pulse
 
 _Modes = tuple[str, ...]
@@ -20,16 +20,21 @@ _WORST_LINK = 3.0
 
 
 class Survey:
-    """Rough errors of gates on qudits with this many levels."""
+    """Rough errors of gates on qudits with this many levels.
 
-    def __init__(self, selector: Selector, levels: int) -> None:
-        self._selector, self._device, self._levels = selector, selector.device, levels
+    With a `crowd`, all of its modes are taken to be occupied, and no other with an ancilla is used.
+    """
+
+    def __init__(self, selector: Selector, levels: int, crowd: _Modes = ()) -> None:
+        self.selector, self.levels, self.crowd = selector, levels, crowd
+        device = self._device = selector.device
+        self._modes = [m for m in device.modes if not crowd or m in crowd or not device.links(m)]
         self._refusals: dict[int, CompileError] = {}
-        self._singles = self._guess((mode,) for mode in self._device.modes)
+        self._singles = self._guess((mode,) for mode in self._modes)
         self._pairs = self._guess(self._joined())
 
     def setting(self, modes: _Modes) -> Setting:
-        return Setting(self._device, dict.fromkeys(modes, self._levels))
+        return Setting(self._device, dict.fromkeys((*modes, *self.crowd), self.levels))
 
     def best_place(self, qudits: int) -> _Modes:
         """The mode or the pair where a gate costs least; if there is none, says why."""
@@ -44,17 +49,17 @@ class Survey:
     def least_error(self, qudits: int) -> float:
         """Of the gate alone, at its best place."""
         modes = self.best_place(qudits)
-        return float(self._selector.choose(self.setting(modes), modes)[1].error)
+        return float(self.selector.choose(self.setting(modes), modes)[1].error)
 
     @cached_property
     def topology(self) -> Topology:
         device = self._device
         typical_ns = self._pairs[self.best_place(2)].duration_ns if self._pairs else 1e3
         return Topology(
-            modes=tuple(device.modes),
-            rest=tuple(typical_ns * idle_rate(device, mode, self._levels) for mode in device.modes),
+            modes=tuple(self._modes),
+            rest=tuple(typical_ns * idle_rate(device, mode, self.levels) for mode in self._modes),
             controlled=tuple(mode for (mode,) in self._singles),
-            swaps=tuple(self._swap(coupler.modes) for coupler in device.couplers.values()),
+            swaps=tuple((*c.modes, self.swap_error(c.modes)) for c in device.couplers.values()),
             entanglers=tuple((a, b, found.error) for (a, b), found in self._worthwhile().items()),
             name=device.name,
         )
@@ -64,11 +69,11 @@ class Survey:
         for modes in places:
             setting = self.setting(modes)
             try:
-                error, duration_ns = self._selector.choose(setting, modes)[1]
+                error, duration_ns = self.selector.choose(setting, modes)[1]
                 # Modes that share an ancilla are each other's spectators in one-qudit gates too.
                 for mode in modes:
-                    if setting.spectators((mode,)):
-                        error += self._selector.choose(setting, (mode,))[1].error
+                    if not self.crowd and setting.spectators((mode,)):
+                        error += self.selector.choose(setting, (mode,))[1].error
                 found[modes] = Rough(error, duration_ns)
             except CompileError as refusal:
                 self._refusals.setdefault(len(modes), refusal)
@@ -89,9 +94,9 @@ class Survey:
             if self._pairs[modes].error <= _WORST_LINK * best[place]
         }
 
-    def _swap(self, modes: tuple[str, str]) -> Link:
+    def swap_error(self, modes: _Modes) -> float:
         duration_ns = beamsplitter_pulse(self._device, modes, math.pi).duration_ns
-        return *modes, rough_wait(self.setting(modes), modes, duration_ns).error
+        return rough_wait(self.setting(modes), modes, duration_ns).error
 
     def _joined(self) -> list[_Modes]:
         """Every two modes that a coupler, a cross-Kerr term or an ancilla joins."""
@@ -100,4 +105,5 @@ class Survey:
         joined += [link.modes for link in device.cross_kerr]
         for ancilla in device.ancillas:
             joined += combinations((link.mode for link in device.links(ancilla)), 2)
-        return list({frozenset(modes): modes for modes in joined}.values())
+        usable = set(self._modes)
+        return list({frozenset(m): m for m in joined if usable.issuperset(m)}.values())

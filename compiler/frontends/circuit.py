@@ -35,6 +35,7 @@ def compile_circuit(
     mixer_gates: str = "auto",
     tolerance: float = 1e-4,
     readout: str = "auto",
+    checks: str = "auto",
     passes: Sequence[Pass] = (),
     native_passes: Sequence[NativePass] = (),
     for_target: str | None = None,
@@ -60,6 +61,8 @@ def compile_circuit(
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
         tolerance: The infidelity allowed of each gate's ideal native gates.
         readout: `parity`, `sideband` or `selective`, or `auto` for the scheme of least error.
+        checks: `flag` discards shots whose ancilla is found excited, and `reset` resets it
+            between gates. `auto` does either where it pays, and `none` neither.
         passes: Your own functions from Circuit to Circuit. They run first.
         native_passes: Your own functions from a block to its native gates.
         for_target: An export target on whose clock the pulses are optimised.
@@ -94,7 +97,15 @@ def compile_circuit(
         given = _on_modes(given, checked_modes(modes, selector.device))
     levels = max(2, *(len(qudit.values) for qudit in given.qudits))
     pipeline = Pipeline(
-        selector, levels, passes, native_passes, tolerance, seed, readout=readout, simplify=simplify
+        selector,
+        levels,
+        passes,
+        native_passes,
+        tolerance,
+        seed,
+        readout=readout,
+        checks=checks,
+        simplify=simplify,
     )
     return pipeline.compile({"circuit": given}, {}, placed=modes is not None)
 

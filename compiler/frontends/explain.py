@@ -62,6 +62,7 @@ def explain(
     mixer_gates: str = "auto",
     gauge_placement: str = "auto",
     readout: str = "auto",
+    checks: str = "auto",
     passes: Sequence[Pass] = (),
     native_passes: Sequence[NativePass] = (),
     for_target: str | None = None,
@@ -85,6 +86,8 @@ def explain(
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
         gauge_placement: Whether the gauge goes in the cost `tables` or the last `mixer`, or `auto`.
         readout: `parity`, `sideband` or `selective`, or `auto` for the scheme of least error.
+        checks: `flag` discards shots whose ancilla is found excited, and `reset` resets it
+            between gates. `auto` does either where it pays, and `none` neither.
         passes: Your own functions from Circuit to Circuit. They run after the gauge.
         native_passes: Your own functions from a block to its native gates. A block whose gates
             change is played again from them.

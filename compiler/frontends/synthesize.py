@@ -47,6 +47,7 @@ def synthesize(
     entangler: str = "auto",
     tolerance: float = 1e-4,
     readout: str = "auto",
+    checks: str = "auto",
     passes: Sequence[Pass] = (),
     native_passes: Sequence[NativePass] = (),
     for_target: str | None = None,
@@ -75,6 +76,8 @@ def synthesize(
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         tolerance: The infidelity allowed of each gate's ideal native gates.
         readout: `parity`, `sideband` or `selective`, or `auto` for the scheme of least error.
+        checks: `flag` discards shots whose ancilla is found excited, and `reset` resets it
+            between gates. `auto` checks only Fock states, and `none` nothing.
         passes: Your own functions from Circuit to Circuit. The wires are the modes.
         native_passes: Your own functions from a block to its native gates.
         for_target: An export target on whose clock the pulses are optimised.
@@ -107,7 +110,15 @@ def synthesize(
     selector = Selector(machine, entangler, mixer_gates)
     size = max(wanted.sizes)
     pipeline = Pipeline(
-        selector, size, passes, native_passes, tolerance, seed, readout=readout, simplify=True
+        selector,
+        size,
+        passes,
+        native_passes,
+        tolerance,
+        seed,
+        readout=readout,
+        checks=checks,
+        simplify=True,
     )
     if not chosen and len(wanted.sizes) <= 2:
         chosen = _best_modes(wanted, pipeline)

@@ -10,12 +10,25 @@ from fockstack.devices.model import Device
 from fockstack.pulses.readout import ReadoutSequence
 
 
+@dataclass(frozen=True)
+class AncillaCheck:
+    """A reading right after a gate, whose `duration_ns` includes the ring-down.
+
+    Pulses then bring the ancilla back from up to `resets` levels above g. With none, a shot that
+    finds it excited is discarded.
+    """
+
+    ancilla: str
+    duration_ns: float
+    resets: int
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """One logical gate with the native gates and pulses that make it.
 
-    Frame tracking sets the last three fields. `frames` and `drift_rad` mean what they do in a
-    GateRecord, and `expected_frame` is the incoming frame for which a one-qudit gate was made.
+    Frame tracking sets `frames` and `drift_rad`, which mean what they do in a GateRecord, and
+    `expected_frame`, the incoming frame for which a one-qudit gate was made.
     """
 
     gate: Gate
@@ -26,6 +39,7 @@ class Block:
     frames: tuple[Array, ...] = ()
     drift_rad: tuple[float, ...] = ()
     expected_frame: Array | float = 0.0
+    checks: tuple[AncillaCheck, ...] = ()
 
     @property
     def native_gates(self) -> tuple[NativeGate, ...]:
@@ -43,6 +57,11 @@ class Block:
     @property
     def stop_ns(self) -> float:
         return self.start_ns + self.duration_ns
+
+    @property
+    def busy_ns(self) -> float:
+        """How long it holds its resources: the gate, and then its checks."""
+        return self.duration_ns + max((check.duration_ns for check in self.checks), default=0)
 
     @property
     def middle_ns(self) -> float:
@@ -72,4 +91,5 @@ class NativeCircuit:
 
     @property
     def body_ns(self) -> float:
-        return self.gates_ns + self.delay_ns
+        ends = (block.start_ns + block.busy_ns for block in self.blocks)
+        return max(self.gates_ns + self.delay_ns, *ends, 0)

@@ -30,6 +30,7 @@ def _native(circuit: NativeCircuit) -> list[str]:
         lines += [f"    {g.kind} {' '.join(g.modes)}{_values(g)}" for g in block.native_gates]
         for mode, frame in zip(block.modes, block.frames, strict=False):
             lines.append(f"    frame {mode} {_number(frame)}")
+        lines += [f"{'reset' if c.resets else 'check'} {c.ancilla}" for c in block.checks]
     if circuit.delay_ns:
         lines.append(f"delay {circuit.delay_ns:.0f} ns")
     for item in circuit.readout.acquisitions if circuit.readout else ():

@@ -12,13 +12,16 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap
+from fockstack.compiler.passes.checks import check_instructions, checked_ancillas
 from fockstack.pulses.readout import fock_readout
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable
 
 
 def add_readout(circuit: NativeCircuit, scheme: str = "auto") -> NativeCircuit:
     limits.SCHEDULE_NS.check(circuit.body_ns, "the schedule's length in ns")
-    readout = fock_readout(circuit.device, _variables(circuit), circuit.body_ns, scheme)
+    readout = fock_readout(
+        circuit.device, _variables(circuit), circuit.body_ns, scheme, checked_ancillas(circuit)
+    )
     return replace(circuit, readout=readout)
 
 
@@ -28,10 +31,13 @@ def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
     pulses = circuit.readout.pulses if circuit.readout else ()
     readout: list[Play | Acquire] = [pulse.play() for pulse in pulses]
     readout += circuit.readout.acquisitions if circuit.readout else ()
+    checks, resets = check_instructions(circuit)
+    items = [*(pulse.play() for pulse in body), *checks]
+    waveforms = [*(pulse.waveform for pulse in (*body, *pulses)), *resets]
     return Schedule(
         device=circuit.device,
-        waveforms={pulse.waveform.digest: pulse.waveform for pulse in (*body, *pulses)},
-        body=tuple(pulse.play() for pulse in sorted(body, key=lambda pulse: pulse.start_ns)),
+        waveforms={waveform.digest: waveform for waveform in waveforms},
+        body=tuple(sorted(items, key=lambda item: item.start_ns)),
         body_ns=circuit.body_ns,
         readout=tuple(sorted(readout, key=lambda item: item.start_ns)),
         variables=_variables(circuit),

@@ -44,7 +44,9 @@ def track_frames(circuit: NativeCircuit, selector: Selector) -> NativeCircuit:
 
     def absorb(index: int, block: Block, frame: Array) -> Block:
         # Phases are left over where some block's length changed after the plan was made.
-        if np.var(_split(frame)[1]) > _NEGLIGIBLE_INFIDELITY:
+        own = block.realisation
+        notable = max(_NEGLIGIBLE_INFIDELITY, own.coherent_error / 2, own.noise_error / 500)
+        if np.var(_split(frame)[1]) > notable:
             return _turned(remade(index, _nonlinear(frame), block.start_ns), frame, _turn(frame), 0)
         return _follow(index, block, frame)
 
@@ -136,7 +138,7 @@ def _walk(circuit: NativeCircuit, absorb: _Absorb) -> NativeCircuit:
         blocks.append(block)
         frames |= left
         last |= dict.fromkeys(left, block)
-        free |= dict.fromkeys(resources, block.stop_ns)
+        free |= dict.fromkeys(resources, block.start_ns + block.busy_ns)
     return replace(circuit, blocks=tuple(blocks))
 
 

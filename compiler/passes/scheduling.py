@@ -18,14 +18,14 @@ def schedule(circuit: NativeCircuit) -> NativeCircuit:
     resources = [block.resources for block in blocks]
     free: dict[str, float] = {}
     for block, needed in zip(blocks, resources, strict=True):
-        opening = -block.duration_ns if isinstance(block.gate, Prepare) else 0
+        opening = -block.busy_ns if isinstance(block.gate, Prepare) else 0
         starts.append(max((free[name] for name in needed if name in free), default=opening))
-        free |= dict.fromkeys(needed, starts[-1] + block.duration_ns)
+        free |= dict.fromkeys(needed, starts[-1] + block.busy_ns)
     wanted: dict[str, float] = {}
     for index in reversed(range(len(blocks))):
         later = [wanted[name] for name in resources[index] if name in wanted]
         if later and isinstance(blocks[index].gate, Prepare):
-            starts[index] = min(later) - blocks[index].duration_ns
+            starts[index] = min(later) - blocks[index].busy_ns
         wanted |= dict.fromkeys(resources[index], starts[index])
     origin = min(starts, default=0)
     timed = (replace(b, start_ns=start - origin) for b, start in zip(blocks, starts, strict=True))

@@ -30,11 +30,12 @@ from fockstack.pulses.linear import HEADROOM
 
 GUARD_LEVELS = 3
 """The last stage follows this many more Fock levels than the others."""
-_WEIGHT = 30.0
+_FIRST_WEIGHT, _WEIGHT = 5.0, 30.0
+"""What the infidelity without noise counts for, beside noise."""
 _PROMISING = 1.5e-3
-_WORK = 4e8
+_WORK = 3e8
 """Sets how many starts a search tries. Unlike a time limit, it is the same on every machine."""
-_MOST_STARTS = 8
+_MOST_STARTS = 10
 _SMALL_AREA = 0.3
 _PRUNINGS = 4
 
@@ -59,9 +60,14 @@ def synthesize_sidebands(
 
 class _Candidate:
     def __init__(
-        self, system: SidebandSystem, pulses: Array, frames: Array, detail: Detail
+        self,
+        system: SidebandSystem,
+        pulses: Array,
+        frames: Array,
+        detail: Detail,
+        weight: float = _WEIGHT,
     ) -> None:
-        self.function = SequenceCost(system, pulses, frames, detail, _WEIGHT)
+        self.function = SequenceCost(system, pulses, frames, detail, weight)
         self.descent = Descent(self.function, self.function.start())
 
     def run(self, passes: float, stall: float = 3e-3) -> "_Candidate":
@@ -107,11 +113,17 @@ def _best_of_starts(
     system: SidebandSystem, layout: tuple[int, ...], rng: np.random.Generator
 ) -> _Candidate:
     work = 200 * len(layout) ** 2 * system.tables.start.size
-    starts = int(np.clip(_WORK / work, 1, _MOST_STARTS))
+    starts, crowded = int(np.clip(_WORK / work, 2, _MOST_STARTS)), len(system.task.spectators) > 1
     found = []
     for _ in track(range(starts), f"trying {len(layout)} pulses"):
-        found.append(_Candidate(system, *_random(system, layout, rng), "sketch").run(3))
-    found = sorted(found, key=_cost)[: math.ceil(starts / 3)]
+        # Short pulses and a small weight lead to the quickest gates. Beside spectators, though, a
+        # gate has to last until the phases between their states have come round.
+        stretch = rng.uniform(1.4, 2.3) if crowded else rng.uniform(0.45, 0.9)
+        start = _random(system, layout, stretch, rng)
+        each = _Candidate(system, *start, "sketch", _WEIGHT if crowded else _FIRST_WEIGHT).run(3)
+        each.function.weight = _WEIGHT
+        found.append(each.run(1))
+    found = sorted(found, key=_cost)[: math.ceil(starts / 4)]
     if min(each.run(3).infidelity for each in found) > 5 * _PROMISING:
         return min(found, key=_cost)
     robust = (_Candidate(system, *each.sequence, "robust") for each in found)
@@ -132,13 +144,11 @@ def _cost(candidate: _Candidate) -> float:
 
 
 def _random(
-    system: SidebandSystem, layout: tuple[int, ...], rng: np.random.Generator
+    system: SidebandSystem, layout: tuple[int, ...], stretch: float, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     task, tables = system.task, system.tables
     pulses = np.zeros((len(layout), 6))
     pulses[:, CONTROL] = layout
-    # Beside spectators, good gates last until the phases between their states have come round.
-    stretch = rng.uniform(1.7, 2.3) if len(task.spectators) > 1 else rng.uniform(1, 1.7)
     pulses[:, F_JUMP:] = rng.uniform(-np.pi, np.pi, (len(layout), 2))
     for pulse, control in zip(pulses, (task.controls[n] for n in layout), strict=True):
         if control.kind == "sideband":
@@ -150,9 +160,9 @@ def _random(
             pulse[SHARE], pulse[FLAT_NS] = 0.85, stretch * rng.uniform(0.2, 0.9) / control.rate
             pulse[DETUNING], pulse[MODE_JUMP] = shift + control.rate * rng.normal(), 0
         elif control.kind == "displacement":
-            pulse[SHARE], pulse[F_JUMP] = rng.uniform(-0.25, 0.25) / stretch, 0
+            pulse[SHARE], pulse[F_JUMP] = rng.uniform(-0.25, 0.25) / max(stretch, 1), 0
         elif control.kind == "coupler":
-            pulse[FLAT_NS], pulse[F_JUMP] = rng.uniform(0.2, 0.7) / control.rate, 0
+            pulse[FLAT_NS], pulse[F_JUMP] = stretch * rng.uniform(0.2, 0.7) / control.rate, 0
         elif control.kind == "raman":
             pulse[FLAT_NS] = rng.uniform(0.3, 0.9) * abs(control.detuning) / control.rate**2
         else:

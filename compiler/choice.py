@@ -1,0 +1,164 @@
+"""What `auto` chooses among: modes and decompositions, judged by the whole schedule's error.
+
+A gate's error depends on which other modes of its ancilla are occupied, so the modes are chosen as
+a set. Each choice is routed and priced by closed-form guesses. The best is compiled, and so is any
+other that may still beat it once its guesses have been replaced by what is then known.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import combinations
+from typing import NamedTuple
+
+from fockstack.common.errors import CompileError
+from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.decompositions.survey import Survey
+from fockstack.compiler.estimate import drift_error, estimate
+from fockstack.compiler.ir.blocks import NativeCircuit
+from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Swap
+from fockstack.compiler.passes.checks import selection
+from fockstack.compiler.passes.routing import route
+from fockstack.pulses.readout import rough_readout_error
+
+_FEW_QUDITS = 4
+_MOST_COMPILED = 3
+_BEAM = 3
+_HOPE = 0.75
+"""A gate may turn out to have this share of the error that was guessed."""
+_WORTH_TRYING = 0.02
+_PREPARATION = 0.35
+"""A preparation's error, as a share of a unitary's."""
+_DRIFT_WEIGHT = 2.0
+_FIDELITY_TO_SPARE = 0.96
+
+_GateKey = tuple[str, str, tuple[str, ...], frozenset[str]]
+
+
+class _Option(NamedTuple):
+    """A survey with its selector, each gate's guessed error there, and the readout's."""
+
+    survey: Survey
+    gates: tuple[tuple[_GateKey, float], ...]
+    readout: float
+
+    def error(self, known: dict[_GateKey, float], hope: float = 1.0) -> float:
+        return self.readout + sum(known.get(key, hope * guess) for key, guess in self.gates)
+
+
+def best_survey(
+    circuit: Circuit, default: Survey, seed: int, build: Callable[[Survey], NativeCircuit]
+) -> Survey:
+    """The modes and the selector with which `build` makes the best schedule of this circuit."""
+    few = len(circuit.qudits) <= _FEW_QUDITS
+    if not few and not _shared_modes(default):
+        return default
+    options = sorted(_options(circuit, default, seed), key=lambda option: option.error({}))
+    if len(options) < 2 or not few:
+        return options[0].survey if options else default
+    known: dict[_GateKey, float] = {}
+    built: list[tuple[float, float, Survey]] = []
+    least, first = math.inf, options[0]
+    while options and len(built) < _MOST_COMPILED:
+        option = min(options, key=lambda option: option.error(known))
+        options = [other for other in options if other is not option]
+        if option.error(known, _HOPE) > least - _WORTH_TRYING:
+            continue
+        with suppress(CompileError):
+            native = build(option.survey)
+            for block in native.blocks:
+                key = _key(block.gate.label, block.decomposition, block.gate.wires, block.setting)
+                known[key] = block.realisation.coherent_error + block.realisation.noise_error
+            least, budget = min(least, option.error(known)), estimate(native)
+            # A flagged error costs a shot, which is less than a wrong answer.
+            cost = sum(budget) - selection(native).caught / 2 + option.readout
+            built.append(
+                (cost + _DRIFT_WEIGHT * drift_error(native), budget.fidelity, option.survey)
+            )
+    enough = _FIDELITY_TO_SPARE * max((fidelity for _, fidelity, _ in built), default=0)
+    good = [(cost, survey) for cost, fidelity, survey in built if fidelity >= enough]
+    return min(good, key=lambda item: item[0], default=(0, first.survey))[1]
+
+
+def _options(circuit: Circuit, default: Survey, seed: int) -> Iterator[_Option]:
+    seen = set()
+    for selector in default.selector.alternatives():
+        for crowd in _crowds(circuit, selector, default):
+            survey = Survey(selector, default.levels, crowd)
+            with suppress(CompileError):
+                option = _priced(route(circuit, survey.topology, seed), survey)
+                if (gates := tuple(key for key, _ in option.gates)) not in seen:
+                    seen.add(gates)
+                    yield option
+
+
+def _priced(routed: Circuit, survey: Survey) -> _Option:
+    device, occupied, gates = survey.selector.device, set(routed.inputs), []
+    for gate in routed.gates:
+        wires = gate.wires
+        setting = Setting(device, dict.fromkeys(occupied | set(wires), survey.levels))
+        if isinstance(gate, Swap):
+            if len(occupied.intersection(wires)) == 1:
+                occupied ^= set(wires)
+            name, error = "beamsplitter", survey.swap_error(gate.wires)
+        elif isinstance(gate, Phase) and len(wires) == 1:
+            continue
+        else:
+            occupied |= set(wires)
+            name, guess = survey.selector.choose(setting, wires)
+            error = guess.error * (_PREPARATION if isinstance(gate, Prepare) else 1)
+        gates.append((_key(gate.label, name, wires, setting), error))
+    levels = {qudit.wire: len(qudit.values) for qudit in routed.qudits}
+    return _Option(survey, tuple(gates), rough_readout_error(device, levels))
+
+
+def _key(label: str, name: str, wires: tuple[str, ...], setting: Setting) -> _GateKey:
+    return label, name, wires, frozenset(() if label == "swap" else setting.spectators(wires))
+
+
+def _shared_modes(survey: Survey) -> list[str]:
+    """The modes of the device's one ancilla, if it has several."""
+    device = survey.selector.device
+    linked = [mode for mode in device.modes if device.links(mode)]
+    return linked if len(device.ancillas) == 1 and len(linked) > 1 else []
+
+
+def _crowds(circuit: Circuit, selector: Selector, default: Survey) -> list[tuple[str, ...]]:
+    """The most promising sets of those modes, grown one mode at a time."""
+    shared, device, qudits = _shared_modes(default), selector.device, len(circuit.qudits)
+    if not shared:
+        return [()]
+    pairs = [frozenset(gate.wires) for gate in circuit.gates if len(gate.wires) == 2]
+    per_qudit = (len(circuit.gates) - len(pairs)) / max(qudits, 1) - 1 + _PREPARATION
+
+    def gate_error(modes: tuple[str, ...], crowd: tuple[str, ...]) -> float:
+        try:
+            return selector.choose(default.setting(crowd), modes)[1].error
+        except CompileError:
+            return math.inf
+
+    def error(crowd: tuple[str, ...]) -> float:
+        total = per_qudit * sum(gate_error((mode,), crowd) for mode in crowd)
+        if math.isinf(total):
+            return total
+        edges = sorted(gate_error(pair, crowd) for pair in combinations(crowd, 2) if pairs)
+        used = edges[: len(set(pairs))]
+        total += len(pairs) * sum(used) / max(len(used), 1)
+        return total + rough_readout_error(device, dict.fromkeys(crowd, default.levels))
+
+    found: list[tuple[str, ...]] = []
+    beam: list[tuple[str, ...]] = [()]
+    for size in range(1, min(qudits, len(shared)) + 1):
+        grown = {
+            tuple(m for m in shared if m in (*crowd, new)): None
+            for crowd in beam
+            for new in shared
+            if new not in crowd
+        }
+        errors = {crowd: cost for crowd in grown if (cost := error(crowd)) < math.inf}
+        # A mode that is best alone may have no good partner, so every pair is tried.
+        beam = sorted(errors, key=errors.__getitem__)[: _BEAM if size > 1 else None]
+        if size + len(device.modes) - len(shared) >= qudits:
+            found += beam[: 1 if size == qudits else 2]
+    return found

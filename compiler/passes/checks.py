@@ -1,0 +1,221 @@
+"""The pass that reads an ancilla after a gate, to discard the shot or to reset the ancilla.
+
+Most of a gate's noise leaves its ancilla outside |g⟩. A reading shows that, at the price of its own
+time, its ring-down and its misreads.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from fockstack.common.errors import InputError
+from fockstack.common.models import suggestion
+from fockstack.compiler.decompositions.noise import idle_rate
+from fockstack.compiler.ir.blocks import AncillaCheck, Block, NativeCircuit
+from fockstack.devices.hamiltonian import rates
+from fockstack.devices.model import Device
+from fockstack.pulses.fragment import in_turn
+from fockstack.pulses.schedule import Acquire, Play, Waveform
+from fockstack.pulses.sideband import transition_pulse
+
+CHECKS = ("auto", "none", "flag", "reset")
+_STAYS_EXCITED = 0.6
+"""The chance that a gate which starts with its ancilla excited also ends so."""
+_USUALLY_FLAGGED = 0.5
+_WORTH_OF_A_SHOT = 0.3
+"""What discarding a good shot costs, beside keeping a bad one."""
+_KEPT_WITH_ALL_CHECKS = 0.56
+_KEPT_WITH_ANY = 0.2
+
+
+class Selection(NamedTuple):
+    """The error that the checks flag, and the share of shots that they keep."""
+
+    caught: float
+    kept: float
+
+
+class _Excited(NamedTuple):
+    """The chance that an ancilla is out of g, and the part of it that rests in e."""
+
+    total: float = 0.0
+    parked: float = 0.0
+
+    def entering(self, block: Block) -> "_Excited":
+        """What is left of it after another gate."""
+        parked = 0.0 if block.realisation.parked_error is None else self.parked
+        return _Excited(parked + _STAYS_EXCITED * (self.total - parked), parked)
+
+    def after(self, block: Block) -> "_Excited":
+        found, left = block.realisation, self.entering(block)
+        flagged = found.flagged_error
+        flagged = _USUALLY_FLAGGED * found.noise_error if flagged is None else flagged
+        share = 1 / len(found.ancillas)
+        return _Excited(left.total + share * flagged, left.parked + (found.parked_error or 0))
+
+
+def check_checks(checks: str) -> None:
+    if checks not in CHECKS:
+        known, hint = ", ".join(CHECKS), suggestion(checks, CHECKS)
+        raise InputError(f"checks is {checks!r}, but must be one of {known}{hint}")
+
+
+def add_checks(circuit: NativeCircuit, checks: str = "auto") -> NativeCircuit:
+    """With `auto`, flag shots if one error spoils most of a result and enough shots remain.
+
+    Otherwise reset where that saves the gates of other qudits. `flag` always reads each ancilla
+    after its last gate, and `reset` after each of its gates but the last.
+    """
+    if checks == "none":
+        return circuit
+    if checks == "reset":
+        return _with_checks(circuit, _resets(circuit, always=True))
+    if checks == "flag" or _errors_spread_widely(circuit):
+        for between, least in ((True, _KEPT_WITH_ALL_CHECKS), (False, _KEPT_WITH_ANY)):
+            flagged = _with_checks(circuit, _flags(circuit, between, always=checks == "flag"))
+            if selection(flagged).kept >= least:
+                return flagged
+    return flagged if checks == "flag" else _with_checks(circuit, _resets(circuit, always=False))
+
+
+def selection(circuit: NativeCircuit) -> Selection:
+    excited: dict[str, _Excited] = defaultdict(_Excited)
+    caught, passed = 0.0, 1.0
+    for block in circuit.blocks:
+        for ancilla in _used(block):
+            excited[ancilla] = excited[ancilla].after(block)
+        for check in block.checks:
+            confusion = circuit.device.ancillas[check.ancilla].readout.confusion()
+            found = excited.pop(check.ancilla, _Excited()).total
+            if not check.resets:
+                caught += found * float(confusion[1, 1])
+                passed *= float(confusion[0, 0])
+    return Selection(caught, passed * math.exp(-caught))
+
+
+def check_instructions(circuit: NativeCircuit) -> tuple[list[Play | Acquire], list[Waveform]]:
+    """The checks' readings and the resets' conditional plays, and the waveforms of those."""
+    device = circuit.device
+    items: list[Play | Acquire] = []
+    waveforms: list[Waveform] = []
+    timed = [(block.stop_ns, check) for block in circuit.blocks for check in block.checks]
+    for number, (start_ns, check) in enumerate(timed):
+        readout, name = device.ancillas[check.ancilla].readout, f"check{number}"
+        reading = Acquire(
+            acquire=check.ancilla,
+            name=name,
+            start_ns=start_ns,
+            duration_ns=readout.duration_ns,
+            states=3 if check.resets > 1 else 2,
+            keep=None if check.resets else 0,
+        )
+        items.append(reading)
+        wait_ns = start_ns + _on_grid(device, readout.duration_ns + readout.feedback_ns)
+        steps = in_turn(
+            transition_pulse(device, check.ancilla, n) for n in range(check.resets)[::-1]
+        )
+        for result in range(1, check.resets + 1):
+            for pulse in (each.delayed(wait_ns) for each in steps.pulses[-result:]):
+                items.append(pulse.play().model_copy(update={"when": {name: result}}))
+                waveforms.append(pulse.waveform)
+    return items, waveforms
+
+
+def checked_ancillas(circuit: NativeCircuit) -> set[str]:
+    """Those that kept shots have found in g after their last gate, just before the readout."""
+    last = {q: circuit.blocks[indices[-1]] for q, indices in _gates_by_ancilla(circuit).items()}
+    flagged = {q for q, b in last.items() if any(c.ancilla == q and not c.resets for c in b.checks)}
+    return set() if circuit.delay_ns else flagged
+
+
+def _flags(circuit: NativeCircuit, between: bool, always: bool) -> dict[int, list[AncillaCheck]]:
+    device, found = circuit.device, defaultdict(list)
+    for ancilla, indices in _gates_by_ancilla(circuit).items():
+        excited, check = _Excited(), _check(device, ancilla, 0)
+        misread = _WORTH_OF_A_SHOT * device.ancillas[ancilla].readout.confusion()[1, 0]
+        for index, following in zip(indices, [*indices[1:], None], strict=True):
+            block = circuit.blocks[index]
+            excited = excited.after(block)
+            if following is None:  # The readout would begin by reading the ancilla anyway.
+                pays = always or excited.total > misread + _waiting(block, check, phases=False)
+            else:
+                lost = excited.total - excited.entering(circuit.blocks[following]).total
+                pays = between and lost > misread + _waiting(block, check)
+            if pays:
+                found[index].append(check)
+                excited = _Excited()
+    return found
+
+
+def _resets(circuit: NativeCircuit, always: bool) -> dict[int, list[AncillaCheck]]:
+    device, found = circuit.device, defaultdict(list)
+    for ancilla, indices in _gates_by_ancilla(circuit).items():
+        # With a qudit of its own, an ancilla that fails has already spoilt what it could save.
+        if len(device.links(ancilla)) < 2 and not always:
+            continue
+        excited, reaches_f = _Excited(), False
+        misread = device.ancillas[ancilla].readout.confusion()[1, 0]
+        for index in indices[:-1]:
+            block = circuit.blocks[index]
+            excited, reaches_f = excited.after(block), reaches_f or _reaches_f(block)
+            check = _check(device, ancilla, 1 + reaches_f)
+            if always or excited.total > 3 * (misread + _waiting(block, check)):
+                found[index].append(check)
+                excited, reaches_f = _Excited(), False
+    return found
+
+
+def _check(device: Device, ancilla: str, resets: int) -> AncillaCheck:
+    readout = device.ancillas[ancilla].readout
+    duration_ns = readout.duration_ns + (readout.feedback_ns if resets else readout.gap_ns)
+    pulses_ns = sum(transition_pulse(device, ancilla, n).duration_ns for n in range(resets))
+    return AncillaCheck(ancilla, _on_grid(device, duration_ns) + pulses_ns, resets)
+
+
+def _waiting(block: Block, check: AncillaCheck, phases: bool = True) -> float:
+    """What the block's qudits suffer during a check. Before the readout only loss matters."""
+    device, sizes = block.setting.device, {m: len(f) for m, f in block.realisation.frames.items()}
+    if not phases:
+        return check.duration_ns * sum(
+            rates(device, m).loss * (n - 1) / 2 for m, n in sizes.items()
+        )
+    return check.duration_ns * sum(idle_rate(device, *item) for item in sizes.items())
+
+
+def _errors_spread_widely(circuit: NativeCircuit) -> bool:
+    """Whether an ancilla's gates reach most qudits. If not, a flagged shot is still mostly good."""
+    reached = [
+        len({mode for index in indices for mode in circuit.blocks[index].modes})
+        for indices in _gates_by_ancilla(circuit).values()
+    ]
+    return len(reached) == 1 or 3 * sum(reached) >= 2 * len(reached) * len(circuit.qudits)
+
+
+def _gates_by_ancilla(circuit: NativeCircuit) -> dict[str, list[int]]:
+    found = defaultdict(list)
+    for index, block in enumerate(circuit.blocks):
+        for ancilla in _used(block):
+            found[ancilla].append(index)
+    return found
+
+
+def _used(block: Block) -> tuple[str, ...]:
+    return block.realisation.ancillas if block.duration_ns else ()
+
+
+def _reaches_f(block: Block) -> bool:
+    return any(
+        p.channel in block.setting.device.sidebands for p in block.realisation.fragment.pulses
+    )
+
+
+def _with_checks(circuit: NativeCircuit, checks: dict[int, list[AncillaCheck]]) -> NativeCircuit:
+    blocks = list(circuit.blocks)
+    for index, own in checks.items():
+        blocks[index] = replace(blocks[index], checks=tuple(own))
+    return replace(circuit, blocks=tuple(blocks))
+
+
+def _on_grid(device: Device, duration_ns: float) -> float:
+    return device.timing.step_ns * math.ceil(duration_ns / device.timing.step_ns - 1e-9)

@@ -44,7 +44,7 @@ def test_the_pulses_make_the_warm_circuit(kind):
     compiled = fockstack.compile_problem(EDGE, 3, target=(2, 2), warm_start=kind, **GIVEN)
     wanted = expected(kind, [variable.values for variable in compiled.schedule.variables])
     played = fockstack.simulate(compiled, noise=False).probabilities
-    found = np.array([[played.get((a, b), 0) for b in range(3)] for a in range(3)])
+    found = np.array([[played.get(f"{a},{b}", 0) for b in range(3)] for a in range(3)])
     assert abs(found - wanted).sum() / 2 < (0.02 if kind == "coherent" else 0.003)
     assert compiled.ideal_mean == pytest.approx(found.sum() - found.trace(), abs=0.02)
     assert fockstack.verify(compiled).passed

@@ -9,6 +9,7 @@ import typer
 
 from fockstack.commands import _options as options
 from fockstack.commands._compilation import show_compilation, show_routes
+from fockstack.commands._problem_options import AddRepeats, assignment, with_repeats
 from fockstack.common.errors import InputError
 
 _FLAGS = {"k": "-k", "simplify": "--no-simplify", "keep_phases": "--keep-phases or --drop-phases"}
@@ -36,6 +37,14 @@ def compile_command(
         str | None, typer.Option(help="The assignment that vacuum stands for, such as 2,0,1.")
     ] = None,
     gauge: Annotated[str, typer.Option(help="none, shift, swap, ladder or cheapest.")] = "ladder",
+    warm_start: Annotated[
+        str, typer.Option(help="Start near the target: none, qudit or coherent.")
+    ] = "none",
+    warm_strength: Annotated[
+        float | None,
+        typer.Option(help="Probability to start off the target.  [default: optimised]"),
+    ] = None,
+    add_repeats: AddRepeats = False,
     gauge_placement: Annotated[str, typer.Option(help="auto, tables or mixer.")] = "auto",
     loss: Annotated[
         float, typer.Option(help="Chance that the damping delay takes each photon.")
@@ -43,6 +52,7 @@ def compile_command(
     entangler: options.Entangler = "auto",
     mixer_gates: options.MixerGates = "auto",
     readout: options.ReadoutScheme = "auto",
+    checks: options.Checks = "auto",
     modes: Annotated[
         str | None, typer.Option(help="Circuits: each wire's mode.  [default: placed and routed]")
     ] = None,
@@ -80,16 +90,19 @@ def compile_command(
     from fockstack.compiler.frontends.problem import compile_problem
 
     chosen: dict[str, Any] = {
-        "target": options.whole_numbers(target, "--target"),
+        "target": assignment(target),
         "gauge": gauge,
         "device": device,
         "layers": layers,
         "gamma": options.numbers(gamma, "--gamma"),
         "beta": options.numbers(beta, "--beta"),
+        "warm_start": warm_start,
+        "warm_strength": warm_strength,
         "loss": loss,
         "entangler": entangler,
         "mixer_gates": mixer_gates,
         "readout": readout,
+        "checks": checks,
         "gauge_placement": gauge_placement,
         "for_target": for_target,
         "board": board,
@@ -104,10 +117,11 @@ def compile_command(
         compilation = compile_circuit(problem, **own)
     else:
         own = _only_for(compile_problem, compile_circuit, chosen, f"{problem} is not a circuit")
-        routes = explain(problem, **own) if compare else []
+        source = with_repeats(problem) if add_repeats else problem
+        routes = explain(source, **own) if compare else []
         if routes and not json:  # First, since it says why if nothing can be compiled.
             show_routes(routes)
-        compilation = compile_problem(problem, **own)
+        compilation = compile_problem(source, **own)
     circuit = compilation.listing(print_after) if print_after else []
     show_compilation(compilation, output, json, circuit, routes)
 

@@ -51,12 +51,14 @@ def explain(
     problem: PathLike | nx.Graph | Problem,
     k: int | None = None,
     *,
-    target: Sequence[int] | None = None,
+    target: Sequence[int | str] | None = None,
     gauge: str | GaugeRule = "ladder",
     device: PathLike | Device = "grid",
     layers: int | None = None,
     gamma: Sequence[float] | float | None = None,
     beta: Sequence[float] | float | None = None,
+    warm_start: str = "none",
+    warm_strength: float | None = None,
     loss: float = 0.0,
     entangler: str = "auto",
     mixer_gates: str = "auto",
@@ -81,6 +83,9 @@ def explain(
         layers: The number of QAOA layers; by default as many as there are angles, or one.
         gamma: The cost angle of each layer; optimised if left out.
         beta: The mixer angle of each layer; optimised if left out.
+        warm_start: Start near vacuum and mix about that start: `qudit`, `coherent` or `none`.
+        warm_strength: The probability that a warm qudit starts outside vacuum; optimised if left
+            out.
         loss: The probability that the damping delay takes each photon.
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.

@@ -13,7 +13,7 @@ from fockstack.compiler.frontends.qaoa_compiler import Compiler
 from fockstack.compiler.ir.circuit import Pass
 from fockstack.compiler.passes.native import NativePass
 from fockstack.devices.model import Device
-from fockstack.problems.problem import Problem
+from fockstack.problems.problem import Problem, from_labels
 from fockstack.problems.readers.load import load_problem
 from fockstack.qaoa.gauges import GaugeRule, choose_gauge
 
@@ -23,12 +23,14 @@ def compile_problem(
     problem: PathLike | nx.Graph | Problem,
     k: int | None = None,
     *,
-    target: Sequence[int] | None = None,
+    target: Sequence[int | str] | None = None,
     gauge: str | GaugeRule = "ladder",
     device: PathLike | Device = "grid",
     layers: int | None = None,
     gamma: Sequence[float] | float | None = None,
     beta: Sequence[float] | float | None = None,
+    warm_start: str = "none",
+    warm_strength: float | None = None,
     loss: float = 0.0,
     entangler: str = "auto",
     mixer_gates: str = "auto",
@@ -53,6 +55,9 @@ def compile_problem(
         layers: The number of QAOA layers; by default as many as there are angles, or one.
         gamma: The cost angle of each layer; optimised if left out.
         beta: The mixer angle of each layer; optimised if left out.
+        warm_start: Start near vacuum and mix about that start: `qudit`, `coherent` or `none`.
+        warm_strength: The probability that a warm qudit starts outside vacuum; optimised if left
+            out.
         loss: The probability that the damping delay takes each photon.
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
@@ -83,6 +88,9 @@ def compile_problem(
     compiler = Compiler(load_problem(problem, k), **options)
     if target is not None and gauge == "none":
         raise InputError("a target was given, but the gauge 'none' cannot put it at vacuum")
-    if gauge == "cheapest":
-        return compiler.compile(cheapest_gauge(compiler, target))
-    return compiler.compile(choose_gauge(compiler.problem, target, gauge))
+    aim = None if target is None else from_labels(compiler.problem, target, "the target")
+    if gauge != "cheapest":
+        return compiler.compile(choose_gauge(compiler.problem, aim, gauge))
+    if warm_start != "none":
+        raise InputError("gauge is 'cheapest', but a warm start needs shift, swap or ladder")
+    return compiler.compile(cheapest_gauge(compiler, aim))

@@ -33,6 +33,7 @@ from fockstack.devices.model import Device
 from fockstack.problems.problem import Problem
 from fockstack.qaoa.angles import choose_angles, ideal_mean
 from fockstack.qaoa.gauges import Gauge, check_gauge
+from fockstack.qaoa.warm_start import WarmStart, choose_warm_start, warm_mean_and_leakage
 
 _LOSS_WORTH_USING = 0.01
 
@@ -48,6 +49,9 @@ class Compiler:
         layers: The number of QAOA layers; by default as many as there are angles, or one.
         gamma: The cost angle of each layer; optimised if left out.
         beta: The mixer angle of each layer; optimised if left out.
+        warm_start: Start near vacuum and mix about that start: `qudit`, `coherent` or `none`.
+        warm_strength: The probability that a warm qudit starts outside vacuum; optimised if left
+            out.
         loss: The probability that the damping delay takes each photon.
         entangler: How two-qudit gates are made, or `auto` for the way of least error.
         mixer_gates: How one-qudit gates are made, or `auto` for the way of least error.
@@ -83,6 +87,8 @@ class Compiler:
         layers: int | None = None,
         gamma: Sequence[float] | float | None = None,
         beta: Sequence[float] | float | None = None,
+        warm_start: str = "none",
+        warm_strength: float | None = None,
         loss: float = 0.0,
         entangler: str = "auto",
         mixer_gates: str = "auto",
@@ -120,10 +126,18 @@ class Compiler:
             readout=readout,
             checks=checks,
         )
-        self._displaced = mixer_gates == "displacement"
-        self.angles = (own_angles if self._displaced else choose_angles)(
-            problem, layers, gamma, beta
-        )
+        self._displaced = mixer_gates == "displacement" and warm_start == "none"
+        self._warm: WarmStart | None = None
+        if warm_start != "none":
+            if warm_start == "qudit" and mixer_gates == "displacement":
+                raise InputError("a displacement cannot mix a qudit start; use the coherent one")
+            self._warm = choose_warm_start(problem, warm_start, warm_strength, layers, gamma, beta)
+            self.angles = self._warm.angles
+        elif warm_strength is not None:
+            raise InputError(f"warm_strength is {warm_strength!r}, but there is no warm start")
+        else:
+            choose = own_angles if self._displaced else choose_angles
+            self.angles = choose(problem, layers, gamma, beta)
         self.gauge_placement = self._place_gauge(gauge_placement)
         self._loss = loss
 
@@ -143,7 +157,9 @@ class Compiler:
         """
         gauge = self.problem.domains if gauge is None else check_gauge(self.problem, gauge)
         loss = self._loss if loss is None else loss
-        circuit = apply_gauge(self._qaoa, gauge, self.gauge_placement)
+        warm = self._warm
+        qaoa = qaoa_circuit(self.problem, self.angles, warm.start, gauge) if warm else self._qaoa
+        circuit = apply_gauge(qaoa, gauge, self.gauge_placement)
         if self._displaced:
             circuit = with_displacements(circuit, self.angles.beta)
         info: dict[str, JsonValue] = {
@@ -152,11 +168,16 @@ class Compiler:
             "loss": loss,
             "gauge_placement": self.gauge_placement,
         }
-        if self._displaced:
+        mean: float | None
+        if warm:
+            mean, info["mixer_leakage"] = warm_mean_and_leakage(self.problem, gauge, warm)
+            info |= {"warm_start": warm.start.kind, "warm_strength": warm.start.strength}
+            info["start_leakage"] = round(max(map(warm.start.leakage, map(len, gauge))), 12)
+        elif self._displaced:
             mean, info["mixer_leakage"] = mean_and_leakage(self.problem, gauge, self.angles)
         else:
             mean = self._ideal_mean
-        front = {"qaoa": self._qaoa, "gauge": circuit}
+        front = {"qaoa": qaoa, "gauge": circuit}
         return self._pipeline.compile(front, info, loss=loss, ideal_mean=mean)
 
     def gate_error(self, gate: Prepare | Phase | Unitary) -> float:
@@ -178,12 +199,14 @@ class Compiler:
 
     def _place_gauge(self, chosen: str) -> str:
         """In the tables if photon loss during an edge outweighs the gates that this adds."""
-        if self._displaced:
+        if self._displaced or (self._warm and self._warm.start.kind == "coherent"):
             if chosen == "mixer":
                 raise InputError("a displacement cannot carry the gauge; place it in the tables")
             return "tables"
         if chosen != "auto":
             return chosen
+        if self._warm:  # Then the qudits stay near vacuum throughout.
+            return "tables"
         if not (survey := self._pipeline.survey).topology.entanglers:
             return "mixer"
         modes = survey.best_place(2)

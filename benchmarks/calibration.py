@@ -1,6 +1,7 @@
 """The figures of docs/results/calibration.md.
 
 python benchmarks/calibration.py fidelity
+python benchmarks/calibration.py sidebands
 python benchmarks/calibration.py coverage [SEEDS]
 """
 
@@ -35,6 +36,33 @@ def fidelity() -> None:
         print(name, "passes" if check.passed else "fails", whole, flush=True)
 
 
+def two_rutgers_modes() -> Device:
+    data, modes = load_device("rutgers").to_data(), {"c2", "c3"}
+    data["modes"] = {name: mode for name, mode in data["modes"].items() if name in modes}
+    data["dispersive"] = [link for link in data["dispersive"] if link["mode"] in modes]
+    data["sidebands"] = {n: line for n, line in data["sidebands"].items() if line["mode"] in modes}
+    data["cross_kerr"] = [link for link in data["cross_kerr"] if set(link["modes"]) <= modes]
+    return Device.from_data(data | {"provenance": {}}, "rutgers")
+
+
+def sidebands() -> None:
+    """One edge at k = 3 by sideband gates, compiled from three files and played on the truth."""
+    rough = two_rutgers_modes()
+    truth, start = drifted(rough), time.process_time()
+    result = calibrate(rough, VirtualLab(truth))
+    print(f"calibration: {len(result.steps)} routines, {time.process_time() - start:.0f} CPU s")
+    for name, device in (("rough", rough), ("calibrated", result.device), ("truth", truth)):
+        print(name, sideband_fidelities(device, truth), flush=True)
+
+
+def sideband_fidelities(device: Device, truth: Device) -> str:
+    problem = max_k_colorable(nx.path_graph(["a", "b"]), 3)
+    compiler = Compiler(problem, device=device, entangler="sideband", mixer_gates="sideband")
+    check = verify(compiler.compile().schedule, device=truth, effort=0)
+    gates = [gate.fidelity for gate in check.gates]
+    return f"gates {np.round(gates, 4)}, product {np.prod(gates):.4f}"
+
+
 def coverage(seeds: int) -> None:
     """How often the truth is within two standard errors, over whole runs with other shot noise."""
     data = load_device("grid:2x1").to_data()
@@ -63,5 +91,7 @@ def coverage(seeds: int) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["coverage"]:
         coverage(int(sys.argv[2]) if sys.argv[2:] else 50)
+    elif sys.argv[1:2] == ["sidebands"]:
+        sidebands()
     else:
         fidelity()

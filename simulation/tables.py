@@ -35,7 +35,7 @@ def probability_tables(
     assignments = list(itertools.product(*(variable.values for variable in schedule.variables)))
 
     def table(joint: Array, prefix: str) -> dict[str, Any]:
-        shares = joint[(*inside, ...)].reshape(len(assignments), -1).sum(axis=1)
+        shares = np.reshape(joint[inside], (len(assignments), -1)).sum(axis=1)
         pairs = sorted(zip(assignments, shares.tolist(), strict=True))
         return {
             f"{prefix}probabilities": {_key(values): share for values, share in pairs},

@@ -152,7 +152,7 @@ def _blocks_in_reach(drive: SpanDrive, steps: Slices, populations: Array, floor:
     weights = np.add.reduceat(populations[:, order], starts, axis=1)
     if (weights > floor).all():
         return np.ones(weights.shape, bool)
-    moves = []
+    moves: list[tuple[Array, ...]] = []
     for move, rate in drive.space.ladders:
         state = np.flatnonzero(rate)
         pairs, pair = np.unique(

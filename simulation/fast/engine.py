@@ -91,7 +91,8 @@ def populations(
         if name not in device.modes and not (name in device.ancillas and count <= ancilla_levels):
             raise InputError(f"{name!r} is not a mode, or an ancilla with {count} levels")
     solve = partial(_populations, kept, seed)
-    return over_slow_noise(schedule, options, cutoff, solve, [*kept] if options.thermal else [])
+    warm = [name for name in kept if device.element(name).thermal_population]
+    return over_slow_noise(schedule, options, cutoff, solve, warm)
 
 
 def state(
@@ -159,7 +160,7 @@ def _populations(kept: Mapping[str, int], seed: int, run: OffsetRun) -> tuple[st
         part = by_cell.reshape([simulated.get(name, 1) for name in order])
         part = part.transpose([order.index(name) for name in kept])
         whole = np.zeros(tuple(kept.values()))
-        whole[(..., *map(slice, part.shape))] = part.clip(0)
+        whole[tuple(map(slice, part.shape))] = part.clip(0)
         return whole
 
     spans, clocks = timeline(schedule, system)

@@ -9,6 +9,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.schedule import Schedule
+from fockstack.simulation.model.decay import transitions
 from fockstack.simulation.model.readings import confusion
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import Span, driven_spans, with_idles
@@ -32,7 +33,7 @@ class ReadoutSampler:
 
     def __init__(self, schedule: Schedule, system: System) -> None:
         self._system, self._acquisitions = system, acquisitions(schedule)
-        self._first_column = len(schedule.readings)
+        self._first_column, self._body_ns = len(schedule.readings), schedule.body_ns
         number = {id(item): index for index, item in enumerate(self._acquisitions)}
         packer = Packer(schedule, system)
         clocks = dict.fromkeys(range(len(system.cells)), schedule.body_ns)
@@ -55,9 +56,11 @@ class ReadoutSampler:
         system, empty = self._system, np.zeros(len(streams), int)
 
         def start(name: str) -> Array:
-            if name in levels or not system.thermal:
+            if name in levels or not system.device.element(name).thermal_population:
                 return levels.get(name, empty)
-            return draw(np.tile(system.initial_populations(name), (len(streams), 1)), streams)
+            # The body left it alone, but it has had that long to warm up.
+            warmed = transitions(system, name, self._body_ns) @ system.initial_populations(name)
+            return draw(np.tile(warmed, (len(streams), 1)), streams)
 
         states = {
             index: np.ravel_multi_index([*map(start, cell)], system.space([index]).shape)

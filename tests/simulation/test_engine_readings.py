@@ -260,3 +260,11 @@ def test_a_displacement_in_the_readout_section_is_warned_of():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         simulate(random_readings(0), **options)
+
+
+def test_an_ancilla_that_is_only_read_out_warms_up_during_the_body():
+    device = one_ancilla(ancilla={"thermal_population": 0.25})
+    found = simulate(sequence(device, [], [reading("m", 100_000)], wait_ns=100_000), shots=SHOTS)
+    ground = 1 / (1 + 0.2 + 0.2**2)
+    assert found.ancilla_populations["q0"][0] == pytest.approx(ground, abs=1e-4)
+    assert found.counts["0"] / SHOTS == pytest.approx(ground, abs=0.015)

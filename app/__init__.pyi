@@ -33,6 +33,8 @@ from .devices.values import list_values as list_values
 from .devices.values import replace_values as replace_values
 from .export.acquisitions import read_acquisitions as read_acquisitions
 from .export.acquisitions import read_counts as read_counts
+from .export.acquisitions import read_results as read_results
+from .export.connected import ConnectedLab as ConnectedLab
 from .export.exporting import default_wiring as default_wiring
 from .export.exporting import device_for as device_for
 from .export.exporting import export_schedule as export_schedule
@@ -60,6 +62,8 @@ from .pulses.schedule import Schedule as Schedule
 from .qaoa.encodings.encoding import Encoding as Encoding
 from .qaoa.encodings.encoding import encode as encode
 from .report.write import write_report as write_report
+from .simulation.reset import ResetComparison as ResetComparison
+from .simulation.reset import simulate_reset as simulate_reset
 from .simulation.sampler.sample import Samples as Samples
 from .simulation.sampler.sample import sample as sample
 from .simulation.sampler.spread import spread_shots as spread_shots

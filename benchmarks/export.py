@@ -15,8 +15,10 @@ from fockstack.common.errors import CompileError
 from fockstack.compiler.frontends.problem import compile_problem
 from fockstack.devices.loading import load_device
 from fockstack.export.exporting import device_for
+from fockstack.simulation.reset import simulate_reset
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+import branching
 import exports
 
 ANGLES = ((0.8, 0.4), (2.0, -0.5), (2.7, 0.3), (1.3, 0.9))
@@ -39,6 +41,36 @@ def accuracy():
             misses.append(played.error())
             distances.append(exports.edge_distance(played.as_schedule(), schedule))
         print(f"| {label} | {max(misses):.0e} | {max(distances):.1e} |", flush=True)
+
+
+def branches():
+    print("| System | Result 0 | Result 1 |\n|---|---|---|")
+    schedule = branching.reset_after_a_sideband()
+    for system in exports.TARGETS:
+        with tempfile.TemporaryDirectory() as folder:
+            options = {"wiring": branching.wired(system, Path(folder), schedule), "check": True}
+            runs = [
+                exports.play(schedule, system, Path(folder), {"m0": n}, **options) for n in (0, 1)
+            ]
+        print(f"| {system} | {runs[0].error():.0e} | {runs[1].error():.0e} |", flush=True)
+
+
+def reset():
+    """One qutrit, in the mode that the compiler chooses."""
+    print("| Device | Shot, waiting | Left in the modes | Shot, active | Modes | Ancilla |")
+    for name in ("stanford", "rutgers", "sqms", "chicago", "yale-snap"):
+        schedule = compile_problem(nx.empty_graph(1), 3, device=name).schedule
+        found, device = simulate_reset(schedule), schedule.device
+        waited, modes, ancillas = (
+            max(share for element, share in left.items() if element in table)
+            for left, table in (
+                (found.passive, device.modes),
+                (found.active, device.modes),
+                (found.active, device.ancillas),
+            )
+        )
+        cells = f"{found.passive_us:.0f} µs | {waited:.2%} | {found.active_us:.0f} µs | {modes:.2%}"
+        print(f"| `{name}` | {cells} | {ancillas:.2%} |", flush=True)
 
 
 def capacity():
@@ -69,6 +101,6 @@ def _largest(schedules, system):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for table in (accuracy, capacity):
+    for table in (accuracy, branches, reset, capacity):
         if table.__name__ in sys.argv or len(sys.argv) == 1:
             table()

@@ -1,35 +1,56 @@
-"""The way back: from the acquisitions of an exported program to counts."""
+"""The way back: from the acquisitions of an exported program to results and counts."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError, warn
 from fockstack.common.files.access import PathLike, read_json
+from fockstack.common.limits import Limit
 from fockstack.common.models import check_version
 from fockstack.common.options import checks_options
-from fockstack.export.folder import Export
-from fockstack.export.wiring import ReadoutWire, Wiring
+from fockstack.export.discrimination import discriminate, guess_boundary
+from fockstack.export.folder import Export, schedule_files
+from fockstack.export.lines import plays_of, readings_of
+from fockstack.export.wiring import Wiring
 from fockstack.pulses.counts import Counts
 from fockstack.pulses.decoding import acquisitions, levels_from_bits
-from fockstack.pulses.schedule import Schedule
+from fockstack.pulses.schedule import Acquire, Schedule
 
 Raw = PathLike | Mapping[str, Any] | None
-# Cutting a single Gaussian in two gives 2.7 by this measure.
-_LEAST_SEPARATION = 3.2
+
+
+class Run(NamedTuple):
+    """What a program measured: `values` is shots × the `readings` of all its schedules in turn."""
+
+    folder: Path
+    schedules: list[Schedule]
+    readings: list[Acquire]
+    values: Array
+
+    def split(self, columns: Array) -> list[Array]:
+        """Each schedule's own part of an array that has a column for each reading."""
+        counts = [len(readings_of(schedule)) for schedule in self.schedules]
+        return np.split(columns, np.cumsum(counts)[:-1], axis=1)
+
+    def checked(self, index: int) -> int:
+        last = len(self.schedules) - 1
+        Limit(0, last).check_whole(index, f"the index of a schedule in {self.folder}")
+        return int(index)
 
 
 @checks_options
-def read_acquisitions(folder: PathLike, raw: Raw = None) -> Array:
+def read_acquisitions(folder: PathLike, raw: Raw = None, *, index: int | None = None) -> Array:
     """The complex results of an exported program, before any threshold.
 
     Args:
         folder: The folder of the export.
         raw: The file that the program saved, by default acquisitions.json in the folder, or the
             same data as a mapping.
+        index: One of the program's schedules, counted from 0. By default all, side by side.
 
     Returns:
         I + iQ, of shape (shots, acquisitions), with the acquisitions in the order of their times.
@@ -37,12 +58,15 @@ def read_acquisitions(folder: PathLike, raw: Raw = None) -> Array:
     Raises:
         InputError: If the results are incomplete, or come from another export.
     """
-    return _read(Path(folder), raw)[1]
+    run = read_run(folder, raw)
+    return run.values if index is None else run.split(run.values)[run.checked(index)]
 
 
 @checks_options
-def read_counts(folder: PathLike, raw: Raw = None, *, wiring: PathLike | None = None) -> Counts:
-    """Turn the results of an exported program into counts of Fock levels.
+def read_results(
+    folder: PathLike, raw: Raw = None, *, wiring: PathLike | None = None
+) -> list[Array]:
+    """The result of each reading of an exported program, as a sweep or a Wigner map needs them.
 
     Args:
         folder: The folder of the export.
@@ -51,29 +75,65 @@ def read_counts(folder: PathLike, raw: Raw = None, *, wiring: PathLike | None = 
         wiring: A wiring file whose thresholds replace those of the folder's own.
 
     Returns:
-        How often each row of Fock levels was read.
+        For each schedule, 0, 1 or 2 in an array of shape (shots, readings), with the readings in
+        the order of their times. Shots that a `keep` discards are left out.
 
     Raises:
         InputError: If the results are incomplete or come from another export, or if a readout has
-            no threshold and its results do not form two clouds.
+            no threshold and nothing tells which of its results stand for g.
     """
-    schedule, results = _read(Path(folder), raw)
-    if not schedule.variables:
-        raise InputError(f"the schedule has no variables, so there is nothing to count ({folder})")
-    source = wiring or Path(folder) / "wiring.toml"
-    wires = Wiring.load(source).readouts
-    ancillas = np.array([item.acquire for item in acquisitions(schedule)])
-    bits = np.zeros(results.shape, dtype=int)
-    for name in dict.fromkeys(ancillas.tolist()):
-        if name not in wires:
-            raise InputError(f"readouts.{name} is missing, but the schedule uses it ({source})")
-        bits[:, ancillas == name] = _discriminate(name, results[:, ancillas == name], wires[name])
-    tag = schedule.info.get("tag")
-    return Counts.of(levels_from_bits(schedule, bits), tag if isinstance(tag, str) else None)
+    run = read_run(folder, raw)
+    parts = run.split(_results(run, wiring, either_way=False))
+    return [part[_kept(s, part)] for s, part in zip(run.schedules, parts, strict=True)]
 
 
-def _read(folder: Path, raw: Raw) -> tuple[Schedule, Array]:
-    export, schedule = Export.load(folder), Schedule.load(folder / "schedule.json")
+@checks_options
+def read_counts(
+    folder: PathLike, raw: Raw = None, *, wiring: PathLike | None = None, index: int | None = None
+) -> Counts:
+    """Turn the results of an exported program into counts of Fock levels.
+
+    Args:
+        folder: The folder of the export.
+        raw: The file that the program saved, by default acquisitions.json in the folder, or the
+            same data as a mapping.
+        wiring: A wiring file whose thresholds replace those of the folder's own.
+        index: Which schedule to count, from 0, if the program has several.
+
+    Returns:
+        How often each row of Fock levels was read in the shots that every `keep` accepts, and
+        how many shots were discarded.
+
+    Raises:
+        InputError: If the results are incomplete or come from another export, or if a readout has
+            no threshold and its results cannot give one.
+    """
+    run = read_run(folder, raw)
+    if index is None and len(run.schedules) > 1:
+        raise InputError(f"index is missing, but {folder} has {len(run.schedules)} schedules")
+    return counts_of(run, wiring, [run.checked(index or 0)])[0]
+
+
+def counts_of(run: Run, wiring: PathLike | None, indices: list[int]) -> list[Counts]:
+    if not all(run.schedules[index].variables for index in indices):
+        raise InputError(
+            f"the schedule has no variables, so there is nothing to count; read_results gives its "
+            f"readings ({run.folder})"
+        )
+    parts, found = run.split(_results(run, wiring, either_way=True)), []
+    for index in indices:
+        schedule, tag = run.schedules[index], run.schedules[index].info.get("tag")
+        kept = _kept(schedule, parts[index])
+        levels, discarded = _levels(schedule, parts[index][kept]), int((~kept).sum())
+        if not kept.any():
+            warn(f"all {discarded} shots fail a keep; check the readouts' thresholds")
+        found.append(Counts.of(levels, tag if isinstance(tag, str) else None, discarded))
+    return found
+
+
+def read_run(folder: PathLike, raw: Raw) -> Run:
+    export, folder = Export.load(folder), Path(folder)
+    schedules = [Schedule.load(folder / name) for name in schedule_files(export.schedules)]
     path = folder / "acquisitions.json" if raw is None else raw
     data, source = (path, "the results") if isinstance(path, Mapping) else (read_json(path), path)
     check_version(data, 1, str(source))
@@ -88,15 +148,20 @@ def _read(folder: Path, raw: Raw) -> tuple[Schedule, Array]:
             f"these acquisitions are from export {data['export']!r}, but {folder} now holds "
             f"{export.id!r}; run its program again ({source})"
         )
-    ancillas = [item.acquire for item in acquisitions(schedule)]
-    results = np.zeros((export.shots, len(ancillas)), dtype=complex)
+    readings = [read for schedule in schedules for read in readings_of(schedule)]
+    parts = []
     for label, ancilla in export.readouts.items():
-        columns = [column for column, name in enumerate(ancillas) if name == ancilla]
+        columns = [column for column, read in enumerate(readings) if read.acquire == ancilla]
         values = readouts.get(label, readouts.get(f"{label}_results"))
         if values is None:
             raise InputError(f"{label}, the readout of {ancilla}, is missing ({source})")
-        results[:, columns] = _numbers(values, (export.shots, len(columns)), f"{label} in {source}")
-    return schedule, results
+        parts.append(
+            (columns, _numbers(values, (export.shots, len(columns)), f"{label} in {source}"))
+        )
+    results = np.zeros((export.shots, len(readings)), dtype=complex)
+    for columns, numbers in parts:
+        results[:, columns] = numbers
+    return Run(folder, schedules, readings, results)
 
 
 def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
@@ -115,37 +180,49 @@ def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
     return array if array.ndim == 2 else np.asarray(array @ [1, 1j])
 
 
-def _discriminate(name: str, results: Array, wire: ReadoutWire) -> Array:
-    """The bit of each result. Decoding looks only for changes, so either cloud may be called 1."""
-    if np.isin(results, (0, 1)).all():
-        return np.asarray(results.real)
-    if wire.threshold is not None:
-        return np.asarray((results * np.exp(-1j * wire.angle_rad)).real > wire.threshold)
-    angle = np.angle(((results - results.mean()) ** 2).sum()) / 2
-    along = (results * np.exp(-1j * angle)).real
-    threshold, separation = _two_clouds(along.ravel())
-    if separation < _LEAST_SEPARATION:
-        raise InputError(
-            f"the results of {name} do not form two clouds (they are {separation:.1f} standard "
-            f"deviations apart, and need {_LEAST_SEPARATION}); check the readout, or set "
-            f"readouts.{name}.threshold and angle_rad in the wiring"
-        )
-    warn(
-        f"readouts.{name} has no threshold, so the data chose threshold = {threshold:.6g} and "
-        f"angle_rad = {angle:.4f}, between clouds {min(separation, 999):.1f} deviations apart"
+def _results(run: Run, wiring: PathLike | None, either_way: bool) -> Array:
+    """With `either_way`, a guess at which cloud is g is harmless if it changes no Fock level."""
+    source = wiring or run.folder / "wiring.toml"
+    wires, results = Wiring.load(source).readouts, np.zeros(run.values.shape, dtype=int)
+    plays = (p for schedule in run.schedules for own in plays_of(schedule).values() for p in own)
+    branching = {name for play in plays for name in play.when or ()}
+    unsure = {}
+    for name in dict.fromkeys(read.acquire for read in run.readings):
+        if name not in wires:
+            raise InputError(f"readouts.{name} is missing, but the schedule uses it ({source})")
+        own = np.array([read.acquire == name for read in run.readings])
+        reads = [read for read in run.readings if read.acquire == name]
+        values, wire = run.values[:, own], wires[name]
+        if np.isin(values, (0, 1, 2)).all():  # The instrument has discriminated them.
+            results[:, own] = np.minimum(values.real, [read.states - 1 for read in reads])
+            continue
+        if wire.threshold is None:
+            wire, doubt = guess_boundary(name, values, reads, wire)
+            unsure[name] = own, doubt
+            if branching.intersection(read.name for read in reads):
+                warn(f"if the program had no readouts.{name}.threshold either, it branched wrongly")
+        results[:, own] = discriminate(name, values, reads, wire, str(source))
+    for own, doubt in unsure.values():
+        if doubt and not (either_way and _same_counts(run, results, results ^ own)):
+            raise InputError(f"{doubt} ({source})")
+    return results
+
+
+def _same_counts(run: Run, first: Array, second: Array) -> bool:
+    parts = zip(run.schedules, run.split(first), run.split(second), strict=True)
+    return all(
+        np.array_equal(_levels(s, a[_kept(s, a)]), _levels(s, b[_kept(s, b)])) for s, a, b in parts
     )
-    return np.asarray(along > threshold)
 
 
-def _two_clouds(values: Array) -> tuple[float, float]:
-    """The cut that leaves the least variance, and the gap of the means in standard deviations."""
-    if not np.ptp(values):
-        return float(values[0]), 0.0
-    ordered = np.sort(values)
-    below = np.arange(1, len(ordered))
-    above, sums = len(ordered) - below, ordered.cumsum()
-    low, high = sums[:-1] / below, (sums[-1] - sums[:-1]) / above
-    between = below * above * (high - low) ** 2 / len(ordered) ** 2
-    best = int(between.argmax())
-    spread = np.sqrt(max(ordered.var() - between[best], 1e-12 * ordered.var()))
-    return float(low[best] + high[best]) / 2, float((high[best] - low[best]) / spread)
+def _kept(schedule: Schedule, results: Array) -> Array:
+    kept = np.ones(len(results), dtype=bool)
+    for read, column in zip(readings_of(schedule), results.T, strict=True):
+        if read.keep is not None:
+            kept &= column == read.keep
+    return kept
+
+
+def _levels(schedule: Schedule, results: Array) -> Array:
+    columns = {id(read): column for column, read in enumerate(readings_of(schedule))}
+    return levels_from_bits(schedule, results[:, [columns[id(r)] for r in acquisitions(schedule)]])

@@ -9,43 +9,68 @@ import numpy as np
 
 from fockstack.common.errors import CompileError
 from fockstack.devices.model import Device
-from fockstack.export.carriers import carrier_hz, readout_hz
+from fockstack.export.lines import LinesInUse, carrier_hz, readout_hz
 from fockstack.export.target import SHRINK_ADVICE, Output, Target
 from fockstack.export.wiring import ChannelWire, Instrument, ReadoutWire, Wiring
 
 _DETUNING_ROOM_MHZ = 15
 _CLEAR_OF_LO_MHZ = 100
 _LO_STEP_MHZ = 10
+_Place = tuple[str, int, float]
+"""An instrument, its port, and the local oscillator in GHz."""
 
 
-def wire_up(
-    device: Device, target: Target, channels: Collection[str], readouts: Collection[str]
-) -> Wiring:
-    """Coupled modes share an oscillator where they can, and a pump's is the difference of theirs.
+def wire_up(device: Device, target: Target, lines: LinesInUse, share: bool = True) -> Wiring:
+    """Coupled modes share an oscillator where they can, and a pump's follows from its elements'.
 
-    Then the oscillators' own phases cancel in every beamsplitter.
+    Then the oscillators' own phases cancel in every beamsplitter. With `share`, a sideband is on
+    its ancilla's port wherever one oscillator reaches both.
     """
-    rack = _Rack(target, device.ancillas)
+    rack, channels = _Rack(target, device.ancillas), set(lines.channels)
     coupled = nx.Graph(c.modes for name, c in device.couplers.items() if name in channels)
     clusters = {mode: part for part in nx.connected_components(coupled) for mode in part}
     tones = {}  # First, since inputs are scarcer than outputs.
-    for name in (name for name in device.ancillas if name in readouts):
-        box, port, lo_ghz = rack.connect(f"the readout of {name}", [readout_hz(device, name)], True)
+    for name in (name for name in device.ancillas if name in lines.readouts):
+        needs = [[readout_hz(device, name)]]
+        box, port, lo_ghz = rack.connect(f"the readout of {name}", needs, True)
         tones[name] = ReadoutWire(instrument=box, port=port, lo_ghz=lo_ghz, input=rack.input(box))
     wires: dict[str, ChannelWire] = {}
-    for name in (*device.ancillas, *device.modes, *device.couplers):
+    for name in (*device.ancillas, *device.modes, *device.couplers, *device.sidebands):
         if name not in channels:
             continue
-        coupled_lines = [name, *(mode for mode in clusters.get(name, ()) if mode in channels)]
-        ends = [wires[mode].lo_ghz for mode in device.channels[name].elements if mode in wires]
-        wanted = round(abs(ends[0] - ends[1]), 9) if len(ends) == 2 else None
-        frequencies = [abs(carrier_hz(device, line)) for line in coupled_lines]
-        box, port, lo_ghz = rack.connect(name, frequencies, False, wanted)
-        scale = device.full_scale_mhz(name)
+        own, channel = _frequencies_hz(device, name), device.channels[name]
+        others = list(clusters.get(name, ()))
+        if share:
+            others += [n for n, s in device.sidebands.items() if s.ancilla == name]
+        beside = [f for line in others if line in channels for f in _frequencies_hz(device, line)]
+        los = {element: wires[element].lo_ghz for element in channel.elements if element in wires}
+        wanted = round(abs(channel.shift(los)), 9) if len(los) == 2 else None
+        ancilla = wires.get(channel.elements[0]) if share and name in device.sidebands else None
+        if not (place := rack.beside(ancilla, own)):
+            try:
+                place = rack.connect(name, [own + beside, own, own[:1]], False, wanted)
+            except CompileError:
+                # Couplers of one mode never play together, so they can take turns on a port.
+                ends = set(channel.elements) if name in device.couplers else set()
+                rivals = (n for n, c in device.couplers.items() if ends.intersection(c.modes))
+                places = (rack.beside(wires.get(rival), own) for rival in rivals)
+                if not (place := next(filter(None, places), None)):
+                    raise
+        box, port, lo_ghz = place
+        scale = channel.full_scale_mhz
         wires[name] = ChannelWire(instrument=box, port=port, lo_ghz=lo_ghz, full_scale_mhz=scale)
     return Wiring(
         version=1, target=target.name, instruments=rack.boxes, channels=wires, readouts=tones
     )
+
+
+def _frequencies_hz(device: Device, name: str) -> list[int]:
+    """A channel's carrier, and how far from it the pulses of sideband gates go."""
+    carrier = carrier_hz(device, name)
+    shifts_mhz = [0.0, device.channels[name].stark_mhz]
+    if any(sideband.ancilla == name for sideband in device.sidebands.values()):
+        shifts_mhz.append(device.ancillas[name].anharmonicity_mhz)
+    return [abs(carrier + round(1e6 * shift)) for shift in shifts_mhz]
 
 
 class _Rack:
@@ -54,21 +79,33 @@ class _Rack:
         self.boxes: dict[str, Instrument] = {}
         self._taken: set[tuple[str, bool, int]] = set()
         self._oscillators: dict[tuple[str, int], float] = {}
+        self._queues: set[tuple[str, int]] = set()
         self._inputs: Counter[str] = Counter()
 
+    def beside(self, wire: ChannelWire | None, frequencies_hz: Sequence[int]) -> _Place | None:
+        """The port of another line, if its oscillator reaches these frequencies too."""
+        if wire is None:
+            return None
+        output = self._target.hardware[self.boxes[wire.instrument].type].outputs[wire.port]
+        if _oscillator(output, frequencies_hz, wire.lo_ghz) is None:
+            return None
+        return wire.instrument, wire.port, wire.lo_ghz
+
     def connect(
-        self, line: str, frequencies_hz: Sequence[int], readout: bool, wanted: float | None = None
-    ) -> tuple[str, int, float]:
-        """A port for the first frequency, with an oscillator that suits the others too if any."""
-        choices = [(frequencies_hz[:1], wanted)] * (wanted is not None)
-        for needed, fixed in (*choices, (frequencies_hz, None), (frequencies_hz[:1], None)):
+        self, line: str, needs: Sequence[Sequence[int]], readout: bool, wanted: float | None = None
+    ) -> _Place:
+        """A free port whose oscillator reaches the first set of frequencies that it can."""
+        choices: list[tuple[Sequence[int], float | None]] = [(needed, None) for needed in needs]
+        for needed, fixed in [(needs[0], wanted)] * (wanted is not None) + choices:
             for name, box in self._candidates(readout):
                 hardware = self._target.hardware[box.type]
                 outputs = hardware.outputs_for(readout)
                 apart = readout and bool(hardware.readout_outputs)
                 from_the_end = hardware.best_first and line not in self._ancillas
                 for port, output in list(outputs.items())[:: -1 if from_the_end else 1]:
-                    if (name, apart, port) in self._taken:
+                    if (name, apart, port) in self._taken or (output.tones_only and not readout):
+                        continue
+                    if not readout and (name, output.queue) in self._queues:
                         continue
                     if (lo_ghz := _oscillator(output, needed, fixed)) is None:
                         continue
@@ -80,12 +117,14 @@ class _Rack:
                     ):
                         continue
                     self._taken.update((name, apart, p) for p in ports)
+                    if output.queue is not None and not readout:
+                        self._queues.add((name, output.queue))
                     self.boxes[name] = box
                     return name, port, lo_ghz
         used = f"{self._inputs.total()} inputs" if readout else f"{len(self._taken)} ports"
         raise CompileError(
             f"{line} needs {'an input, and ' * readout}a port that reaches "
-            f"{frequencies_hz[0] / 1e9:g} GHz, but {self._target.name} has none left after {used}; "
+            f"{needs[0][0] / 1e9:g} GHz, but {self._target.name} has none left after {used}; "
             f"let lines share ports in a wiring file, or {SHRINK_ADVICE}"
         )
 

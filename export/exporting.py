@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -20,23 +20,29 @@ from fockstack.devices.loading import load_device
 from fockstack.devices.model import Device
 from fockstack.devices.values import replace_values
 from fockstack.export.default_wiring import wire_up
-from fockstack.export.fitting import fit, lines_of
-from fockstack.export.folder import MANIFEST, Export, digest, publish
+from fockstack.export.folder import (
+    MANIFEST,
+    MOST_SCHEDULES,
+    Export,
+    digest,
+    publish,
+    schedule_files,
+)
+from fockstack.export.lines import LinesInUse
 from fockstack.export.pitfalls import warn_of_pitfalls
-from fockstack.export.ports import check_wiring
-from fockstack.export.program import Program
+from fockstack.export.rendering import render
+from fockstack.export.reset import RESET_US, default_wait_us, with_active_reset
 from fockstack.export.target import Target
 from fockstack.export.targets.laboneq import LabOneQ
 from fockstack.export.targets.openpulse import OpenPulse
 from fockstack.export.targets.qblox import Qblox
 from fockstack.export.targets.qick import Qick
-from fockstack.export.targets.qick_board import STAND_INS
+from fockstack.export.targets.qick_board import STAND_INS, BoardLike
 from fockstack.export.targets.qua import Qua
+from fockstack.export.targets.qua_lab import ConfigLike, LabQua
 from fockstack.export.wiring import Wiring
 from fockstack.pulses.schedule import Schedule, ScheduleLike, as_schedule
 
-_RESET_LIFETIMES = 5
-_RESET_US = limits.Limit(1, 10_000_000)
 _TARGETS: dict[str, Callable[[], Target]] = {
     kind.name: kind for kind in (Qua, LabOneQ, Qblox, OpenPulse, Qick)
 }
@@ -44,26 +50,37 @@ _TARGETS: dict[str, Callable[[], Target]] = {
 
 @checks_options
 def export_schedule(
-    schedule: ScheduleLike,
+    schedule: ScheduleLike | Sequence[ScheduleLike],
     to: str,
     folder: PathLike,
     *,
     wiring: Wiring | PathLike | None = None,
-    board: PathLike | None = None,
+    config: ConfigLike | None = None,
+    board: BoardLike | None = None,
     shots: int = 1000,
     reset_us: float | None = None,
+    active_reset: bool = False,
+    reset_photons: int | None = None,
     check: bool = True,
 ) -> Export:
-    """Write a schedule as a program for a control system.
+    """Write a schedule, or many, as one program for a control system.
 
     Args:
-        schedule: A schedule, a compilation, or the path of a schedule file.
+        schedule: A schedule, a compilation, or the path of a schedule file. With a list of them,
+            each shot plays them all in turn, and they share their waveforms.
         to: "qua", "laboneq", "qblox", "qick" or "openpulse".
         folder: Where the files go. An earlier export's files there are replaced.
         wiring: The lab's wiring, or its file. By default the lines get placeholder ports.
-        board: For QICK, the JSON file of `soccfg.dump_cfg()`. By default a stand-in board.
-        shots: How often the schedule is repeated.
-        reset_us: The wait after each shot, by default five times the longest T1 in use.
+        config: For QUA, the lab's own config as a dict or a JSON file. Our pulses are added to a
+            copy of it, and the wiring then only names its elements.
+        board: For QICK, the JSON file of `soccfg.dump_cfg()` or its data. By default a stand-in.
+        shots: How often each schedule is repeated.
+        reset_us: The wait after each schedule. By default it is five times the longest T1 of the
+            elements in use that no active reset has cleared.
+        active_reset: Whether to end each schedule by resetting its ancillas with feedback, and
+            its modes through sidebands or couplers where the device has them.
+        reset_photons: The most photons that the active reset takes from a mode. By default it is
+            the highest level of a variable.
         check: Whether the vendor's package must accept the program too.
 
     Returns:
@@ -79,9 +96,9 @@ def export_schedule(
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     made = fockstack.export_schedule(compiled, "openpulse", folder, check=False)
         >>> sorted(made.files)
-        ['program.qasm', 'schedule.json', 'wiring.toml']
+        ['program.extern.qasm', 'program.qasm', 'schedule.json', 'wiring.toml']
     """
-    target = _target(to, board)
+    target = target_named(to, board, config)
     limits.SHOTS.check_whole(shots, "shots")
     shots = int(shots)  # JSON takes no NumPy integer.
     if check and importlib.util.find_spec(target.package) is None:
@@ -89,14 +106,23 @@ def export_schedule(
             f"checking a {to} program needs the vendor's package: pip install 'fockstack[{to}]'. "
             "--no-check exports with our own checks alone"
         )
-    schedule = as_schedule(schedule)
-    if not schedule.body and not schedule.readout:
-        raise InputError("the schedule has no pulse and no acquisition, so there is no program")
-    reset_us = _reset_us(schedule) if reset_us is None else reset_us
-    _RESET_US.check(reset_us, "the reset wait in µs")
-    wires, program, contents = _render(schedule, target, wiring, shots, 1e3 * reset_us)
-    contents["schedule.json"] = schedule.model_dump_json(exclude_none=True) + "\n"
-    identity = digest(f"{contents['schedule.json']} {to} {shots}".encode())[:16]
+    if reset_us is not None:
+        RESET_US.check(reset_us, "the reset wait in µs")
+    if reset_photons is not None and not active_reset:
+        raise InputError(
+            f"reset_photons is {reset_photons}, but there is no active reset to use it"
+        )
+    schedules, waits_ns = [], []
+    for one in _as_schedules(schedule):
+        reset = with_active_reset(one, reset_photons) if active_reset else None
+        schedules.append(reset.schedule if reset else one)
+        waits_ns.append(
+            1e3 * (reset_us or default_wait_us(schedules[-1], reset.elements if reset else ()))
+        )
+    wires, completed, program, contents = render(schedules, target, wiring, shots, waits_ns)
+    texts = [one.model_dump_json(exclude_none=True) + "\n" for one in schedules]
+    contents |= dict(zip(schedule_files(len(texts)), texts, strict=True))
+    identity = digest(f"{''.join(texts)} {to} {shots}".encode())[:16]
     if "program.json" in contents:
         header = {"format": "fockstack.acquisitions", "version": 1, "export": identity}
         contents["program.json"]["header"] = header
@@ -106,6 +132,7 @@ def export_schedule(
         id=identity,
         target=to,
         shots=shots,
+        schedules=len(schedules),
         origin_ns=program.origin_ns,
         period_ns=program.period_ns,
         shift_ns=round(max((drive.shift_ns for drive in program.drives), default=0), 6),
@@ -115,16 +142,16 @@ def export_schedule(
         files={name: digest(content) for name, content in sorted(files.items())},
     )
     files[MANIFEST] = _encoded(export.to_data())
-    own = None if wiring is None or isinstance(wiring, Wiring) else Path(wiring)
-    publish(Path(folder), files, lambda staged: _check(target, staged) if check else None, own)
-    warn_of_pitfalls(schedule, target, wires)
+    inputs = {"wiring.toml": wiring, "config.json": config, "board.json": board}
+    publish(Path(folder), files, lambda staged: _check(target, staged) if check else None, inputs)
+    warn_of_pitfalls(schedules, program, target, completed)
     if to == "qick" and board in (None, *STAND_INS):
         warn("this program is fitted to a stand-in board; pass your own with --board to run it")
     return export
 
 
 @checks_options
-def default_wiring(device: Device | PathLike, to: str, *, board: PathLike | None = None) -> Wiring:
+def default_wiring(device: Device | PathLike, to: str, *, board: BoardLike | None = None) -> Wiring:
     """A wiring of every line of a device, with placeholder ports, as a start for your own.
 
     Args:
@@ -143,12 +170,12 @@ def default_wiring(device: Device | PathLike, to: str, *, board: PathLike | None
         ['q0']
     """
     device = load_device(device)
-    driven = {name for name, channel in device.channels.items() if channel.full_scale_mhz}
-    return wire_up(device, _target(to, board), driven, device.ancillas)
+    driven = [name for name, channel in device.channels.items() if channel.full_scale_mhz]
+    return wire_up(device, target_named(to, board), LinesInUse(driven, list(device.ancillas)))
 
 
 @checks_options
-def device_for(device: Device, to: str, *, board: PathLike | None = None) -> Device:
+def device_for(device: Device, to: str, *, board: BoardLike | None = None) -> Device:
     """Put a device's timing on a control system's clock, so that pulses need no resampling.
 
     Args:
@@ -162,7 +189,7 @@ def device_for(device: Device, to: str, *, board: PathLike | None = None) -> Dev
     Raises:
         InputError: If the control system or the board is not known.
     """
-    step_ns = _target(to, board).compiler_step_ns(device.timing.step_ns)
+    step_ns = target_named(to, board).compiler_step_ns(device.timing.step_ns)
     if step_ns == device.timing.step_ns:
         return device
     steps = max(round(device.timing.displacement_ns / step_ns), 1)
@@ -170,48 +197,28 @@ def device_for(device: Device, to: str, *, board: PathLike | None = None) -> Dev
     return replace_values(device, timing)
 
 
-def _target(name: str, board: PathLike | None) -> Target:
+def target_named(name: str, board: BoardLike | None, config: ConfigLike | None = None) -> Target:
     if name not in _TARGETS:
         known = f"must be one of {', '.join(_TARGETS)}{suggestion(name, _TARGETS)}"
         raise InputError(f"the target is {name!r}, but {known}")
     if board is not None and name != "qick":
         raise InputError(f"a board description is for qick, but the target is {name}")
+    if config is not None and name != "qua":
+        raise InputError(f"a config is for qua, but the target is {name}")
+    if config is not None:
+        return LabQua(config)
     return _TARGETS[name]() if board is None else Qick(board)
 
 
-def _wiring_for(schedule: Schedule, target: Target, given: Wiring | PathLike | None) -> Wiring:
-    plays, reads = lines_of(schedule)
-    if given is None:
-        return wire_up(schedule.device, target, plays, reads)
-    wiring = given if isinstance(given, Wiring) else Wiring.load(given)
-    source = "the wiring" if wiring is given else given
-    check_wiring(wiring, target, str(source))
-    for table, needed in (("channels", plays), ("readouts", reads)):
-        for name in needed:
-            if name not in getattr(wiring, table):
-                raise InputError(f"{table}.{name} is missing, but the schedule uses it ({source})")
-    return wiring
-
-
-def _render(
-    schedule: Schedule, target: Target, given: Wiring | PathLike | None, shots: int, reset_ns: float
-) -> tuple[Wiring, Program, dict[str, Any]]:
-    refusals = []
-    for variant in (target, *target.alternatives()):
-        try:
-            wiring = _wiring_for(schedule, variant, given)
-            program = fit(schedule, variant, wiring, shots, reset_ns)
-            return wiring, program, variant.render(program)
-        except CompileError as error:
-            refusals.append(error)
-    raise refusals[0]
-
-
-def _reset_us(schedule: Schedule) -> float:
-    device, (plays, reads) = schedule.device, lines_of(schedule)
-    used = {name for channel in (*plays, *reads) for name in device.channels[channel].elements}
-    longest_us = _RESET_LIFETIMES * max(device.element(name).t1_us for name in used)
-    return min(max(longest_us, _RESET_US.least), _RESET_US.most)
+def _as_schedules(given: ScheduleLike | Sequence[ScheduleLike]) -> list[Schedule]:
+    many = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    limits.Limit(1, MOST_SCHEDULES).check(len(many), "the number of schedules")
+    schedules = [as_schedule(one) for one in many]
+    for number, schedule in enumerate(schedules):
+        if not schedule.body and not schedule.readout:
+            which = f"schedule {number}" if len(many) > 1 else "the schedule"
+            raise InputError(f"{which} has no pulse and no acquisition, so there is no program")
+    return schedules
 
 
 def _encoded(content: Any) -> bytes:

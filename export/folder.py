@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -17,6 +17,9 @@ from fockstack.common.models import Count, Model, Name, Number, Table, check_ver
 from fockstack.export.program import Usage
 
 MANIFEST = "export.json"
+MOST_SCHEDULES = 100_000
+_OPTIONS = {"wiring.toml": "--wiring", "config.json": "--config", "board.json": "--board"}
+"""The files that a lab may edit and pass back."""
 
 
 class Export(Model):
@@ -25,7 +28,8 @@ class Export(Model):
     Attributes:
         id: A digest of the schedule, the target and the shots, which the results carry too.
         target: The control system.
-        shots: How often the schedule is repeated.
+        shots: How often each schedule is repeated.
+        schedules: How many schedules a shot plays in turn.
         origin_ns: When in the shot the schedule's time zero leaves a port with no cable delay.
         period_ns: The length of a shot, with its reset wait.
         shift_ns: The most that any pulse was moved to reach the grid.
@@ -40,6 +44,7 @@ class Export(Model):
     id: Name
     target: Name
     shots: Count
+    schedules: Annotated[Count, Field(ge=1, le=MOST_SCHEDULES, exclude_if=lambda n: n == 1)] = 1
     origin_ns: Number
     period_ns: Number
     shift_ns: Number
@@ -50,11 +55,25 @@ class Export(Model):
 
     @classmethod
     def load(cls, folder: PathLike) -> Self:
-        """Read the manifest of the export in `folder`."""
+        """Read the manifest of an export.
+
+        Args:
+            folder: The folder of the export.
+
+        Returns:
+            The manifest.
+
+        Raises:
+            InputError: If the folder holds no export.
+        """
         path = Path(folder) / MANIFEST
         data = read_json(path)
         check_version(data, 1, str(path))
         return cls.from_data(data, str(path))
+
+
+def schedule_files(count: int) -> list[str]:
+    return ["schedule.json"] if count == 1 else [f"schedule-{n}.json" for n in range(count)]
 
 
 def digest(content: bytes) -> str:
@@ -62,21 +81,29 @@ def digest(content: bytes) -> str:
 
 
 def publish(
-    folder: Path, files: Mapping[str, bytes], check: Callable[[Path], None], own: Path | None
+    folder: Path,
+    files: Mapping[str, bytes],
+    check: Callable[[Path], None],
+    inputs: Mapping[str, object],
 ) -> None:
     """Write and `check` the files aside, then move them in, over an earlier export's alone.
 
-    `own` is a file of the user's that the export was made from, which stays as it is.
+    `inputs` has what the user gave for some of the files. Where that is the file in the folder
+    itself, a wiring stays as it is, and the others are written again with all that they held.
     """
     try:
-        earlier = _earlier_files(folder)
-        kept = {name for name in files if own and (folder / name).resolve() == own.resolve()}
+        paths = {name: Path(x) for name, x in inputs.items() if isinstance(x, str | os.PathLike)}
+        given = {
+            name for name, path in paths.items() if path.resolve() == (folder / name).resolve()
+        }
+        earlier, kept = _earlier_files(folder) | given, given & {"wiring.toml"}
         for name, content in files.items():
             path = folder / name
-            if path.exists() and name not in earlier | kept and path.read_bytes() != content:
+            if path.exists() and name not in earlier and path.read_bytes() != content:
+                other = f", or pass it with {_OPTIONS[name]}" if name in _OPTIONS else ""
                 raise InputError(
                     f"{path} is not as an export left it, and would be replaced; move it away or "
-                    "choose another folder" + ", or pass it with --wiring" * (name == "wiring.toml")
+                    f"choose another folder{other}"
                 )
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         staged = existing / f".{uuid.uuid4().hex}.part"

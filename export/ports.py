@@ -1,15 +1,23 @@
 """Checks of a wiring against its target's hardware, and of what is sent to each port."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import Any
 
-from fockstack.common.errors import CompileError, InputError
+import numpy as np
+
+from fockstack.common.errors import InputError
 from fockstack.common.models import suggestion
-from fockstack.export.program import LimitChecks, Line, ReadoutLine
-from fockstack.export.target import Output, Target
-from fockstack.export.wiring import Instrument, ReadoutWire, Wire, Wiring
+from fockstack.devices.model import Device
+from fockstack.export.target import Hardware, Output, Target
+from fockstack.export.wiring import Instrument, ReadoutWire, Wire, Wiring, wires_by_field
 
 Port = tuple[str, bool, int]
+_Refusal = tuple[str, object, str]
+"""A field, its value, and the rule that it breaks."""
+_OF_THE_OUTPUT = ("offsets_v", "power_dbm", "attenuation_db", "nyquist_zone")
+_OF_THE_INPUT = ("input_offsets_v", "input_gain_db", "input_range_dbm")
+_ON_EVERY_TARGET = ("full_scale_mhz", "threshold", "threshold_f", "angle_f_rad", "latency_ns")
 
 
 def port_of(target: Target, instrument: Instrument, wire: Wire) -> Port:
@@ -18,52 +26,146 @@ def port_of(target: Target, instrument: Instrument, wire: Wire) -> Port:
     return wire.instrument, separate and isinstance(wire, ReadoutWire), wire.port
 
 
-def check_wiring(wiring: Wiring, target: Target, source: str) -> None:
-    def refuse(field: str, value: object, rule: str) -> InputError:
-        return InputError(f"{field} is {value!r}, but {rule} ({source})")
+def intermediate_hz(frequency_hz: int, wire: Wire) -> int:
+    return wire.sideband * (frequency_hz - round(1e9 * wire.lo_ghz))
 
+
+def completed(wiring: Wiring, target: Target, device: Device, channels: Collection[str]) -> Wiring:
+    """Put unwired sidebands on their ancillas' lines, and give each wire its port's settings."""
+    wires = dict(wiring.channels)
+    for name, sideband in device.sidebands.items():
+        if name in channels and name not in wires and sideband.ancilla in wires:
+            own = {"full_scale_mhz": None, "phase_rad": 0.0, "sequencer": None}
+            wires[name] = wires[sideband.ancilla].model_copy(update=own)
+    settings: dict[object, Any] = {}
+    for wire in (*wires.values(), *wiring.readouts.values()):
+        for key, place in _shared_settings(wiring, target, wire):
+            if getattr(wire, key) is not None:
+                settings[key, place] = getattr(wire, key)
+
+    def filled(wire: Wire) -> Wire:
+        shared = _shared_settings(wiring, target, wire)
+        return wire.model_copy(update={key: settings.get((key, place)) for key, place in shared})
+
+    tables = {"channels": wires, "readouts": wiring.readouts}
+    return wiring.model_copy(
+        update={key: {n: filled(w) for n, w in table.items()} for key, table in tables.items()}
+    )
+
+
+def _shared_settings(wiring: Wiring, target: Target, wire: Wire) -> list[tuple[str, object]]:
+    """The keys that belong to a port rather than to one line, each with that port."""
+    port = port_of(target, wiring.instruments[wire.instrument], wire)
+    shared: list[tuple[str, object]] = [(key, port) for key in _OF_THE_OUTPUT]
+    if isinstance(wire, ReadoutWire):
+        shared += [(key, (wire.instrument, wire.input)) for key in _OF_THE_INPUT]
+    return shared
+
+
+def check_wiring(wiring: Wiring, target: Target, source: str) -> None:
+    for check in (_bad_instruments, _bad_settings, _bad_ports, _clashes):
+        for field, value, rule in check(wiring, target):
+            raise InputError(f"{field} is {value!r}, but {rule} ({source})")
+
+
+def _bad_instruments(wiring: Wiring, target: Target) -> Iterator[_Refusal]:
     if wiring.target != target.name:
-        raise refuse("target", wiring.target, f"the export is to {target.name}")
+        yield "target", wiring.target, f"the export is to {target.name}"
     for name, box in wiring.instruments.items():
         if box.type not in target.hardware:
             known = f"must be one of {', '.join(target.hardware)}"
             hint = suggestion(box.type, target.hardware)
-            raise refuse(f"instruments.{name}.type", box.type, known + hint)
+            yield f"instruments.{name}.type", box.type, known + hint
         slots = target.hardware[box.type].slots
         if box.slot not in (slots or [None]):
             rule = f"must be {slots[0]} to {slots[-1]}" if slots else f"a {box.type} has no slot"
-            raise refuse(f"instruments.{name}.slot", box.slot, rule)
+            yield f"instruments.{name}.slot", box.slot, rule
     for kind, number in Counter(box.type for box in wiring.instruments.values()).items():
         if number > (most := target.hardware[kind].most):
-            raise refuse(f"the number of {kind} instruments", number, f"the limit is {most}")
-    users: dict[Port, tuple[str, Wire]] = {}
-    oscillators: dict[tuple[str, int], tuple[str, Wire]] = {}
-    wires: dict[str, Wire] = {f"channels.{name}": wire for name, wire in wiring.channels.items()}
-    wires |= {f"readouts.{name}": wire for name, wire in wiring.readouts.items()}
-    for field, wire in wires.items():
-        box = wiring.instruments[wire.instrument]
-        hardware = target.hardware[box.type]
+            yield f"the number of {kind} instruments", number, f"the limit is {most}"
+
+
+def _bad_settings(wiring: Wiring, target: Target) -> Iterator[_Refusal]:
+    for field, wire in wires_by_field(wiring).items():
+        if wire.instrument not in wiring.instruments:
+            yield f"{field}.element", wire.element, "that needs the lab's QUA config: add --config"
+        kind = wiring.instruments[wire.instrument].type
+        settings = target.hardware[kind].settings
+        for key, info in type(wire).model_fields.items():
+            value = getattr(wire, key)
+            if info.default is not None or value is None or key in _ON_EVERY_TARGET:
+                continue
+            if key not in settings:
+                shown = "given" if key in ("envelope", "weights") else value
+                yield f"{field}.{key}", shown, f"{target.name} has no such setting on a {kind}"
+            if (span := settings[key]) and not all(
+                span.low <= x <= span.high and not (span.step and (x - span.low) % span.step)
+                for x in np.ravel(value)
+            ):
+                steps = f" in steps of {span.step:g}" * (span.step > 1)
+                whole = "whole numbers from " * (span.step == 1)
+                rule = f"a {kind} takes {whole}{span.low:g} to {span.high:g}{steps}"
+                yield f"{field}.{key}", value, rule
+
+
+def _bad_ports(wiring: Wiring, target: Target) -> Iterator[_Refusal]:
+    for field, wire in wires_by_field(wiring).items():
+        kind = wiring.instruments[wire.instrument].type
+        hardware = target.hardware[kind]
         outputs = hardware.outputs_for(isinstance(wire, ReadoutWire))
         if isinstance(wire, ReadoutWire) and wire.input not in hardware.inputs:
-            raise refuse(f"{field}.input", wire.input, f"a {box.type} has {list(hardware.inputs)}")
-        output = outputs.get(wire.port)
-        ports = output.ports(wire.port, wire.lo_ghz) if output else ()
-        if output is None or ports[-1] not in outputs:
-            pair = "an IQ pair takes the next port too, and " * len(ports[1:])
-            raise refuse(f"{field}.port", wire.port, f"{pair}a {box.type} can use {list(outputs)}")
+            yield f"{field}.input", wire.input, f"a {kind} has {list(hardware.inputs)}"
+        usable = f"a {kind} can use {list(outputs)}"
+        if wire.port not in outputs:
+            yield f"{field}.port", wire.port, usable
+        output, ports = outputs[wire.port], _ports(hardware, wire)
+        if wire.q_port is not None and (len(set(ports)) < 2 or wire.q_port not in outputs):
+            rule = f"an IQ mixer needs an lo_ghz and two different ports, and {usable}"
+            yield f"{field}.q_port", wire.q_port, rule
+        if ports[-1] not in outputs:
+            yield f"{field}.port", wire.port, f"an IQ pair takes the next port too, and {usable}"
+        if output.tones_only and not isinstance(wire, ReadoutWire):
+            yield f"{field}.port", wire.port, "that generator plays only readout tones"
         if not output.allows(wire.lo_ghz):
-            raise refuse(f"{field}.lo_ghz", wire.lo_ghz, f"must be {_oscillators(output)}")
-        bank = port_of(target, box, wire)[:2]
-        others = [users.setdefault((*bank, port), (field, wire)) for port in ports]
+            yield f"{field}.lo_ghz", wire.lo_ghz, f"must be {_oscillators(output)}"
+        paths = 2 if kind.endswith("-RF") else len(ports)
+        for key in ("offsets_v", "input_offsets_v"):
+            if (offsets := getattr(wire, key, None)) and len(offsets) != paths:
+                yield f"{field}.{key}", offsets, f"needs {paths}: one for each of the line's paths"
+
+
+def _clashes(wiring: Wiring, target: Target) -> Iterator[_Refusal]:
+    """Wires that disagree on a port, an oscillator, a sequencer or a setting that they share."""
+    firsts: dict[object, tuple[str, Wire]] = {}
+    for field, wire in wires_by_field(wiring).items():
+        box = wiring.instruments[wire.instrument]
+        hardware, bank = target.hardware[box.type], port_of(target, box, wire)[:2]
+        ports = _ports(hardware, wire)
+        others = [firsts.setdefault((*bank, port), (field, wire)) for port in ports]
         for other_field, other in others:
-            if other.port != wire.port:
-                raise refuse(f"{field}.port", wire.port, f"its IQ pair overlaps {other_field}")
-        if output.synthesiser is not None:
-            others += [oscillators.setdefault((wire.instrument, output.synthesiser), (field, wire))]
+            if _ports(hardware, other) != ports:
+                yield f"{field}.port", wire.port, f"its IQ pair overlaps {other_field}"
+        synthesiser = hardware.outputs_for(isinstance(wire, ReadoutWire))[wire.port].synthesiser
+        if synthesiser is not None:
+            others += [firsts.setdefault(("lo", wire.instrument, synthesiser), (field, wire))]
         for other_field, other in others:
             if other.lo_ghz != wire.lo_ghz:
                 rule = f"it shares an oscillator with {other_field}, which has {other.lo_ghz:g}"
-                raise refuse(f"{field}.lo_ghz", wire.lo_ghz, rule)
+                yield f"{field}.lo_ghz", wire.lo_ghz, rule
+        if wire.sequencer is not None:
+            place = "sequencer", wire.instrument, wire.sequencer
+            if (owner := firsts.setdefault(place, (field, wire))[0]) != field:
+                yield f"{field}.sequencer", wire.sequencer, f"{owner} has that sequencer"
+        for key, port in _shared_settings(wiring, target, wire):
+            if (value := getattr(wire, key)) is not None:
+                other_field, other = firsts.setdefault((key, port), (field, wire))
+                if (theirs := getattr(other, key)) != value:
+                    yield f"{field}.{key}", value, f"{other_field} has {theirs!r} for the same port"
+
+
+def _ports(hardware: Hardware, wire: Wire) -> tuple[int, ...]:
+    output = hardware.outputs_for(isinstance(wire, ReadoutWire))[wire.port]
+    return output.ports(wire.port, wire.lo_ghz, wire.q_port)
 
 
 def _oscillators(output: Output) -> str:
@@ -72,38 +174,3 @@ def _oscillators(output: Output) -> str:
         step = f" in steps of {output.lo_step_mhz / 1e3:g}" if output.lo_step_mhz else ""
         ways.append(f"{output.lo_ghz[0]:g} to {output.lo_ghz[1]:g}{step}")
     return " or ".join(ways)
-
-
-def check_signals(target: Target, lines: Sequence[Line], limits: LimitChecks) -> None:
-    """Frequency, amplitude and the number of lines, with lines that share a port added up."""
-    sharing = defaultdict(list)
-    for line in lines:
-        sharing[port_of(target, line.instrument, line.wire)].append(line)
-        highest = max((abs(segment.frequency_hz) for segment in line.segments), default=0)
-        outputs = target.hardware[line.instrument.type].outputs_for(isinstance(line, ReadoutLine))
-        limit = outputs[line.wire.port].if_mhz
-        remedy = "move its lo_ghz closer in the wiring"
-        limits.require(line.title, "MHz of intermediate frequency", highest / 1e6, limit, remedy)
-    boxes = Counter((line.wire.instrument, line.instrument.type) for line in lines)
-    for (name, kind), number in boxes.items():
-        remedy = "move some to another instrument in the wiring"
-        limits.require(name, "lines", number, target.hardware[kind].lines, remedy)
-    for group in sharing.values():
-        names = " and ".join(line.title for line in group)
-        changes = sorted(
-            (round(step * line.grid_ns, 6), sign, abs(segment.amplitude))
-            for line in group
-            for segment in line.segments
-            for step, sign in ((segment.start, 1), (segment.start + segment.length, -1))
-        )
-        playing, level, peak = 0, 0.0, 0.0
-        for time_ns, sign, amplitude in changes:
-            playing, level = playing + sign, level + sign * amplitude
-            peak = max(peak, level)
-            if playing > 1 and not target.mixes:
-                raise CompileError(
-                    f"{names} share a port and play at once, {time_ns:.0f} ns into the shot, but "
-                    f"a {target.name} port plays one pulse at a time; give them separate ports"
-                )
-        remedy = "take out attenuation and raise full_scale_mhz, or compile for a weaker drive"
-        limits.require(names, "of full scale", round(peak, 6), 1, remedy)

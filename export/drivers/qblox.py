@@ -17,6 +17,26 @@ import numpy as np
 from qblox_instruments import Cluster, ClusterType
 
 HERE = Path(__file__).resolve().parent
+NEUTRAL = {
+    "nco_freq_cal_type_default": "off",  # Or setting a frequency would recalibrate the mixer.
+    "nco_phase_offs": 0,
+    "marker_ovr_en": False,
+    "real_mode_en": False,
+    "thresholded_acq_trigger_en": False,
+    "thresholded_acq_marker_en": False,
+    **{f"gain_awg_path{path}": 1 for path in (0, 1)},
+    **{f"offset_awg_path{path}": 0 for path in (0, 1)},
+    **{f"cont_mode_en_awg_path{path}": False for path in (0, 1)},
+    **{f"upsample_rate_awg_path{path}": 0 for path in (0, 1)},
+}
+"""What an earlier experiment may have left on a sequencer, and would change our pulses."""
+CALIBRATION = (
+    "mixer_corr_gain_ratio",
+    "mixer_corr_phase_offset_degree",
+    "nco_prop_delay_comp",
+    "nco_prop_delay_comp_en",
+)
+"""What a line's further sequencers take over from its first."""
 
 
 def load(folder: Path = HERE) -> Any:
@@ -28,10 +48,14 @@ def load(folder: Path = HERE) -> Any:
 
 
 def configure(clusters: Mapping[str, Any], data: Any) -> dict[str, Any]:
-    """Load every sequencer, and return its module by name. Attenuators are left alone."""
+    """Load every sequencer, and return its module by name.
+
+    Mixer corrections, offsets and attenuators stay as they are, unless the wiring gave them.
+    """
     lines = data["sequencers"]
     modules = {name: clusters[x["cluster"]].modules[x["slot"] - 1] for name, x in lines.items()}
     for module in modules.values():
+        module.stop_sequencer()
         module.disconnect_outputs()
         if module.is_qrm_type:
             module.disconnect_inputs()
@@ -42,8 +66,16 @@ def configure(clusters: Mapping[str, Any], data: Any) -> dict[str, Any]:
     for name, line in lines.items():
         sequencer = modules[name].sequencers[line["sequencer"]]
         sequencer.connect_sequencer(*line["connections"])
-        for owner, settings in ((modules[name], line["module"]), (sequencer, line["settings"])):
-            for parameter, value in settings.items():
+        settings = {key: value for key, value in NEUTRAL.items() if key in sequencer.parameters}
+        if first := lines.get(line["calibrated_as"]):
+            theirs = modules[name].sequencers[first["sequencer"]].parameters
+            found = {key: theirs[key].get() for key in CALIBRATION if key in theirs}
+            settings |= {key: value for key, value in found.items() if value is not None}
+        for owner, values in (
+            (modules[name], line["module"]),
+            (sequencer, settings | line["settings"]),
+        ):
+            for parameter, value in values.items():
                 owner.parameters[parameter].set(value)
         sequencer.sequence(line["sequence"])
     return modules
@@ -78,7 +110,7 @@ def run(clusters: Mapping[str, Any], folder: Path = HERE) -> Path:
     data, found = load(folder), {}
     modules, minutes = configure(clusters, data), data["timeout_minutes"]
     for name, line in data["sequencers"].items():
-        if line["acquisitions"]:
+        if line["sequence"]["acquisitions"]:
             modules[name].delete_acquisition_data(line["sequencer"], all=True)
         modules[name].arm_sequencer(line["sequencer"])
     for cluster in clusters.values():
@@ -91,6 +123,7 @@ def run(clusters: Mapping[str, Any], folder: Path = HERE) -> Path:
             module.get_acquisition_status(number, minutes)
             paths = module.get_acquisitions(number)["results"]["acquisition"]["bins"]["integration"]
             pairs = np.transpose([paths["path0"], paths["path1"]])
+            pairs = pairs / line["settings"]["integration_length_acq"]  # As thresholds are given.
             found[name] = pairs.reshape(data["shots"], line["acquisitions"], 2).tolist()
     path = folder / "acquisitions.json"
     path.write_text(json.dumps({**data["header"], "readouts": found}))

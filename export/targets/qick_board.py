@@ -1,11 +1,12 @@
 """A QICK board's description: the parts that we rely on, and a stand-in for when there is none."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
 from fockstack.common.files.access import PathLike, read_json
-from fockstack.common.models import Count, Model, Positive
+from fockstack.common.models import Count, Model, Number, Positive
 
 STAND_INS = ("tproc-v1", "tproc-v2")
 _USABLE = ("axis_signal_gen_v6", "axis_sg_int4_v1", "axis_sg_int4_v2")
@@ -32,6 +33,8 @@ class Generator(_Part):
     samps_per_clk: Annotated[Count, Field(ge=1, le=64)] = 1
     maxv: Count = 32766
     maxv_scale: Positive = 1.0
+    n_tones: Count = 0
+    has_gain: bool = False
 
     @property
     def usable(self) -> bool:
@@ -42,6 +45,11 @@ class Generator(_Part):
 class Converter(_Part):
     f_output: Clock
     avg_maxlen: Count
+    iq_offset: Number = 0.0
+    has_weights: bool = False
+    wgt_maxlen: Count = 0
+    tproc_ch: int = -1
+    trigger_port: Count = 0
 
 
 class Processor(_Part):
@@ -50,6 +58,8 @@ class Processor(_Part):
     pmem_size: Count
     wmem_size: Count = 0
     fifo_depth: Count = 512
+    dmem_size: Count = 4096
+    output_pins: tuple[tuple[str, Count, Count, str], ...] = ()
 
     @property
     def version(self) -> int:
@@ -62,8 +72,13 @@ class Board(_Part):
     tprocs: Annotated[tuple[Processor, ...], Field(min_length=1)]
 
 
-def read_board(source: PathLike) -> tuple[Board, dict[str, Any]]:
+BoardLike = PathLike | Mapping[str, Any]
+
+
+def read_board(source: BoardLike) -> tuple[Board, dict[str, Any]]:
     """From the JSON of `soccfg.dump_cfg()`, or a stand-in by name. Also returns the whole data."""
+    if isinstance(source, Mapping):
+        return Board.from_data(source, "the board"), dict(source)
     data = stand_in(STAND_INS.index(str(source)) + 1) if source in STAND_INS else read_json(source)
     return Board.from_data(data, str(source)), data
 
@@ -122,6 +137,7 @@ def stand_in(version: int) -> dict[str, Any]:
             "has_outsel": True,
             "has_weights": False,
             "has_edge_counter": False,
+            "tproc_ch": n,
             "trigger_type": "dport" if first else "tport",
             "trigger_port": 0 if first else n,
             "trigger_bit": n if first else 0,
@@ -132,10 +148,13 @@ def stand_in(version: int) -> dict[str, Any]:
     if not first:
         processor = {"type": "qick_processor", "revision": 27, "pmem_size": 4096, "dreg_qty": 16}
         processor |= {"wmem_size": 1024, "fifo_depth": 512}
+    pins = [
+        ["dport", 0, 8 + n, f"pin{n}"] if first else ["trig", 8 + n, 0, f"pin{n}"] for n in range(4)
+    ]
     return {
         "board": "stand-in",
         "refclk_freq": 245.76,
         "gens": generators,
         "readouts": readouts,
-        "tprocs": [{**processor, "f_time": 430.08, "dmem_size": 4096, "output_pins": []}],
+        "tprocs": [{**processor, "f_time": 430.08, "dmem_size": 4096, "output_pins": pins}],
     }

@@ -46,7 +46,7 @@ def test_every_device_gets_a_valid_wiring_that_reaches_its_lines(name, target, t
     device = load_device(name)
     default_wiring(device, target).save(tmp_path / "wiring.toml")
     wiring = Wiring.load(tmp_path / "wiring.toml")
-    check_wiring(wiring, exporting._target(target, None), "test")
+    check_wiring(wiring, exporting.target_named(target, None), "test")
     plays = [(channel, 200 * n, 16, [0.005, 0.005]) for n, channel in enumerate(wiring.channels)]
     reads = [
         Acquire(acquire=ancilla, start_ns=8000, duration_ns=part.readout.duration_ns)
@@ -83,7 +83,6 @@ def test_the_saved_wiring_sample_opens_and_exports(tmp_path):
         ("qua", {"readouts.q0.time_of_flight_ns": 8}, "at least 28"),
         ("laboneq", {"channels.q0.lo_ghz": 5.5}, "in steps of 0.2"),
         ("laboneq", {"channels.q1.port": 1, "channels.q1.lo_ghz": 6.0}, "shares an oscillator"),
-        ("laboneq", {"channels.c1.port": 4, "channels.c0.port": 4}, "share a port"),
         ("laboneq", {"readouts.q0.time_of_flight_ns": 2000}, "2000 ns of flight"),
         ("qblox", {"instruments.qcm-rf-1.type": "QCM_RF"}, "must be one of QCM-RF"),
         ("qblox", {"instruments.qcm-rf-1.slot": 21}, "must be 1 to 20"),
@@ -160,7 +159,7 @@ def test_lines_may_take_turns_on_one_qick_generator(tmp_path):
     schedule = exports.pulses(("c0", 0, 16, [3.0, 1j]), ("c1", 100, 16, [2j, 5.0]))
     wiring = edited("qick", {"channels.c1.port": 13})
     played = exports.play(schedule, "qick-v2", tmp_path, wiring=wiring)
-    played.drives.update(c0=played.drives["c0"][:1], c1=played.drives["c1"][1:])
+    assert played.joined == {"c0": ["c0", "c1"]}
     assert played.error() < 1e-3
 
 

@@ -65,7 +65,7 @@ def test_a_long_sampled_pulse_is_held_step_by_step(system, tmp_path):
 @pytest.mark.parametrize("system", exports.ALL)
 def test_a_long_pulse_that_cannot_be_held_is_refused(system, tmp_path):
     samples = np.random.default_rng(0).normal(size=150_000 if system == "openpulse" else 10_000)
-    message = r"q0 needs \d+ samples of memory, but the limit is \d+; .*timing\.step_ns"
+    message = r"q0 needs \d+ samples of memory, but the limit is \d+; "
     with pytest.raises(CompileError, match=message):
         exports.export(exports.pulses(("q0", 0, 8, samples)), system, tmp_path)
     assert not (tmp_path / "out").exists()

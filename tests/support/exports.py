@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import players
@@ -11,7 +11,7 @@ from fockstack.devices.loading import load_device
 from fockstack.export.exporting import export_schedule
 from fockstack.export.targets.qick_board import stand_in
 from fockstack.export.wiring import Wiring
-from fockstack.pulses.schedule import Play, Schedule, Waveform
+from fockstack.pulses.schedule import Acquire, Play, Schedule, Waveform
 from fockstack.simulation.reference.engine import populations
 
 TARGETS = ("qua", "laboneq", "qblox", "qick-v1", "qick-v2", "openpulse")
@@ -60,18 +60,24 @@ def pulses(*plays, device="grid:2x1", readout=()):
 
 @dataclass
 class Played:
-    """`drives` has each channel's runs of (times of the schedule, spacing, ε in MHz)."""
+    """`drives` has each channel's runs of (times of the schedule, spacing, ε in MHz).
+
+    Where a port plays several channels as one signal, `joined` has them under the first, in whose
+    frame its runs are. `results` has the result that each named reading was given.
+    """
 
     schedule: Schedule
     export: object
     wiring: Wiring
     traces: dict
     drives: dict
+    joined: dict
+    results: dict
 
     def flipped(self):
         """As if the sign of the samples' imaginary part had been wrong."""
         drives = {n: [(t, dt, e.conj()) for t, dt, e in runs] for n, runs in self.drives.items()}
-        return Played(self.schedule, self.export, self.wiring, self.traces, drives)
+        return replace(self, drives=drives)
 
     def as_schedule(self):
         """The body as it was played."""
@@ -94,13 +100,15 @@ class Played:
         """
         worst = 0.0
         plays = [p for p in (*self.schedule.body, *self.schedule.readout) if isinstance(p, Play)]
-        for channel in {play.channel for play in plays}:
-            own, runs = [p for p in plays if p.channel == channel], self.drives[channel]
+        for channel, names in self.joined.items():
+            own, runs = [p for p in plays if p.channel in names], self.drives[channel]
+            if not own:
+                continue
             points = [*runs, self._unplayed(own, runs)]
             for times, step_ns, found in points:
                 leeway = 0.999 * step_ns + slack_ns + self.export.shift_ns * (0 < step_ns < 0.2)
                 before, at, after = (
-                    self._wanted(own, times, shift) for shift in (-leeway, 0, leeway)
+                    self._wanted(channel, own, times, shift) for shift in (-leeway, 0, leeway)
                 )
                 misses = [
                     _to_line(found, *ends) for ends in ((before, at), (at, after), (before, after))
@@ -119,15 +127,31 @@ class Played:
             times = times[(times < played[0] - step_ns) | (times > played[-1] + step_ns)]
         return times, 0, 0 * times
 
-    def _wanted(self, plays, times, shift_ns):
-        total = np.zeros(len(times), dtype=complex)
-        for play in plays:
+    def _wanted(self, channel, plays, times, shift_ns):
+        device, total = self.schedule.device, np.zeros(len(times), dtype=complex)
+        for play in (p for p in plays if (p.when or {}).items() <= self.results.items()):
             waveform = self.schedule.waveforms[play.waveform]
             steps = np.floor((times + shift_ns - play.start_ns) / waveform.step_ns).astype(int)
             if (inside := (steps >= 0) & (steps < len(waveform.i))).any():
                 phase = play.phase_rad - 2e-3 * np.pi * play.detuning_mhz * times[inside]
-                total[inside] += waveform.samples[steps[inside]] * np.exp(1j * phase)
+                drive = waveform.samples[steps[inside]] * np.exp(1j * phase)
+                if play.channel != channel:
+                    own, first = (frame_ghz(device, name) for name in (play.channel, channel))
+                    drive = drive * np.exp(-2j * np.pi * own * times[inside])
+                    drive = drive if own * first > 0 else drive.conj()
+                    drive *= np.exp(2j * np.pi * first * times[inside])
+                    drive *= device.full_scale_mhz(channel) / device.full_scale_mhz(play.channel)
+                total[inside] += drive
         return total
+
+
+def frame_ghz(device, name):
+    """The frequency at which a channel's operator turns, from the device's own values."""
+    if sideband := device.sidebands.get(name):
+        ancilla, mode = device.ancillas[sideband.ancilla], device.modes[sideband.mode]
+        return 2 * ancilla.frequency_ghz + ancilla.anharmonicity_mhz / 1e3 - mode.frequency_ghz
+    raised, *lowered = (device.element(n).frequency_ghz for n in device.channels[name].elements)
+    return raised - sum(lowered)
 
 
 def _at_most_2_gs(run):
@@ -151,29 +175,106 @@ def edge_distance(first, second):
     return (abs(one - other).sum() + abs(one.sum() - other.sum())) / 2
 
 
-def play(schedule, system, folder, **options):
-    target = system.partition("-")[0]
+def signal_of(wire, result):
+    """A point just inside the region of this result, and off the axes."""
+    bounds = [(wire.angle_rad, wire.threshold or 0), (wire.angle_f_rad, wire.threshold_f)]
+    if wire.angle_f_rad is None:
+        along = [bounds[0][1] - 0.5, bounds[0][1] + 0.5, (wire.threshold_f or 0) + 0.5][result]
+        return (along + 2j) * np.exp(1j * wire.angle_rad)
+    rows = [[np.cos(angle), np.sin(angle)] for angle, _ in bounds]
+    sides = [limit + (0.5 if result > n else -0.5) for n, (_, limit) in enumerate(bounds)]
+    return np.linalg.solve(rows, sides) @ [1, 1j]
+
+
+def summed(runs):
+    """Runs on one grid of samples, with those that overlap added up."""
+    merged = []
+    for first_ns, step_ns, values in sorted(runs, key=lambda run: run[0]):
+        if merged and (skip := round((first_ns - merged[-1][0]) / step_ns)) < len(merged[-1][2]):
+            first_ns, _, earlier = merged.pop()
+            total = np.pad(earlier, (0, max(skip + len(values) - len(earlier), 0))) + 0j
+            total[skip : skip + len(values)] += values
+            values = total
+        merged.append((first_ns, step_ns, values))
+    return merged
+
+
+def play(schedule, system, folder, results=None, los_ghz=None, **options):
+    """With several schedules, a `Played` for each. `results` are by name, and otherwise 0.
+
+    `los_ghz` has the oscillator of each channel that is wired to an element of a QUA config.
+    """
+    target, many = system.partition("-")[0], isinstance(schedule, list)
     players.require(target)
-    made = export(schedule, system, folder, **options)
+    made, results = export(schedule, system, folder, **options), results or {}
+    files = [f"schedule-{n}.json" for n in range(made.schedules)] if many else ["schedule.json"]
+    schedules = [Schedule.load(folder / "out" / name) for name in files]
+    wiring = Wiring.load(folder / "out/wiring.toml")
+    reads = [
+        item
+        for one in schedules
+        for item in sorted((*one.body, *one.readout), key=lambda item: item.start_ns)
+        if isinstance(item, Acquire)
+    ]
+    results = {read.name: 0 for read in reads if read.name} | results
+    signals = {
+        label: [
+            signal_of(wiring.readouts[name], results.get(r.name, 0))
+            for r in reads
+            if r.acquire == name
+        ]
+        for label, name in made.readouts.items()
+    }
     with warnings.catch_warnings(action="ignore"):
-        found = getattr(players, target)(folder / "out", made)
-    wiring, device = Wiring.load(folder / "out/wiring.toml"), schedule.device
-    traces, drives = {}, {}
+        found = getattr(players, target)(folder / "out", made, signals)
+    device, wires, joined = schedules[0].device, {}, {}
+    traces = {key: trace for key, trace in found.items() if str(key).startswith("pin")}
     for label, name in made.readouts.items():
         traces[f"readout {name}"] = found[wiring.readouts[name].port if target == "qick" else label]
-    for label, name in made.channels.items():
-        wire = wiring.channels[name]
-        traces[name] = found[wire.port if target == "qick" else label]
-        raised, *lowered = (device.element(n).frequency_ghz for n in device.driven_by(name))
-        frame_ghz = raised - sum(lowered)
-        drives[name] = []
-        for first_ns, step_ns, values in traces[name].runs:
-            times = first_ns + step_ns * np.arange(len(values)) - made.origin_ns + wire.delay_ns
-            lo = np.exp(2j * np.pi * wire.lo_ghz * times - 1j * wire.phase_rad)
-            voltage = (values if wire.sideband > 0 else values.conj()) * lo
-            # Re(voltage) drives R + R†, and R turns as exp(+iωt): keep the term that cancels that.
-            resonant = voltage.conj() if frame_ghz > 0 else voltage
-            drive = resonant * np.exp(2j * np.pi * frame_ghz * times)
-            scale = wire.full_scale_mhz or device.full_scale_mhz(name)
-            drives[name].append((times, step_ns, scale * drive))
-    return Played(schedule, made, wiring, traces, drives)
+    for name in dict.fromkeys(made.channels.values()):
+        wire = wiring.channels.get(name)
+        wires[name] = wire = wire or wiring.channels[device.sidebands[name].ancilla].model_copy(
+            update={"full_scale_mhz": None}
+        )
+        ports = [
+            n
+            for n in joined
+            if (wires[n].instrument, wires[n].port) == (wire.instrument, wire.port)
+        ]
+        if ports and target in ("qick", "laboneq"):
+            joined[ports[0]].append(name)
+            continue
+        keys = (
+            [wire.port] if target == "qick" else [k for k, n in made.channels.items() if n == name]
+        )
+        traces[name], joined[name] = found[keys[-1] if not found[keys[0]].runs else keys[0]], [name]
+        if len(keys) > 1:
+            runs = summed([run for key in keys for run in found[key].runs])
+            traces[name] = replace(traces[name], runs=runs)
+    starts_ns, played = [0.0], []
+    if many:  # Each schedule's start shows in its first acquisition.
+        windows, firsts = traces[f"readout {reads[0].acquire}"].windows, []
+        for one in schedules:
+            own = [r for r in (*one.body, *one.readout) if isinstance(r, Acquire)]
+            firsts.append(windows[0][0] - own[0].start_ns)
+            windows = windows[len(own) :]
+        step_ns = 1e3 / 430.08 if target == "qick" else 4
+        starts_ns = [step_ns * round((first - firsts[0]) / step_ns) for first in firsts]
+    for one, zero_ns, end_ns in zip(schedules, starts_ns, [*starts_ns[1:], np.inf], strict=True):
+        drives = {name: [] for name in joined}
+        for name, runs in drives.items():
+            wire, frame = wires[name], frame_ghz(one.device, name)
+            for first_ns, step_ns, values in (
+                r for r in traces[name].runs if zero_ns <= r[0] < end_ns
+            ):
+                times = first_ns + step_ns * np.arange(len(values)) - made.origin_ns + wire.delay_ns
+                lo_ghz = wire.lo_ghz if wire.element is None else los_ghz[name]
+                lo = np.exp(2j * np.pi * lo_ghz * times - 1j * wire.phase_rad)
+                voltage = (values if wire.sideband > 0 else values.conj()) * lo
+                # Re(voltage) drives R + R†, and R turns as exp(+iωt): keep what cancels that.
+                resonant = voltage.conj() if frame > 0 else voltage
+                drive = resonant * np.exp(2j * np.pi * frame * (times - zero_ns))
+                scale = wire.full_scale_mhz or device.full_scale_mhz(name)
+                runs.append((times - zero_ns, step_ns, scale * drive))
+        played.append(Played(one, made, wiring, traces, drives, joined, results))
+    return played if many else played[0]

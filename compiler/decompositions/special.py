@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.decompositions import sideband
+from fockstack.compiler.decompositions import optimal_control, sideband
 from fockstack.compiler.decompositions.base import Realisation, Setting, best_of
 from fockstack.compiler.decompositions.conditional_plan import shared_ancilla
 from fockstack.compiler.decompositions.conditional_playback import ConditionalPlayback
@@ -58,6 +58,8 @@ def lower_subspace(
             play.snap([Snap((mode,), phases)], margin_ns=setting.device.timing.displacement_ns)
             play.displace({mode: alpha})
         return play.finish()
+    if name == "optimal-control":
+        return optimal_control.lower_columns(setting, mode, inputs, outputs)
     if name == "sideband":
         return sideband.lower_subspace(setting, mode, inputs, outputs)
     if name in ("ecd", "cnod"):

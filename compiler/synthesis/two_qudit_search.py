@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.stats import unitary_group
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.cache import cached
@@ -76,6 +75,8 @@ class LayeredAnsatz:
         count: int,
         rng: np.random.Generator,
     ) -> None:
+        from scipy.stats import unitary_group  # It is slow to import, and rarely needed.
+
         scale = 1 / np.linalg.norm(inputs)
         self._inputs, self._outputs, self._sizes = scale * inputs, scale * outputs, sizes
         self._kinds = [index % 3 for index in range(3 * count + 2)]

@@ -52,7 +52,7 @@ def plays_of(schedule, label, channel):
 
 def test_an_edge_passes_and_its_budget_accounts_for_the_lindblad_fidelity(edge, cli, tmp_path):
     edge.save(tmp_path / "edge.json")
-    result = cli("verify", tmp_path / "edge.json", "--json").json
+    result = cli("verify", tmp_path / "edge.json", "--effort", 5, "--json").json
     assert result["passed"] and not result["problems"]
     assert len({gate["simulation"] for gate in result["gates"]}) < len(result["gates"]) == 5
     for gate in result["gates"]:
@@ -100,7 +100,7 @@ def test_the_phase_of_a_snap_does_not_matter(edge):
 def test_a_wrong_sample_in_the_readout_fails(edge):
     index = next(i for i, item in enumerate(edge.readout) if isinstance(item, Play))
     result = verify(with_wrong_sample(edge, "readout", index), effort=0)
-    assert len(result.problems) == 1 and "a π pulse for level 0" in result.problems[0]
+    assert len(result.problems) == 1 and "the readout on q0" in result.problems[0]
 
 
 def test_a_chi_that_has_moved_fails_with_exit_code_one(edge, cli, tmp_path):
@@ -124,3 +124,11 @@ def test_a_routed_triangle_passes_as_a_whole():
 def test_a_schedule_from_before_the_ring_down_keeps_its_timing_and_passes():
     result = verify(ROOT / "tests/formats/schedule-1.json", effort=0)
     assert result.passed and any("0 ns to ring down" in note for note in result.notes)
+
+
+def test_a_cat_that_was_optimised_on_three_levels_fails():
+    """Its infidelity is 1.4e-4 on three levels, and 0.025 on four."""
+    result = verify(ROOT / "tests/verification/cases/cat-on-three-levels.json", effort=0)
+    assert not result.passed
+    assert result.gates[0].coherent_infidelity == pytest.approx(0.025, abs=1e-3)
+    assert result.gates[0].f_population == pytest.approx(0.07, abs=0.01)

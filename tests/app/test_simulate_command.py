@@ -13,9 +13,9 @@ from fockstack.compiler.frontends.problem import compile_problem
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("schedules")
-    angles = {"gamma": [0.7], "beta": [0.3]}
-    compile_problem(EDGE, 3, target=(2, 0), **angles).schedule.save(path / "edge.json")
-    compile_problem(nx.path_graph(5), 3, **angles).schedule.save(path / "path.json")
+    options = {"gamma": [0.7], "beta": [0.3], "mixer_gates": "snap", "checks": "none"}
+    compile_problem(EDGE, 3, target=(2, 0), **options).schedule.save(path / "edge.json")
+    compile_problem(nx.path_graph(5), 3, **options).schedule.save(path / "path.json")
     return path
 
 

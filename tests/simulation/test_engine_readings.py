@@ -191,7 +191,9 @@ def with_checks(played, keep):
 
 @pytest.mark.parametrize(("keep", "initial"), [(0, "vacuum"), (None, "thermal")])
 def test_checks_between_gates_are_sampled_gate_by_gate(keep, initial):
-    played = with_lifetimes(compile_problem(nx.path_graph(2), 2).schedule, 0.1)
+    played = with_lifetimes(
+        compile_problem(nx.path_graph(2), 2, mixer_gates="snap", checks="none").schedule, 0.1
+    )
     warm = {"ancillas.*.thermal_population": 0.1, "ancillas.*.readout.error": 0.05}
     played = played.model_copy(update={"device": replace_values(played.device, warm)})
     played = with_checks(played, keep)

@@ -23,6 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:the cutoff of")
 
 
 def compiled(graph, k=3, **options):
+    options = {"mixer_gates": "snap", "checks": "none"} | options
     return compile_problem(graph, k, gamma=[0.7], beta=[0.3], **options).schedule
 
 
@@ -61,6 +62,16 @@ def test_both_engines_agree_with_qutip_when_most_shots_have_an_error():
     samples = sample(played, 10_000, seed=2, cutoff=4)
     assert samples.jumps > 1
     assert distance(shares(samples.fock, (2, 2)), expected) < 0.02
+
+
+@pytest.mark.parametrize("checks", ["flag", "reset"])
+def test_compiled_checks_go_gate_by_gate(checks):
+    played = with_lifetimes(compiled(EDGE, k=2, checks=checks), 0.2)
+    samples, expected = sample(played, 5000, cutoff=6), simulate(played, cutoff=6)
+    assert samples.results.any()
+    assert samples.projections > 0
+    assert samples.kept.mean() == pytest.approx(expected.kept, abs=0.025)
+    assert distance(shares(samples.fock[samples.kept], (2, 2)), exact(played, cutoff=6)) < 0.03
 
 
 def test_a_routed_triangle_is_ideal_qaoa_without_noise(triangle):
@@ -108,7 +119,7 @@ def test_cross_kerr_between_cells_acts_on_the_shots(edge, rate_khz):
 
 def test_leakage_by_design_still_interferes():
     angles = {"gamma": [0.7, 0.4], "beta": [0.5, -0.5]}
-    played = compile_problem(EDGE, 3, mixer_gates="displacement", **angles).schedule
+    played = compile_problem(EDGE, 3, mixer_gates="displacement", checks="none", **angles).schedule
     samples = sample(played, 20_000, noise=False)
     assert distance(shares(samples.fock, (3, 3)), exact(played, noise=False)) < 0.015
 

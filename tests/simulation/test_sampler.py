@@ -6,11 +6,11 @@ import pytest
 from handmade import cells, pulse, schedule
 from pulse_level import EDGE, qaoa
 from reference import total_variation
+from sidebands import flip, reading, sequence
 from simulated import distance, qudits, random_schedule, shares, with_lifetimes
 
 from fockstack.common.errors import InputError, TooLargeError
 from fockstack.compiler.frontends.problem import compile_problem
-from fockstack.devices.values import replace_values
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import GateRecord
 from fockstack.simulation.fast.engine import populations
@@ -30,10 +30,6 @@ def compiled(graph, k=3, **options):
 def exact(played, **options):
     kept = {variable.mode: len(variable.values) for variable in played.variables}
     return populations(played, kept, **options).probabilities
-
-
-def on_device(played, changes):
-    return played.model_copy(update={"device": replace_values(played.device, changes)})
 
 
 @pytest.fixture(scope="module")
@@ -155,8 +151,21 @@ class TestReadout:
         samples = sample(edge, 3000, noise=False)
         assert (samples.levels == samples.fock).mean() > 0.998
 
-    def test_misses_as_often_as_the_acquisitions_err(self, edge):
-        played = on_device(with_lifetimes(edge, 1e6), {"ancillas.*.readout.error": 0.1})
+    @staticmethod
+    def first_change(body, t1_us, error, duration_ns):
+        """A reading, and another after a π pulse on each level of a qutrit in turn."""
+        device = cells(mode={"t1_us": 1e9}, ancilla={"t1_us": t1_us, "readout": {"error": error}})
+        readout = [reading(None, 32, duration_ns, variable=0)]
+        for level in range(3):
+            start, line_mhz = 32 + duration_ns + level * (4000 + duration_ns), -2.2 * level
+            readout.append(
+                flip(start, duration_ns=4000, detuning_mhz=line_mhz - 0.022 * (level > 1))
+            )
+            readout.append(reading(None, start + 4000, duration_ns, variable=0, level=level))
+        return sequence(device, body, readout, variables=qudits("c0"))
+
+    def test_misses_as_often_as_the_acquisitions_err(self):
+        played = self.first_change([pulse("c0", 0, 5.0, 32)], 1e9, 0.1, 1000)
         samples = sample(played, 20_000)
         for level in range(3):
             # Right when the acquisitions up to this level's all err, or none does.
@@ -164,13 +173,10 @@ class TestReadout:
             read = samples.levels[samples.fock == level]
             assert (read == level).mean() == pytest.approx(right, abs=0.012)
 
-    def test_loses_an_ancilla_that_decays_before_it_is_read(self, edge):
-        changes = {"ancillas.*.readout.error": 0.0, "ancillas.*.readout.duration_ns": 100_000}
-        device = replace_values(edge.device, changes)
-        played = compiled(EDGE, device=device)
-        samples = sample(played.model_copy(update={"body": (), "gates": ()}), 10_000)
+    def test_loses_an_ancilla_that_decays_before_it_is_read(self):
+        samples = sample(self.first_change([], 170, 0.0, 100_000), 10_000)
         assert not samples.fock.any()
-        assert (samples.levels == 0).mean() == pytest.approx(math.exp(-50 / 170), abs=0.015)
+        assert (samples.levels == 0).mean() == pytest.approx(math.exp(-52 / 170), abs=0.015)
 
 
 @pytest.mark.parametrize("gates", [True, False])

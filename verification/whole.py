@@ -103,7 +103,7 @@ def ideal_state(windows: GateWindows, modes: Sequence[str]) -> Array:
 
 
 def _whole_trial(schedule: Schedule, modes: Sequence[str], stop_ns: float) -> Trial:
-    """Everything until the last gate ends. What follows it can only be checks and resets."""
+    """Everything until the last gate and its checks end, which leaves out a damping delay."""
     drives = [drive for drive in drives_of(schedule, schedule.plays) if drive.start_ns < stop_ns]
     readings = tuple(reading for reading in schedule.readings if reading.middle_ns <= stop_ns)
     used = {name for drive in drives for name in drive.elements} | {r.acquire for r in readings}

@@ -59,7 +59,9 @@ class GateWindows:
         self.device: Device = schedule.device
         self.windows: list[Window] = []
         self.problems: list[str] = []
-        self.stop_ns = max((gate.stop_ns for gate in schedule.gates), default=0.0)
+        checks = [*schedule.readings, *(play for play in schedule.plays if play.when)]
+        ends = [*(gate.stop_ns for gate in schedule.gates), *map(schedule.stop_ns, checks)]
+        self.stop_ns = max(ends, default=0.0)
         self.neighbours = Neighbours(self.device, schedule.gates, self.stop_ns)
         self._history: dict[str, list[Window]] = defaultdict(list)
         for gate in schedule.gates:
@@ -78,7 +80,7 @@ class GateWindows:
                 )
 
     def frame(self, mode: str, following: GateRecord | None = None) -> Array:
-        """The phase of each level in use as a gate meets it, or else after the last gate of all."""
+        """The phase of each level in use as a gate meets it, or else at the end of all."""
         time_ns = following.start_ns if following else self.stop_ns
         window = self._latest(mode, time_ns)
         if window is None:
@@ -136,8 +138,13 @@ class GateWindows:
                 window.plays.append(item) if isinstance(item, Play) else window.readings.append(
                     item
                 )
+            elif isinstance(item, Acquire):
+                # The check after a gate flags that gate's errors. Its wait counts as idling.
+                if window and item.keep == 0 and item.start_ns + SLACK_NS >= window.gate.stop_ns:
+                    start_ns = window.gate.stop_ns - item.duration_ns / 2
+                    window.readings.append(item.model_copy(update={"start_ns": start_ns}))
             # Between gates an ancilla is in g, so a reading gives 0, and a reset is not played.
-            elif isinstance(item, Play) and not any((item.when or {}).values()):
+            elif not any((item.when or {}).values()):
                 where = f"body.{index}, on {line} at {item.start_ns:.12g} ns"
                 self.problems.append(f"{where}, is not inside any gate")
 

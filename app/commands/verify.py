@@ -91,9 +91,9 @@ def _print_gates(result: "Verification") -> None:
             for (label, measure), gates in groups.items()
         ),
     )
-    checked = {
-        label: gates for (label, _), gates in groups.items() if any(g.kept != 1 for g in gates)
-    }
+    checked: dict[str, list[GateCheck]] = defaultdict(list)
+    for gate in (gate for gate in result.gates if gate.kept != 1):
+        checked[gate.label.partition(" ")[0]].append(gate)
     if checked:
         print("\nWith the shots discarded that a gate's checks flag:")
         print_table(

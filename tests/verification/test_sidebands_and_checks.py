@@ -173,3 +173,12 @@ def test_the_command_prints_the_kept_share_and_the_drift(cli, tmp_path):
     text = cli("verify", tmp_path / "gate.json").out
     assert "lowest kept share" in text and "0.9739" in text and "sidebands.s.full_scale" in text
     assert cli("verify", tmp_path / "gate.json", "--json").json["drift"][0]["path"]
+
+
+def test_a_check_after_the_last_gate_counts_for_it_and_for_the_whole():
+    inside = sign_gate(device(error_g=0.02), keep=0)
+    after = verify(inside.model_copy(update={"gates": (record(500, [0.0, np.pi]),)}))
+    gate, wanted = after.gates[0], verify(inside).gates[0]
+    assert after.passed and after.whole.kept == pytest.approx(0.98)
+    assert gate.kept == pytest.approx(wanted.kept, abs=1e-5) and gate.kept < 0.975
+    assert gate.postselected_fidelity == pytest.approx(wanted.postselected_fidelity, abs=1e-5)

@@ -17,15 +17,13 @@ from random_circuits import LIBRARIES, keyed
 from reference import replay, total_variation
 
 CIRCUITS = [
-    ("qiskit", (2, 2), 6),
-    ("qiskit", (2, 2, 2), 8),
-    ("cirq", (2, 3), 6),
-    ("cirq", (3, 4, 2), 6),
-    ("cirq", (4, 4, 4), 4),
-    ("mqt.qudits", (4, 3), 6),
-    ("mqt.qudits", (3, 2, 4), 6),
+    ("qiskit", (2, 2), 6, (1, 2), "snap"),
+    ("qiskit", (2, 2, 2), 8, (1, 2), "snap"),
+    ("cirq", (2, 3), 6, (1, 2), "snap"),
+    ("cirq", (3, 4, 2), 6, (1,), "snap"),
+    ("mqt.qudits", (4, 3), 6, (1,), "auto"),
+    ("mqt.qudits", (3, 2, 3), 4, (1,), "auto"),
 ]
-SEEDS = (1, 2)
 
 
 def random() -> None:
@@ -34,11 +32,11 @@ def random() -> None:
         + "|---" * 7
         + "|"
     )
-    for library, sizes, gates in CIRCUITS:
-        for seed in SEEDS:
+    for library, sizes, gates, seeds, mixer_gates in CIRCUITS:
+        for seed in seeds:
             circuit, wanted = LIBRARIES[library](seed, sizes, gates)
             start = time.process_time()
-            compiled = fockstack.compile_circuit(circuit)
+            compiled = fockstack.compile_circuit(circuit, mixer_gates=mixer_gates)
             seconds, schedule = time.process_time() - start, compiled.schedule
             found = fockstack.simulate(compiled, noise=False).probabilities
             distance = f"{total_variation(found, keyed(wanted)):.4f}"

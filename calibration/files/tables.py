@@ -19,7 +19,7 @@ from fockstack.common.files.tables import Sheet, parse_table
 
 # The names, their labels in quotation marks, and the length of each swept dimension.
 _QCODES_HEADER = re.compile(r'#(.+)\n# *(".*")[ \t]*\n# *(\d+(?:[ \t]+\d+)*)[ \t]*\n')
-_MISSING = {"", "nan", "#n/a"}
+_MISSING = {"", "nan", "#n/a", "n/a"}
 
 
 def read_text_table(path: Path) -> Iterator[LabArray]:

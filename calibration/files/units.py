@@ -33,6 +33,7 @@ def require_factor(unit: str, axis: str, where: str) -> float:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """The name and the unit in "delay (us)", "delay [µs]", "delay/us" or "delay_us"."""
+    heading = heading.replace("（", "(").replace("）", ")")
     if match := _BRACKETED.fullmatch(heading):
         # In P(e) the brackets hold a state.
         return (heading, "") if match[1].lower() == "p" else (match[1], match[2].strip())

@@ -170,11 +170,11 @@ class JudgedFit:
         residuals = best.residuals / np.sqrt(1 - best.leverage)
         if abs(residuals).max() < 1e-3 * np.ptp(best.data.signal):
             return np.zeros(len(residuals), bool)
-        errors = 1.0 if best.data.errors is None else best.data.errors
-        stray = outliers(best.data.axes[0], residuals / errors)
-        if best.data.errors is not None:
-            stray &= abs(residuals) > 5 * errors
-        return stray
+        if best.data.errors is None:
+            return outliers(best.data.axes[0], residuals)
+        # Near 0 or 1 a point's own error is smaller than that of the curve through the others.
+        scores = residuals / np.maximum(best.data.errors, np.median(best.data.errors))
+        return np.asarray(outliers(best.data.axes[0], scores) & (abs(scores) > 5))
 
     def _choose(self, tried: Sequence[_Candidate]) -> _Candidate:
         # Neighbours that are alike count as fewer points, or any extension would seem significant.

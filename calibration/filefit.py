@@ -108,8 +108,8 @@ def fit_file(
             raise request.error(
                 f"there are {len(raw.signal)} points, but the most is {_MOST_POINTS}"
             )
-        known = {"sign": Estimate(1, 0)} if positive_chi and kind == "number-splitting" else {}
-        settings = FitSettings(detuning_mhz, level, known=known)
+        sign = {"sign": Estimate(1, 0)} if positive_chi and kind == "number-splitting" else {}
+        settings = FitSettings(detuning_mhz, level, known=sign)
         count = 0
         if calibration_points or (calibration_points is None and kind in _WITH_CALIBRATION_POINTS):
             count = count_calibration_points(kind, raw, settings) or 2 * bool(calibration_points)

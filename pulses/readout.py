@@ -119,6 +119,8 @@ class _Builder:
         self._free: dict[str, float] = defaultdict(lambda: start_ns)
         self._last: dict[str, tuple[str, QuditReadout]] = {}
         self._time_ns = start_ns
+        # One invalid result spoils a whole shot, so with more variables doubt is more costly.
+        self._invalid_cost = float(np.clip(0.03 * len(occupied), 0.06, 0.2))
 
     def read(self, index: int, path: list[str], waiting: float, schemes: tuple[str, ...]) -> None:
         device, occupied = self._device, self._occupied
@@ -138,7 +140,8 @@ class _Builder:
         spectators = {mode: occupied[mode] for mode in linked if occupied.get(mode, 1) > 1}
         model = ReadoutModel(device, path[-1], occupied[path[-1]], spectators)
         names, before = self._before(ancilla)
-        situation = Situation(*before, round(-math.expm1(-decay), 4), round(waiting, 12))
+        lost = round(-math.expm1(-decay), 4)
+        situation = Situation(*before, lost, round(waiting, 12), self._invalid_cost)
         found = best_readout(model, situation, schemes)
         readout, step_ns = device.ancillas[ancilla].readout, device.timing.step_ns
         for number, step in enumerate(found.steps):

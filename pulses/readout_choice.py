@@ -13,7 +13,14 @@ from fockstack.devices.drift import drifts
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.fragment import Fragment
 from fockstack.pulses.readout_model import LEAKED_WEIGHTS, ReadoutModel
-from fockstack.pulses.readout_plan import Acquisition, Menu, best_plan, decoding_table, follow
+from fockstack.pulses.readout_plan import (
+    Acquisition,
+    Menu,
+    Stakes,
+    best_plan,
+    decoding_table,
+    follow,
+)
 from fockstack.pulses.readout_schemes import SCHEMES, Step
 
 _LEFT_COSTS = {"sideband": (0, 0.3, 0.3)}
@@ -36,6 +43,7 @@ class Situation(NamedTuple):
         unknown: Whether the ancilla may be in e without any noise, and so has to be read first.
         lost: The probability that a photon was lost between the body's end and now.
         waiting_rate: The error in 1/ns of the qudits that wait for this ancilla.
+        invalid_cost: What a result that names no level costs, beside 1 for a wrong one.
     """
 
     ancilla: Joint
@@ -43,6 +51,7 @@ class Situation(NamedTuple):
     unknown: bool
     lost: float
     waiting_rate: float
+    invalid_cost: float
 
 
 class QuditReadout(NamedTuple):
@@ -140,14 +149,15 @@ def _planned(
     ideal = Acquisition(same, np.tile([[1, 0, 0], [0, 1, 1]], model.levels), same)
     weights = np.append(np.ones(size), LEAKED_WEIGHTS) / (size + sum(LEAKED_WEIGHTS))
     start = _start(model, situation.ancilla, situation.lost)
-    plan = best_plan(menu, noisy, start, weights, size, situation.unknown)
+    stakes = Stakes(weights, size, situation.invalid_cost)
+    plan = best_plan(menu, noisy, start, stakes, situation.unknown)
     if plan.cost >= to_beat:
         return None
     chosen, closing = [made(index) for index in plan.steps], made(plan.closing)
     ends = follow(noisy, start, [step[1] for step in chosen]) @ closing[1].T
     ideal_start = _start(model, situation.ideal_ancilla, 0)
     ideal_ends = follow(ideal, ideal_start, [step[2] for step in chosen]) @ closing[2].T
-    table, cost = decoding_table(ends.sum(axis=2), ideal_ends.sum(axis=2), weights, size)
+    table, cost = decoding_table(ends.sum(axis=2), ideal_ends.sum(axis=2), stakes)
     named = table[:, None] == np.append(np.arange(size), LEAKED)
     ancilla, ideal_ancilla = _left(ends, weights), _left(ideal_ends[:size], np.full(size, 1 / size))
     length_ns = sum(step[0].duration_ns for step in (*chosen, closing))

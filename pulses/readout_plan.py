@@ -13,12 +13,10 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.pulses.decoding import LEAKED
 
-_DOUBTS = np.array([0.2, 0.3, 0.5, 1.0])
+_DOUBTS = np.array([0.07, 0.12, 0.2, 0.3, 0.5, 1.0])
 """A row names no level if its best guess is wrong more often than one of these."""
-_INVALID_COST = (0.2, 1.0)
-"""Beside 1 for a wrong level, a share x of invalid results costs 0.2·x + x²."""
-_STEP_COST = 5e-4
-_WORTH_A_STEP = 0.94
+_STEP_COST = 3e-4
+_WORTH_A_STEP = 0.985
 _BEAM_STATES = 700
 _CERTAIN = 0.02
 
@@ -53,6 +51,20 @@ class Menu(NamedTuple):
     left_costs: Array
 
 
+class Stakes(NamedTuple):
+    """What the decoding weighs.
+
+    Attributes:
+        weights: Each Fock level's prior probability.
+        size: How many of them are the qudit's own.
+        invalid: Beside 1 for a wrong level, a share x of invalid results costs this times x + 5x².
+    """
+
+    weights: Array
+    size: int
+    invalid: float
+
+
 class Plan(NamedTuple):
     """Indices into a menu: the steps, and pulses after the last acquisition."""
 
@@ -62,13 +74,13 @@ class Plan(NamedTuple):
 
 
 def best_plan(
-    menu: Menu, acquisition: Acquisition, start: Array, weights: Array, size: int, reference: bool
+    menu: Menu, acquisition: Acquisition, start: Array, stakes: Stakes, reference: bool
 ) -> Plan:
-    """`start` is levels × rows × states, and `weights` has each level's prior probability.
+    """`start` is levels × rows × states.
 
     With `reference`, the first step plays nothing, and so finds the ancilla's state.
     """
-    count, states = menu.matrices.shape[:2]
+    (count, states), (weights, size, _) = menu.matrices.shape[:2], stakes
     to_results = (acquisition.results @ acquisition.before @ menu.matrices).reshape(-1, states).T
     left = np.tile(menu.left_costs, states // 3) @ menu.matrices + menu.costs[:, None]
     to_left = left @ acquisition.after @ acquisition.before @ menu.matrices
@@ -83,7 +95,7 @@ def best_plan(
         spent = spent[:, None] + menu.costs + menu.acquisition_cost + _STEP_COST * (1 + fresh / 2)
         if reference and not depth:
             spent[:, 1:] = np.inf
-        costs = _decision_costs(chances, size)[0].min(axis=0) + spent + closings.min(axis=2)
+        costs = _decision_costs(chances, stakes)[0].min(axis=0) + spent + closings.min(axis=2)
         path, step = np.unravel_index(costs.argmin(), costs.shape)
         if (
             costs[path, step] < _WORTH_A_STEP * best.cost
@@ -110,25 +122,25 @@ def follow(acquisition: Acquisition, start: Array, steps: Sequence[Array]) -> Ar
     return start
 
 
-def decoding_table(noisy: Array, ideal: Array, weights: Array, size: int) -> tuple[Array, float]:
+def decoding_table(noisy: Array, ideal: Array, stakes: Stakes) -> tuple[Array, float]:
     """The level for each row of results and its cost, from their probabilities as levels × rows.
 
     A row that only one of the qudit's levels gives without noise always names that level.
     """
-    chances = noisy * weights[:, None]
-    costs, invalid = _decision_costs(chances, size)
+    chances, size = noisy * stakes.weights[:, None], stakes.size
+    costs, invalid = _decision_costs(chances, stakes)
     table = np.where(invalid[costs.argmin()], LEAKED, chances[:size].argmax(axis=0))
     certain = (ideal[:size] > _CERTAIN).sum(axis=0) == 1
     return np.where(certain, ideal[:size].argmax(axis=0), table), float(costs.min())
 
 
-def _decision_costs(chances: Array, size: int) -> tuple[Array, Array]:
+def _decision_costs(chances: Array, stakes: Stakes) -> tuple[Array, Array]:
     """For each of `_DOUBTS`, the cost and the invalid rows. The axes end with levels, rows."""
-    total, valid = chances.sum(axis=-2), chances[..., :size, :].sum(axis=-2)
-    wrong = total - chances[..., :size, :].max(axis=-2)
+    own = chances[..., : stakes.size, :]
+    valid, wrong = own.sum(axis=-2), chances.sum(axis=-2) - own.max(axis=-2)
     invalid = wrong >= _DOUBTS.reshape(-1, *[1] * wrong.ndim) * valid
     lost = (invalid * valid).sum(axis=-1)
-    return (~invalid * wrong).sum(axis=-1) + np.polyval([*_INVALID_COST[::-1], 0], lost), invalid
+    return (~invalid * wrong).sum(axis=-1) + stakes.invalid * (lost + 5 * lost**2), invalid
 
 
 def _entropy(chances: Array, size: int) -> Array:

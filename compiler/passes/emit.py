@@ -13,6 +13,7 @@ from fockstack.common.arrays import Array
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
 from fockstack.compiler.ir.circuit import Phase, Prepare, Swap
 from fockstack.compiler.passes.checks import check_instructions, checked_ancillas
+from fockstack.pulses.bandwidth import predistorted
 from fockstack.pulses.readout import fock_readout
 from fockstack.pulses.schedule import Acquire, GateRecord, Play, Schedule, Variable
 
@@ -34,7 +35,7 @@ def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
     checks, resets = check_instructions(circuit)
     items = [*(pulse.play() for pulse in body), *checks]
     waveforms = [*(pulse.waveform for pulse in (*body, *pulses)), *resets]
-    return Schedule(
+    schedule = Schedule(
         device=circuit.device,
         waveforms={waveform.digest: waveform for waveform in waveforms},
         body=tuple(sorted(items, key=lambda item: item.start_ns)),
@@ -45,6 +46,7 @@ def emit(circuit: NativeCircuit, info: Mapping[str, JsonValue]) -> Schedule:
         gates=tuple(map(_record, circuit.blocks)),
         info=dict(info),
     )
+    return predistorted(schedule)
 
 
 def _variables(circuit: NativeCircuit) -> tuple[Variable, ...]:

@@ -75,7 +75,7 @@ def read_ditqasm(code: str, source: str) -> Circuit:
     operations = []
     for line, statement in _statements(code, source):
         if register := _REGISTER.fullmatch(statement):
-            _declare(levels, *register.groups(), f"line {line} of {source}")
+            _declare(levels, register[1], register[2], register[3], f"line {line} of {source}")
         elif not re.match(r'(DITQASM\s+2(\.0)?|include\s*"qelib1.inc"|creg\s.*)$', statement):
             operations.append((line, statement))
     transcript = Transcript(list(levels), list(levels.values()), source)

@@ -1,7 +1,6 @@
-"""The figures of docs/results/pulses.md: `python benchmarks/pulses.py readout|gates|cat`."""
+"""The figures of docs/results/pulses.md: `python benchmarks/pulses.py readout|cat`."""
 
 import sys
-import time
 
 import numpy as np
 import qutip
@@ -51,19 +50,6 @@ def readout() -> None:
             row(f"`{name}`", mode, entry.scheme, count, *shares)
 
 
-def gates() -> None:
-    row("Target", "Made by", "µs", "Without noise", "With noise", "Added by drift", "CPU s")
-    for target in ("uniform", "mixer:0.21", "fourier"):
-        for way in ("snap", "optimal-control"):
-            start = time.process_time()
-            made = fs.synthesize(target, device="yale-snap", mixer_gates=way)
-            seconds = time.process_time() - start
-            (gate,) = fs.verify(made).gates
-            errors = gate.coherent_infidelity, 1 - gate.fidelity, gate.drift_infidelity
-            length = f"{(gate.stop_ns - gate.start_ns) / 1e3:.2f}"
-            row(f"`{target}`", way, length, *(f"{e:.1e}" for e in errors), f"{seconds:.1f}")
-
-
 def cat() -> None:
     """The even cat of α = 2, with four ancilla levels."""
     state = (qutip.coherent(20, 2) + qutip.coherent(20, -2)).unit().full().ravel()
@@ -77,4 +63,4 @@ def cat() -> None:
 
 
 if __name__ == "__main__":
-    {"readout": readout, "gates": gates, "cat": cat}[sys.argv[1]]()
+    {"readout": readout, "cat": cat}[sys.argv[1]]()

@@ -115,6 +115,7 @@ def test_a_tone_at_the_bandwidth_drives_with_half_the_power(engine):
     assert -np.log(vacuum) == pytest.approx((ANGULAR * 0.08 * 1600) ** 2 / 2, rel=0.04)
 
 
+@pytest.mark.slow
 def test_compiled_pulses_are_sent_so_that_they_arrive_right():
     narrow = replace_values(CELL, {"ancillas.q0.bandwidth_mhz": 8})
     assert verify(synthesize("clock", levels=4, device=narrow), effort=0).passed

@@ -9,6 +9,7 @@ from pydantic import JsonValue
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.choice import best_survey
 from fockstack.compiler.compilation import Compilation, Stages, conclude, warn_of_noise
+from fockstack.compiler.decompositions import raman
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
@@ -101,7 +102,7 @@ class Pipeline:
         sign = -1 if sum(link.rate_khz for link in device.cross_kerr) > 0 else 1
 
         def can_swap(wires: tuple[str, ...]) -> bool:
-            return not placed or device.coupler_between(*wires) is not None
+            return not placed or bool(device.coupler_between(*wires)) or raman.swaps(device, wires)
 
         return Decomposer(sign, can_swap, self.simplify, self.seed)(circuit)
 
@@ -128,11 +129,9 @@ class Pipeline:
         return {"route": routed, **self._lowered(routed, survey.selector)}
 
     def _lowered(self, circuit: Circuit, selector: Selector) -> Stages:
-        # A lone gate or state is a part of the user's own sequence, and so is not checked unasked.
-        checks = "none" if self.checks == "auto" and not circuit.measured else self.checks
         with single_threaded_blas():
             lowered = lower(circuit, selector, self.tolerance, self.seed)
-            timed = schedule(add_checks(lowered, checks))
+            timed = schedule(add_checks(lowered, self.checks, circuit.measured))
             native = track_frames(timed, selector)
             if not circuit.measured:
                 native = close_frames(native, selector, circuit.inputs)

@@ -8,7 +8,7 @@ from fockstack.common import limits
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.errors import CompileError
-from fockstack.devices.hamiltonian import MHZ
+from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse
 from fockstack.pulses.linear import HEADROOM
@@ -18,6 +18,9 @@ _COUPLER_RAMP_NS = 8
 _FEWEST_RAMP_SAMPLES = 2
 _PERIODS_OF_ANHARMONICITY = 10
 _HARMONICS = 4
+_RAMAN_DETUNING = 12
+"""In units of a sideband's rate, for each photon."""
+_RAMAN_RAMP_PERIODS = 1.5
 
 
 def sideband_of(device: Device, mode: str) -> str:
@@ -101,6 +104,61 @@ def sideband_pulse(
     own_phase = float(np.angle(1j * column(level, retuning)[1] * math.sin(angle / 2)))
     detuning_mhz += retuning * rate / (MHZ * step_ns)
     return flat_top(device, channel, steps, level, detuning_mhz, phase_rad - own_phase)
+
+
+def raman_tones(device: Device, modes: tuple[str, ...]) -> tuple[float, float, Array]:
+    """The rate in MHz that both modes' sidebands reach, their Stark shift at it, and their ramp."""
+    channels = [sideband_of(device, mode) for mode in modes]
+    rate_mhz = HEADROOM * min(device.sidebands[channel].full_scale_mhz for channel in channels)
+    stark_mhz = sum(float(device.channels[c].stark_shift_mhz(rate_mhz)) for c in channels)
+    return rate_mhz, stark_mhz, max((ramp(device, channel) for channel in channels), key=len)
+
+
+def raman_top(
+    device: Device,
+    modes: tuple[str, ...],
+    rise: Array,
+    steps: int,
+    detuning_mhz: float,
+    phases_rad: tuple[float, float] = (0.0, 0.0),
+) -> Fragment:
+    """Both modes' sidebands at one rate and one detuning from their Stark-shifted lines."""
+    rate_mhz, stark_mhz, _ = raman_tones(device, modes)
+    limits.PULSE_SAMPLES.check(steps, "the number of samples in a Raman pulse")
+    samples = rate_mhz * np.concatenate([rise, np.ones(steps), rise[::-1]])
+    waveform = Waveform.of(samples, device.timing.step_ns)
+    pulses = tuple(
+        Pulse(sideband_of(device, mode), waveform, 0, detuning_mhz + stark_mhz, phase)
+        for mode, phase in zip(modes, phases_rad, strict=True)
+    )
+    return Fragment(pulses, waveform.duration_ns)
+
+
+def raman_pulse(device: Device, modes: tuple[str, ...], theta: float, photons: int) -> Fragment:
+    """BS(θ) for θ > 0 and up to so many photons, and the same turn of both modes.
+
+    The tones lie far from their lines, so that f is hardly populated and the rate is nearly ε²/Δ
+    for any number of photons. They rise slowly, so that f is empty again at the end.
+    """
+    (rate_mhz, stark_mhz, _), step_ns = raman_tones(device, modes), device.timing.step_ns
+    # On this side the ramps, with their smaller Stark shift, are further from resonance still.
+    side = -1.0 if stark_mhz < 0 else 1.0
+    detuning_mhz = side * _RAMAN_DETUNING * rate_mhz * max(photons, 1)
+    count = math.ceil(_RAMAN_RAMP_PERIODS * 1e3 / abs(detuning_mhz) / step_ns)
+    rise = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
+    pairs = [energies(device, {device.links(m)[0].ancilla: 3, m: 2}) / MHZ for m in modes]
+    mean = max(photons, 1) * 2 / 3
+    shift_mhz = (mean - 1) * float(np.mean([pair[2, 1] - pair[2, 0] for pair in pairs]))
+
+    def turn(shares: Array) -> float:
+        """The phase per photon that the mode which couples to f gains, at a typical filling."""
+        gap = abs(detuning_mhz - stark_mhz * (shares**2 - 1))
+        pull = 2 * (rate_mhz * shares) ** 2
+        return MHZ * step_ns * float(np.sum(pull / np.sqrt(gap**2 + 2 * pull * (mean + 1))))
+
+    steps = max(round((theta - 2 * turn(rise)) / turn(np.ones(1))), 0)
+    phases = (0.0, math.pi * (side < 0))
+    return raman_top(device, modes, rise, steps, detuning_mhz + shift_mhz, phases)
 
 
 def transition_pulse(

@@ -9,7 +9,8 @@ from fockstack.common.errors import CompileError
 from fockstack.compiler.ir.native import NativeGate
 from fockstack.devices.hamiltonian import energies
 from fockstack.devices.model import Device
-from fockstack.pulses.fragment import Fragment
+from fockstack.pulses.fragment import Fragment, Pulse
+from fockstack.pulses.schedule import Acquire
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,18 @@ class Setting:
         return {m: self.occupied[m] for m in linked if m in self.occupied and m not in modes}
 
 
+class Feedback(NamedTuple):
+    """Readings inside a gate, and pulses that are played only if the named one gives that result.
+
+    They flag the part `caught` of the gate's noise, and keep the share `passed` of the good shots.
+    """
+
+    readings: tuple[Acquire, ...]
+    conditional: tuple[tuple[Pulse, str, int], ...]
+    caught: float
+    passed: float
+
+
 @dataclass(frozen=True, eq=False)
 class Realisation:
     """Pulses that make a gate, followed by exp(i·frames[mode][n]) on each mode that they touch.
@@ -66,6 +79,7 @@ class Realisation:
     parked_error: float | None = None
     drift_error: float | None = None
     response_ns: float | None = None
+    feedback: Feedback | None = None
 
     def renamed(self, names: Mapping[str, str]) -> "Realisation":
         """The same pulses on other elements that have the same values."""

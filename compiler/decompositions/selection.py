@@ -9,13 +9,12 @@ from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
 from fockstack.compiler.decompositions import (
-    beamsplitter,
     conditional,
     cross_kerr,
-    csum,
     displacement,
     joint_snap,
     optimal_control,
+    raman,
     sideband,
     snap,
 )
@@ -38,10 +37,10 @@ MIXER_GATES: dict[str, QuditDecomposition] = {
     "sideband": sideband.QUDIT,
 }
 ENTANGLERS: dict[str, PairDecomposition] = {
-    "beamsplitter": beamsplitter.DECOMPOSITION,
+    "beamsplitter": raman.BEAMSPLITTER,
     "cross-kerr": cross_kerr.DECOMPOSITION,
     "joint-snap": joint_snap.DECOMPOSITION,
-    "csum": csum.DECOMPOSITION,
+    "csum": raman.CSUM,
     "ecd": conditional.ENTANGLER,
     "sideband": sideband.ENTANGLER,
 }
@@ -126,7 +125,7 @@ class Selector:
         )
 
     def swap(self, setting: Setting, modes: _Names) -> Realisation:
-        return self._once("swap", setting, modes, lambda: beamsplitter.swap(setting, modes))
+        return self._once("swap", setting, modes, lambda: raman.swap(setting, modes))
 
     def _once(
         self, gate: Hashable, setting: Setting, modes: _Names, lower: Callable[[], Realisation]

@@ -14,6 +14,7 @@ from fockstack.compiler.decompositions.base import (
     Rough,
     Setting,
 )
+from fockstack.compiler.decompositions.fock_ladder import climb, photons_to_climb
 from fockstack.compiler.decompositions.sideband_plan import (
     coupler_control,
     displacement_control,
@@ -46,7 +47,7 @@ def lower_subspace(
     """
     device, size = setting.device, max(len(inputs), len(outputs))
     controls = displacement_control(device, mode), sideband_control(device, mode, 0)
-    layers = qudit_layers(setting, mode, size, inputs.shape[1])
+    layers = qudit_layers(setting, mode, size, inputs.shape[1]).affordable()
     levels = size + 6 + size // 2 + GUARD_LEVELS
     task = sideband_task(setting, {mode: levels}, controls, inputs, outputs, exact)
     layouts = tuple((0, *(1, 0) * round(share * layers)) for share in _GROWTH)
@@ -83,6 +84,8 @@ def _lower_qudit(setting: Setting, mode: str, target: Array, exact: bool) -> Rea
         bends = wrapped(np.diff(np.angle(np.diagonal(target)), 2))
         if not exact or abs(bends).max(initial=0) < 1e-9:  # Only the frame moves.
             return snap.DECOMPOSITION.lower(setting, mode, target, False)
+    if photons := photons_to_climb(setting, mode, target):
+        return replace(climb(setting, mode, photons), frames={mode: np.zeros(len(target))})
     return lower_subspace(setting, mode, np.eye(target.shape[1]), target, exact)
 
 
@@ -90,7 +93,7 @@ def _lower_pair(setting: Setting, modes: tuple[str, ...], phases: Array) -> Real
     device, (own, coupler) = setting.device, _arrangement(setting, modes)
     second = coupler_control(device, coupler) if coupler else sideband_control(device, own[1], 1)
     unit = (1, 0, 0) if coupler else (0, 1)
-    count = pair_pulses(setting, own, phases.shape) / 2
+    count = pair_pulses(setting, own, phases.shape).affordable() / 2
     layouts = tuple(unit * round(share * count) for share in _GROWTH)
     controls = sideband_control(device, own[0], 0), second
     found = lower_phases(setting, own, phases if own == modes else phases.T, controls, layouts)

@@ -9,7 +9,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.compiler.decompositions.base import Setting
 from fockstack.compiler.ir.native import Beamsplitter, Displacement, NativeGate
-from fockstack.compiler.ir.sideband_gates import SidebandRotation
+from fockstack.compiler.ir.sideband_gates import RamanBeamsplitter, SidebandRotation
 from fockstack.compiler.synthesis.sideband_sequence import (
     CONTROL,
     DETUNING,
@@ -26,11 +26,13 @@ from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse, in_turn
 from fockstack.pulses.linear import HEADROOM, displacement_pulse
 from fockstack.pulses.schedule import Waveform
-from fockstack.pulses.sideband import flat_top, ramp, sideband_of
+from fockstack.pulses.sideband import flat_top, raman_tones, raman_top, ramp, sideband_of
 
 DRIFT_WEIGHT = 4.0
 """Errors from drift add up in amplitude over a circuit's gates, so each counts more than noise."""
 _LARGEST_ALPHA = 1.5
+_RAMAN_DETUNING = -4.0
+"""In units of a sideband's rate. The search allows for what this leaves in f."""
 _MOST_BRANCHES = 9
 _MINOR = 0.35
 """A drift that moves f by less than this share of the largest one is left out of the search."""
@@ -54,6 +56,12 @@ def displacement_control(device: Device, mode: str) -> Control:
 def coupler_control(device: Device, coupler: str) -> Control:
     rate = MHZ * HEADROOM * device.couplers[coupler].full_scale_mhz
     return Control("coupler", 0, rate, ramp(device, coupler))
+
+
+def raman_control(device: Device, modes: tuple[str, ...]) -> Control:
+    rate_mhz, stark_mhz, rise = raman_tones(device, modes)
+    rate = MHZ * rate_mhz
+    return Control("raman", 0, rate, rise, MHZ * stark_mhz, 0.0, _RAMAN_DETUNING * rate)
 
 
 def sideband_task(
@@ -147,6 +155,14 @@ def sideband_pulses(
             fragment = Fragment.of(Pulse(mode, waveform, phase_rad=phase))
             length = control.rate * abs(row[SHARE]) * step_ns * control.shape.sum()
             gates.append(Displacement((mode,), -1j * length * cmath.exp(1j * phase)))
+        elif control.kind == "raman":
+            phases = mode_phase - f_phase, -f_phase
+            fragment = raman_top(
+                device, modes, control.shape, steps, -control.detuning / MHZ, phases
+            )
+            f_phase += MHZ * fragment.pulses[0].detuning_mhz * fragment.duration_ns
+            theta = -2 * control.rate**2 / control.detuning * area_ns
+            gates.append(RamanBeamsplitter(modes, theta, -mode_phase))
         else:
             coupler = device.coupler_between(*modes) or ""
             phase = -device.channels[coupler].shift({mode: mode_phase})

@@ -5,6 +5,7 @@ The constants are fitted to searches on the built-in devices.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,38 +17,49 @@ from fockstack.pulses.sideband import ramp, sideband_of
 
 _MOST_SPECTATOR_STATES = 128
 _MOST_WORK = 3e7
+_UNAFFORDABLE = 100.0
 
 
-def qudit_layers(setting: Setting, mode: str, size: int, columns: int) -> int:
-    """Sidebands for so many columns of `size` rows, with parameters to spare."""
+class Depth(NamedTuple):
+    """So many sidebands, and the size of the search for them."""
+
+    sidebands: int
+    work: float
+
+    def affordable(self) -> int:
+        if self.work > _MOST_WORK:
+            raise CompileError(
+                f"this gate needs about {self.sidebands} sidebands, and a search of size "
+                f"{self.work:.1e}, but the limit is {_MOST_WORK:.0e}"
+            )
+        return self.sidebands
+
+
+def qudit_layers(setting: Setting, mode: str, size: int, columns: int) -> Depth:
+    """For so many columns of `size` rows, with parameters to spare."""
     branches = _branches(setting, (mode,))
     crowding = 1.0 if branches == 1 else 2.1 if branches <= 4 else 2.8
     layers = math.ceil(columns * (2 * size + 2 - columns) / 2 * crowding)
-    _require_small(
-        (2 * layers) ** 2 * columns * min(branches, 9) * (size + 4) ** 2 / 2, size, layers
-    )
-    return layers
+    return Depth(layers, 2 * layers**2 * columns * min(branches, 9) * (size + 4) ** 2)
 
 
-def pair_pulses(setting: Setting, modes: tuple[str, ...], sizes: Sequence[int]) -> int:
-    """Pulses for a diagonal gate, with parameters to spare."""
+def pair_pulses(setting: Setting, modes: tuple[str, ...], sizes: Sequence[int]) -> Depth:
+    """For a diagonal gate, with parameters to spare."""
     branches = _branches(setting, modes)
     pulses = math.ceil(_conditions(sizes) / 2.4 * (1 + 0.4 * (branches > 1)))
-    work = pulses**2 * min(sizes) * min(branches, 9) * (sum(sizes) - 1) ** 2
-    _require_small(work, " × ".join(map(str, sizes)), pulses)
-    return pulses
+    return Depth(pulses, pulses**2 * min(sizes) * min(branches, 9) * (sum(sizes) - 1) ** 2)
 
 
 def rough_qudit(setting: Setting, mode: str) -> Rough:
     size = setting.occupied[mode]
     rate, overhead_ns = _rate_and_overhead(setting, mode)
-    layers = qudit_layers(setting, mode, size, size)
+    depth = qudit_layers(setting, mode, size, size)
     overhead_ns += setting.device.timing.displacement_ns
     if setting.device.full_scale_mhz(mode) is None:
-        layers, overhead_ns = round(1.3 * layers), overhead_ns + 24 * setting.device.timing.step_ns
+        raise CompileError(f"{mode} has no drive line (no full_scale_mhz)")
     flat_ns = 0.85 * size**2 / rate * _slowing(setting, (mode,), rate, 1.0)
     excited = 0.35 if setting.spectators((mode,)) else 0.22
-    return _rough(setting, (mode,), flat_ns + layers * overhead_ns, excited)
+    return _rough(setting, (mode,), flat_ns + depth.sidebands * overhead_ns, excited, depth)
 
 
 def rough_pair(setting: Setting, modes: tuple[str, ...], coupler: str | None) -> Rough:
@@ -64,14 +76,19 @@ def rough_pair(setting: Setting, modes: tuple[str, ...], coupler: str | None) ->
     if kerr := abs(setting.cross_kerr(modes)):
         flat_ns = 1 / (1 / flat_ns + kerr / 0.9 * (3 / max(sizes)) ** 4)
     flat_ns *= _slowing(setting, modes, rate, 0.5)
-    overhead_ns = 0.75 * pair_pulses(setting, modes, sizes) * lines[0][1]
-    return _rough(setting, modes, flat_ns + overhead_ns, 0.25)
+    depth = pair_pulses(setting, modes, sizes)
+    overhead_ns = 0.75 * depth.sidebands * lines[0][1]
+    return _rough(setting, modes, flat_ns + overhead_ns, 0.2, depth)
 
 
-def _rough(setting: Setting, modes: tuple[str, ...], duration_ns: float, excited: float) -> Rough:
+def _rough(
+    setting: Setting, modes: tuple[str, ...], duration_ns: float, excited: float, depth: Depth
+) -> Rough:
     populations = np.array([1 - excited, 0, excited])
     rate = float(error_rate(setting.device, setting.ancilla(modes[0]), populations))
-    return Rough(rate * duration_ns + rough_wait(setting, modes, duration_ns).error, duration_ns)
+    error = rate * duration_ns + rough_wait(setting, modes, duration_ns).error
+    # A state of this size may still be within reach, so a search that is too large only ranks last.
+    return Rough(error + _UNAFFORDABLE * (depth.work > _MOST_WORK), duration_ns)
 
 
 def _rate_and_overhead(setting: Setting, mode: str) -> tuple[float, float]:
@@ -112,11 +129,3 @@ def _branches(setting: Setting, modes: tuple[str, ...]) -> int:
             f"{_MOST_SPECTATOR_STATES}; put fewer qudits on one ancilla"
         )
     return states
-
-
-def _require_small(work: float, levels: object, sidebands: int) -> None:
-    if work > _MOST_WORK:
-        raise CompileError(
-            f"a gate on {levels} levels needs about {sidebands} sidebands, and a search of size "
-            f"{work:.1e}, but the limit is {_MOST_WORK:.0e}"
-        )

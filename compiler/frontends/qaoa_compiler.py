@@ -211,6 +211,8 @@ class Compiler:
             return "mixer"
         modes = survey.best_place(2)
         name, edge = self._pipeline.selector.choose(survey.setting(modes), modes)
+        if name == "sideband":  # It makes any table alike, and a mixer near the identity is quick.
+            return "tables"
         loss = sum(edge.duration_ns * rates(self.device, mode).loss for mode in modes)
         added = {"joint-snap": 0, "csum": math.inf}.get(name, edge.error / 2)
         return "tables" if loss > max(added, _LOSS_WORTH_USING) else "mixer"

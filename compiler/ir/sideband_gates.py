@@ -19,9 +19,17 @@ class SidebandRotation(NativeGate):
 
 
 @dataclass(frozen=True, eq=False)
-class RamanBeamsplitter(NativeGate):
-    """Both modes' sidebands, detuned alike: nearly BS(θ), with f hardly populated."""
+class UpperRotation(NativeGate):
+    """A rotation of the e and f levels of the mode's ancilla."""
 
     theta: float
-    detuning_mhz: float
+    kind, mode_counts = "rotation", (1,)
+
+
+@dataclass(frozen=True, eq=False)
+class RamanBeamsplitter(NativeGate):
+    """Both modes' sidebands, detuned alike: nearly BS(θ, φ), with f hardly populated."""
+
+    theta: float
+    phi: float = 0.0
     kind, mode_counts = "beamsplitter", (2,)

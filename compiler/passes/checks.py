@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 from fockstack.common.errors import InputError
 from fockstack.common.models import suggestion
+from fockstack.compiler.decompositions.fock_ladder import climb, photons_to_climb
 from fockstack.compiler.decompositions.noise import idle_rate
 from fockstack.compiler.ir.blocks import AncillaCheck, Block, NativeCircuit
+from fockstack.compiler.ir.circuit import Prepare
 from fockstack.devices.hamiltonian import rates
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import in_turn
@@ -61,13 +63,21 @@ def check_checks(checks: str) -> None:
         raise InputError(f"checks is {checks!r}, but must be one of {known}{hint}")
 
 
-def add_checks(circuit: NativeCircuit, checks: str = "auto") -> NativeCircuit:
+def add_checks(
+    circuit: NativeCircuit, checks: str = "auto", measured: bool = True
+) -> NativeCircuit:
     """With `auto`, flag shots if one error spoils most of a result and enough shots remain.
 
     Otherwise reset where that saves the gates of other qudits. `flag` always reads each ancilla
-    after its last gate, and `reset` after each of its gates but the last.
+    after its last gate, and `reset` after each of its gates but the last. A lone Fock state is
+    checked as it is built. Any other circuit that is not `measured` is a part of the user's own
+    sequence, and `auto` leaves it alone.
     """
     if checks == "none":
+        return circuit
+    if not measured and (ladder := _checked_ladder(circuit)) is not None:
+        return ladder
+    if not measured and checks == "auto":
         return circuit
     if checks == "reset":
         return _with_checks(circuit, _resets(circuit, always=True))
@@ -85,6 +95,8 @@ def selection(circuit: NativeCircuit) -> Selection:
     for block in circuit.blocks:
         for ancilla in _used(block):
             excited[ancilla] = excited[ancilla].after(block)
+        if own := block.realisation.feedback:
+            caught, passed = caught + own.caught, passed * own.passed
         for check in block.checks:
             confusion = circuit.device.ancillas[check.ancilla].readout.confusion()
             found = excited.pop(check.ancilla, _Excited()).total
@@ -119,6 +131,18 @@ def check_instructions(circuit: NativeCircuit) -> tuple[list[Play | Acquire], li
             for pulse in (each.delayed(wait_ns) for each in steps.pulses[-result:]):
                 items.append(pulse.play().model_copy(update={"when": {name: result}}))
                 waveforms.append(pulse.waveform)
+    for number, block in enumerate(circuit.blocks):
+        readings, conditional, *_ = block.realisation.feedback or ((), ())
+        for reading in readings:
+            moved = {
+                "name": f"gate{number}{reading.name}",
+                "start_ns": block.start_ns + reading.start_ns,
+            }
+            items.append(reading.model_copy(update=moved))
+        for pulse, name, result in conditional:
+            when = {f"gate{number}{name}": result}
+            items.append(pulse.delayed(block.start_ns).play().model_copy(update={"when": when}))
+            waveforms.append(pulse.waveform)
     return items, waveforms
 
 
@@ -127,6 +151,18 @@ def checked_ancillas(circuit: NativeCircuit) -> set[str]:
     last = {q: circuit.blocks[indices[-1]] for q, indices in _gates_by_ancilla(circuit).items()}
     flagged = {q for q, b in last.items() if any(c.ancilla == q and not c.resets for c in b.checks)}
     return set() if circuit.delay_ns else flagged
+
+
+def _checked_ladder(circuit: NativeCircuit) -> NativeCircuit | None:
+    if len(circuit.blocks) != 1 or (block := circuit.blocks[0]).decomposition != "sideband":
+        return None
+    mode, *others = block.modes
+    if others or not isinstance(block.gate, Prepare):
+        return None
+    if not (photons := photons_to_climb(block.setting, mode, block.gate.columns)):
+        return None
+    found = replace(climb(block.setting, mode, photons, True), frames=block.realisation.frames)
+    return replace(circuit, blocks=(replace(block, realisation=found),))
 
 
 def _flags(circuit: NativeCircuit, between: bool, always: bool) -> dict[int, list[AncillaCheck]]:

@@ -9,8 +9,9 @@ import numpy as np
 
 from fockstack.common.errors import CompileError
 from fockstack.common.progress import track
-from fockstack.compiler.decompositions import conditional, csum, displacement, special
+from fockstack.compiler.decompositions import conditional, csum, displacement, raman, special
 from fockstack.compiler.decompositions.base import Realisation, Setting
+from fockstack.compiler.decompositions.fock_ladder import photons_to_climb
 from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.ir import native
 from fockstack.compiler.ir.blocks import Block, NativeCircuit
@@ -106,6 +107,12 @@ def whole_decomposition(gate: Prepare | Unitary, setting: Setting, selector: Sel
         target.shape == (sizes[0] ** 2,) * 2 and abs(target - native.csum(sizes[0])).max() < 1e-9
     )
     by_snaps = name == "snap" and selector.entangler not in ("ecd", "sideband")
+    if (
+        is_csum
+        and raman.joins(setting.device, modes)
+        and selector.entangler not in ("joint-snap", "cross-kerr")
+    ):
+        return ""
     if is_csum and (by_snaps or selector.entangler == "csum"):
         return "csum"
     shared = len(setting.ancillas(modes)) == 1 and selector.entangler in ("auto", "ecd")
@@ -130,6 +137,8 @@ def _lower_one(
         return Block(gate, "displacement", setting, found)
     filled = replace(setting, occupied={**setting.occupied, mode: len(target)})
     name = "displacement" if displacement.fits(target) else selector.choose(filled, (mode,))[0]
+    if selector.mixer_gates == "auto" and photons_to_climb(setting, mode, target):
+        name = "sideband"
     if isinstance(gate, SubspaceGate):
         return Block(gate, name, setting, special.lower_subspace(name, setting, selector, gate))
     if abs(abs(np.diagonal(target)) - 1).max() < _ROUNDING and not exact:

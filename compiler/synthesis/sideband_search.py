@@ -33,9 +33,9 @@ GUARD_LEVELS = 3
 _FIRST_WEIGHT, _WEIGHT = 5.0, 30.0
 """What the infidelity without noise counts for, beside noise."""
 _PROMISING = 1.5e-3
-_WORK = 3e8
+_WORK = 1.7e8
 """Sets how many starts a search tries. Unlike a time limit, it is the same on every machine."""
-_MOST_STARTS = 10
+_MOST_STARTS = 20
 _SMALL_AREA = 0.3
 _PRUNINGS = 4
 
@@ -163,10 +163,8 @@ def _random(
             pulse[SHARE], pulse[F_JUMP] = rng.uniform(-0.25, 0.25) / max(stretch, 1), 0
         elif control.kind == "coupler":
             pulse[FLAT_NS], pulse[F_JUMP] = stretch * rng.uniform(0.2, 0.7) / control.rate, 0
-        elif control.kind == "raman":
-            pulse[FLAT_NS] = rng.uniform(0.3, 0.9) * abs(control.detuning) / control.rate**2
         else:
-            pulse[MODE_JUMP] = 0
+            pulse[FLAT_NS] = rng.uniform(0.3, 0.9) * abs(control.detuning) / control.rate**2
     return pulses, np.zeros(len(system.frames))
 
 

@@ -163,13 +163,6 @@ class SequenceCost:
         for basis, values in rise[::-1]:
             self._evolve(basis, values, (self._step_ns, ()))
 
-    def _rotation(self, number: int, own: list[int]) -> None:
-        ((basis, before, after),) = self._system.fixed[number]
-        self._jump(IN_F, own[F_JUMP])
-        one = self._slot([(1, ())]), self._slot([(1, ())])
-        self._add((DIAGONAL, before, one[0]), (OUT_OF_BASIS, basis, 0), (DIAGONAL, after, one[1]))
-        self._tally((self._system.task.controls[number].steps * self._step_ns, ()))
-
     def _groups(self, samples: Array, few: int, most: int | None = None) -> list[Array]:
         count = few if self._detail in ("sketch", "robust") else most or len(samples)
         return np.array_split(samples, min(count, len(samples)))

@@ -27,18 +27,16 @@ class Control(NamedTuple):
 
     `shape` is the rising ramp, or for a displacement the whole envelope. `stark_drift` is how far
     the Stark shift at full scale drifts. A `raman` pulse plays both modes' sidebands at `rate`,
-    with f lying `detuning` above their tones. A `rotation` is a fixed pulse on g and f, whose
-    `shape` holds its 2 × 2 matrix for each state of the modes, and which takes `steps` samples.
+    with f lying `detuning` above their tones.
     """
 
-    kind: Literal["sideband", "displacement", "coupler", "raman", "rotation"]
+    kind: Literal["sideband", "displacement", "coupler", "raman"]
     mode: int
     rate: float
     shape: Array
     stark: float = 0.0
     stark_drift: float = 0.0
     detuning: float = 0.0
-    steps: int = 0
 
 
 class SidebandTask(NamedTuple):
@@ -73,7 +71,7 @@ class SidebandSystem:
         self.task = task
         numbers = np.indices(task.energies.shape).reshape(4, -1)
         total = numbers[:3].sum(axis=0)
-        self._conserving = not {"displacement", "rotation"} & {c.kind for c in task.controls}
+        self._conserving = all(control.kind != "displacement" for control in task.controls)
         top = int(np.argwhere(task.inputs.any(axis=2)).sum(axis=1).max())
         self._numbers = numbers[:, total <= top if self._conserving else numbers[1] < levels]
         self._at = tuple(self._numbers)
@@ -109,18 +107,7 @@ class SidebandSystem:
                 )
                 for s in (*control.shape, 1.0)
             ]
-        return [self._rotation(control.shape)] if control.kind == "rotation" else []
-
-    def _rotation(self, matrices: Array) -> tuple[int, ...]:
-        """Any 2 × 2 unitary is a real rotation between two diagonals."""
-        in_f, rows = self._numbers[0], np.arange(len(self._energies))
-        (stay, down), (up, _) = np.moveaxis(matrices[self._at[1:]], 0, -1)
-        angle = np.arctan2(abs(up), abs(stay))
-        real = np.diag(np.cos(angle))
-        real[rows, self._row[(1 - in_f, *self._at[1:])]] = np.sin(angle) * (2 * in_f - 1)
-        self._bases.append(real)
-        before, after = in_f * np.angle(-down / stay), np.angle(np.where(in_f, up, stay))
-        return len(self._bases) - 1, self._diagonal(before), self._diagonal(after)
+        return []
 
     def _pairs(self, steps: Sequence[int]) -> tuple[Array, Array, Array]:
         """From which row to which an operator with these steps leads, and its matrix elements."""

@@ -81,7 +81,9 @@ class _Ladder:
         if checked and flagged - in_e > rates(device, mode).loss * (rung + 1) * wait_ns:
             name = self._read(rung + 1, 3, None, self._readout.feedback_ns)
             self._conditional.append((across.pulses[0].delayed(self._now_ns), name, 2))
-            self._wait(rung + 1, across.duration_ns)
+            # From e the next step would go down the ladder unseen. From f it stays excited.
+            self._conditional.append((up[1].pulses[0].delayed(self._now_ns), name, 1))
+            self._wait(rung + 1, max(across.duration_ns, up[1].duration_ns))
             self._excited -= (flagged - in_e) * self._readout.confusion(3)[2, 2]
 
     def close(self) -> None:

@@ -23,7 +23,7 @@ from fockstack.simulation.model.retarget import retarget
 
 DEVICES = ("grid", "chicago", "rutgers", "sqms", "stanford")
 EDGE, PATH, TRIANGLE = nx.path_graph(2), nx.path_graph(3), nx.cycle_graph(3)
-SHOTS = 4000
+SHOTS = 2000
 
 
 def cut(weights: Mapping[str, float], graph: nx.Graph) -> float:
@@ -79,7 +79,7 @@ def edge(devices: Sequence[str]) -> None:
     head("Device", "Gates", "µs", "Cut", "Kept and valid", "Cut, all shots", "Drift", "Worst drift")
     for device in devices:
         compiled = fs.compile_problem(EDGE, 3, device=device, gamma=1.13, beta=0.21, target=(1, 1))
-        found = fs.simulate(compiled, shots=SHOTS, seed=1)
+        found = fs.simulate(compiled, engine="sampler", shots=SHOTS, seed=1)
         assert found.counts is not None
         valid = sum(count for key, count in found.counts.items() if "x" not in key)
         read, everything = (
@@ -134,10 +134,10 @@ def path(devices: Sequence[str]) -> None:
         start = time.process_time()
         compiled = fs.compile_problem(PATH, 3, device=device)
         middle = time.process_time()
-        counts = fs.simulate(compiled, engine="sampler", shots=SHOTS // 4, seed=1).counts
+        counts = fs.simulate(compiled, engine="sampler", shots=SHOTS // 2, seed=1).counts
         assert counts is not None
         ideal, read = (compiled.ideal_mean or 0) / 2, cut(counts, PATH)
-        valid = sum(count for key, count in counts.items() if "x" not in key) / (SHOTS // 4)
+        valid = sum(count for key, count in counts.items() if "x" not in key) / (SHOTS // 2)
         seconds = round(middle - start), round(time.process_time() - middle)
         row(
             f"`{device}`",

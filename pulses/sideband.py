@@ -16,8 +16,8 @@ from fockstack.pulses.schedule import Waveform
 
 _COUPLER_RAMP_NS = 8
 _FEWEST_RAMP_SAMPLES = 2
-_PERIODS_OF_ANHARMONICITY = 10
-_HARMONICS = 4
+_PERIODS_OF_ANHARMONICITY = 17
+_HARMONICS = 5
 _RAMAN_DETUNING = 12
 """In units of a sideband's rate, for each photon."""
 _RAMAN_RAMP_PERIODS = 1.5

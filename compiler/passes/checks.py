@@ -22,11 +22,15 @@ from fockstack.pulses.schedule import Acquire, Play, Waveform
 from fockstack.pulses.sideband import transition_pulse
 
 CHECKS = ("auto", "none", "flag", "reset")
-_STAYS_EXCITED = 0.6
+_SELECTIVE = ("snap", "joint-snap", "beamsplitter", "csum", "cross-kerr")
+_STAYS_EXCITED, _STAYS_THROUGH_SNAPS = 0.6, 0.95
 """The chance that a gate which starts with its ancilla excited also ends so."""
-_USUALLY_FLAGGED = 0.5
+_USUALLY_FLAGGED, _FLAGGED_IN_SNAPS = 0.5, 0.7
+"""The share of a gate's noise that leaves its ancilla excited, where the gate does not say."""
 _WORTH_OF_A_SHOT = 0.3
 """What discarding a good shot costs, beside keeping a bad one."""
+_AFTER_BRANCH_NS = 48
+"""For a sequencer to leave a conditional branch before the next gate."""
 _KEPT_WITH_ALL_CHECKS = 0.56
 _KEPT_WITH_ANY = 0.2
 
@@ -47,12 +51,14 @@ class _Excited(NamedTuple):
     def entering(self, block: Block) -> "_Excited":
         """What is left of it after another gate."""
         parked = 0.0 if block.realisation.parked_error is None else self.parked
-        return _Excited(parked + _STAYS_EXCITED * (self.total - parked), parked)
+        stays = _STAYS_THROUGH_SNAPS if block.decomposition in _SELECTIVE else _STAYS_EXCITED
+        return _Excited(parked + stays * (self.total - parked), parked)
 
     def after(self, block: Block) -> "_Excited":
         found, left = block.realisation, self.entering(block)
         flagged = found.flagged_error
-        flagged = _USUALLY_FLAGGED * found.noise_error if flagged is None else flagged
+        usual = _FLAGGED_IN_SNAPS if block.decomposition in _SELECTIVE else _USUALLY_FLAGGED
+        flagged = usual * found.noise_error if flagged is None else flagged
         share = 1 / len(found.ancillas)
         return _Excited(left.total + share * flagged, left.parked + (found.parked_error or 0))
 
@@ -190,15 +196,16 @@ def _resets(circuit: NativeCircuit, always: bool) -> dict[int, list[AncillaCheck
         # With a qudit of its own, an ancilla that fails has already spoilt what it could save.
         if len(device.links(ancilla)) < 2 and not always:
             continue
-        excited, reaches_f = _Excited(), False
+        # One kind of reset on each line, since some instruments can branch in only one way.
+        reaches_f = any(_reaches_f(circuit.blocks[index]) for index in indices)
+        excited, check = _Excited(), _check(device, ancilla, 1 + reaches_f)
         misread = device.ancillas[ancilla].readout.confusion()[1, 0]
         for index in indices[:-1]:
             block = circuit.blocks[index]
-            excited, reaches_f = excited.after(block), reaches_f or _reaches_f(block)
-            check = _check(device, ancilla, 1 + reaches_f)
+            excited = excited.after(block)
             if always or excited.total > 3 * (misread + _waiting(block, check)):
                 found[index].append(check)
-                excited, reaches_f = _Excited(), False
+                excited = _Excited()
     return found
 
 
@@ -206,6 +213,7 @@ def _check(device: Device, ancilla: str, resets: int) -> AncillaCheck:
     readout = device.ancillas[ancilla].readout
     duration_ns = readout.duration_ns + (readout.feedback_ns if resets else readout.gap_ns)
     pulses_ns = sum(transition_pulse(device, ancilla, n).duration_ns for n in range(resets))
+    pulses_ns += _on_grid(device, _AFTER_BRANCH_NS) if resets else 0
     return AncillaCheck(ancilla, _on_grid(device, duration_ns) + pulses_ns, resets)
 
 

@@ -27,7 +27,7 @@ from fockstack.pulses.evolution import (
 _QUADRATURES = np.array([_RAISING + _RAISING.T, 1j * (_RAISING - _RAISING.T)])
 _SHORTEST_NS = 24
 _FEWEST_STEPS = 4
-_LENGTHS = 8
+_LENGTHS = 10
 _MOST_TERMS = 12
 _MOST_LINES = 15
 _GOOD_ENOUGH = 1e-7

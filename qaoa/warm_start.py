@@ -21,6 +21,7 @@ from fockstack.qaoa.one_layer import OneLayer, exact_means
 from fockstack.qaoa.starts import WARM_STARTS, Start
 
 _MOST_START_LEAKAGE = 0.004  # No gate is made for the levels above a qudit's.
+_MOST_MIXER_LEAKAGE = 0.02
 _MOST_CORRELATED_ENTRIES = 30_000
 _BETAS = tuple((np.arange(1, 32) * np.pi / 16).round(4).tolist())
 _SETTLED_SHARES = (0.5, 0.75, 1.0)
@@ -101,8 +102,9 @@ def _search(
     layers = [OneLayer(cost.restricted(orders)) for orders in _typical_gauges(cost)]
     above = special.ndtri((max(shots, 2) - 0.375) / (max(shots, 2) + 0.25))  # Blom's formula.
     correlated = 0 < len(terms) * max(sizes) ** 4 <= _MOST_CORRELATED_ENTRIES
-    betas, best = betas or _BETAS, (-math.inf, 0.0, 0.0, 0.0)
+    given, best = betas, (-math.inf, 0.0, 0.0, 0.0)
     for start in track([Start(kind, s) for s in _strengths(kind, sizes, strength)], "angles"):
+        betas = given or [beta for beta in _BETAS if _holds(start, sizes, beta)] or _BETAS[:1]
         cones = [
             LightCone(x.cost, list(x.cost.terms()), start.unit_state) for x in layers if correlated
         ]
@@ -115,6 +117,12 @@ def _search(
             if scores.max() > best[0]:
                 best = float(scores.max()), start.strength, gamma, betas[scores.argmax()]
     return best[1:]
+
+
+def _holds(start: Start, sizes: Sequence[int], beta: float) -> bool:
+    """Whether the mixer keeps a dephased start in its levels. Leaks look like exploration."""
+    kept = (np.sum(abs(start.mixer(d, beta) * start.unit_state(d)) ** 2) for d in set(sizes))
+    return bool(min(kept) >= 1 - _MOST_MIXER_LEAKAGE)
 
 
 def _typical_gauges(cost: Tables) -> list[list[list[int]]]:

@@ -1,6 +1,6 @@
 """The figures of docs/results/warm-start.md: python benchmarks/warm_start.py TABLE [RUNS].
 
-TABLE is models, grid or large. RUNS is the number of runs on each graph.
+TABLE is controls, noiseless, classical, grid or large. RUNS is the number of runs on each graph.
 """
 
 import functools
@@ -68,18 +68,26 @@ def hits(chosen, runs, first=None, later=None):
     return found
 
 
-def models(runs=200):
-    """The controls, and the noiseless circuits."""
+def controls(runs=100):
+    """NDAR with no circuit, at each loss."""
     for loss in LOSSES:
         row(
             f"Uniform, loss {loss}",
             hits(setups(sampler="uniform", loss=loss, first_loss=0.0), runs),
         )
+
+
+def noiseless(runs=100):
+    """The paper's circuit, and each warm start beside its twin."""
     row("The paper's NDAR, noiseless", hits(setups(sampler="ideal"), runs))
     for kind in "coherent", "qudit":
         for sampler in "twin", "ideal":
             row(f"{kind}, {sampler}", hits(setups(sampler=sampler, warm_start=kind), runs))
         print([setup.warm for setup in setups(sampler="ideal", warm_start=kind)])
+
+
+def classical(runs=100):
+    """Annealing on as many evaluations as the shots take, and as shots and gauges take."""
     plain = setups(sampler="uniform")
     for steps in ROUNDS * SHOTS, ROUNDS * SHOTS + (ROUNDS - 1) * 24:
         bests = [[anneal(s.problem, steps, n)[1][-1] for n in range(runs)] for s in plain]
@@ -164,7 +172,7 @@ def large(runs=5):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fockstack.FockstackWarning)
-    tables = {table.__name__: table for table in (models, grid, large)}
+    tables = {table.__name__: table for table in (controls, noiseless, classical, grid, large)}
     if len(sys.argv) < 2 or sys.argv[1] not in tables:
         sys.exit(__doc__)
     with single_threaded_blas():

@@ -61,7 +61,7 @@ class LabelledPoints:
             self._keep(label.codes == _code(label, wanted, request))
         for names_of_pair in [label.names for label in self.labels if _is_quadrature(label)]:
             self._merge_pair(self._label(names_of_pair[0], request), 1j)
-        finite = np.isfinite([*self.axes, self.signal]).all(axis=0)
+        finite = np.asarray(np.isfinite([*self.axes, self.signal]).all(axis=0))
         if not finite.all():
             self.notes.append(f"left out {np.count_nonzero(~finite)} points that are not numbers")
             self._keep(finite)
@@ -90,8 +90,8 @@ class LabelledPoints:
     def _number_repeats(self) -> None:
         """A table may hold one sweep after another with nothing to mark them."""
         order = np.argsort(self.places, kind="stable")
-        ranks = np.empty(len(order), int)
-        ranks[order] = np.arange(len(order)) - np.searchsorted(*[self.places[order]] * 2)
+        ordered, ranks = self.places[order], np.empty(len(order), int)
+        ranks[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)
         if not any("repeat" in label.names for label in self.labels):
             self.labels.append(Label(("repeat",), np.arange(ranks.max() + 1), ranks, "unnamed"))
 

@@ -155,7 +155,7 @@ class JudgedFit:
             n: p for part in (self._free, *(e.free for e in extensions)) for n, p in part.items()
         }
         for name in free.keys() & values.keys():
-            further = extension.free[name].starts if name in extension.free else []
+            further = extension.free[name].starts if name in extension.free else np.zeros(0)
             free[name] = FreeParameter(np.append(further, values[name]), free[name].scale)
 
         def shapes(*axes: Array, **values: float) -> list[Array]:
@@ -235,7 +235,7 @@ def judge_remainder(data: Measurement, remainder: Array) -> float:
     """By how much to widen the errors for what neither the curve nor a simulation explains."""
     assert data.errors is not None
     left = pattern(data.axes, remainder / data.errors)
-    scatter = math.sqrt(max(np.mean((remainder / data.errors) ** 2), 1.0))
+    scatter = math.sqrt(max(float(np.mean((remainder / data.errors) ** 2)), 1.0))
     share = math.sqrt(left.share * np.mean(remainder**2)) / np.ptp(data.signal)
     if left.false_alarm < _FALSE_ALARM and share > _LARGEST_MISFIT:
         found = f"a pattern of {share:.1%} of the signal's range"

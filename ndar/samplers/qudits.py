@@ -40,6 +40,8 @@ class DeviceSampler:
     """
 
     def __init__(self, setup: Setup) -> None:
+        from fockstack.simulation.sampler.precompile import precompile  # Slow: it needs Numba.
+
         self._setup, self.device_seconds, cost = setup, 0.0, setup.problem.hamiltonian
         # The sampler holds only the qudits that are entangled at once. This spares a long
         # compilation where even a good order of the gates would leave too many.
@@ -49,6 +51,7 @@ class DeviceSampler:
                 f"{format_bytes(memory_limit())} of memory that this machine allows. Use --sampler "
                 "twin or uniform, or run the schedules on hardware with `ndar start`."
             )
+        precompile()  # While this process searches for the first round's pulses.
 
     def sample(self, request: Request) -> Shots:
         from fockstack.simulation.sampler.sample import sample  # Slow: it needs Numba.

@@ -6,11 +6,11 @@ from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
 from fockstack.simulation.sampler.core_kernels import Shape
 
-_ONE = np.array([[0, 1, 2]])
 _TRIPLES = np.array([[0, 1, 3], [2, 4, 6], [5, 7, 8]])
 """Levels 3·n₁ + n₂ of two qutrits, in groups that a gate which conserves n₁ + n₂ does not mix."""
 _BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
 _SHORT_RUN = 15  # Runs up to this long make poor use of vector instructions.
+_SMALL_CORE = 2 * 3**8  # Up to here the diagonals save too little to repay compiling them.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 
@@ -114,31 +114,52 @@ def _in_bands(core: Array, gate: Array, span: int, inner: int) -> None:
 
 
 @kernel
+def _split(gate: Array, parts: Array) -> bool:
+    """Copy the gate's blocks on triples of levels to `parts`. Says whether they are all of it."""
+    entries = 0
+    for i in range(len(gate)):
+        for j in range(len(gate)):
+            entries += gate[i, j] != 0
+    for n in range(len(gate) // 3):
+        for i in range(3):
+            for j in range(3):
+                row, column = (_TRIPLES[n, i], _TRIPLES[n, j]) if len(gate) > 3 else (i, j)
+                parts[n, i, j] = gate[row, column]
+                entries -= gate[row, column] != 0
+    return entries == 0
+
+
+@kernel
+def apply_in_triples(cores: Array, gates: Array, shape: Shape, done: Array) -> None:
+    _, _, middle, b, inner = shape
+    parts, levels = np.empty((b, 3, 3), np.complex64), np.empty((b, 3), np.uint64)
+    for n in range(b):
+        for i in range(3):
+            level = _TRIPLES[n, i] if b > 1 else i
+            levels[n, i] = (level // 3 * 3 * middle + level % 3) * inner
+    for k in range(len(cores)):
+        done[k] = _split(gates[k], parts)
+        if done[k]:
+            _in_triples(cores[k], parts, levels, shape)
+
+
+@kernel
+def apply_in_diagonals(cores: Array, gates: Array, shape: Shape, done: Array) -> None:
+    _, _, middle, b, inner = shape
+    parts, span = np.empty((b, 3, 3), np.complex64), middle * b * inner
+    for k in range(len(cores)):
+        done[k] = _split(gates[k], parts)
+        if done[k] and 3 * span <= _BAND:
+            _in_bands(cores[k], gates[k], span, inner)
+        elif done[k]:
+            _in_rows(cores[k], gates[k], span, inner)
+
+
 def apply_to_qutrits(cores: Array, gates: Array, shape: Shape) -> Array:
     """gates[k] on cores[k] if it is on one qutrit, or conserves the photons of two. Says which."""
     _, a, middle, b, inner = shape
-    done, alone = np.zeros(len(cores), np.bool_), (a, middle, b) == (3, 1, 1)
-    if not alone and (a, b) != (3, 3):
-        return done
-    groups, span = _ONE if alone else _TRIPLES, middle * b * inner
-    parts, levels = np.empty((len(groups), 3, 3), np.complex64), np.empty(groups.shape, np.uint64)
-    for k in range(len(cores)):
-        entries = 0
-        for n in range(len(groups)):
-            for i in range(3):
-                levels[n, i] = (groups[n, i] // 3 * 3 * middle + groups[n, i] % 3) * inner
-                for j in range(3):
-                    parts[n, i, j] = gates[k, groups[n, i], groups[n, j]]
-                    entries += parts[n, i, j] != 0
-        for value in gates[k].flat:
-            entries -= value != 0
-        done[k] = entries == 0
-        if not done[k]:
-            continue
-        if inner > _SHORT_RUN or cores.shape[1] < _SPAN:  # Small cores do not repay the diagonals.
-            _in_triples(cores[k], parts, levels, shape)
-        elif 3 * span <= _BAND:
-            _in_bands(cores[k], gates[k], span, inner)
-        else:
-            _in_rows(cores[k], gates[k], span, inner)
+    done = np.zeros(len(cores), bool)
+    if (a, middle, b) == (3, 1, 1) or (a, b) == (3, 3):
+        in_triples = inner > _SHORT_RUN or cores.shape[1] <= _SMALL_CORE
+        (apply_in_triples if in_triples else apply_in_diagonals)(cores, gates, shape, done)
     return done

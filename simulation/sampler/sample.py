@@ -36,6 +36,7 @@ from fockstack.simulation.model.timeline import waits
 from fockstack.simulation.sampler.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.sampler.cores import Cores, draw
 from fockstack.simulation.sampler.jump_kernels import uniforms
+from fockstack.simulation.sampler.precompile import precompile
 from fockstack.simulation.sampler.program import result_columns
 from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
@@ -131,6 +132,8 @@ def sample(
         model: dict[str, Any] = {"initial": initial, "ancilla_levels": ancilla_levels}
         draw_part = partial(sample, schedule, seed=seed, noise=noise, cutoff=cutoff, **model)
         return spread(workers, draw_part, numbers)
+    if threads != 1:
+        precompile()
     schedule = with_round_trips(schedule)
     return _draw(schedule, options, cutoff, shot_streams(seed, numbers), threads or own_threads())
 

@@ -17,7 +17,8 @@ from measure import Figure, Row, in_new_process, run_job
 
 from fockstack.common.machine import cores
 
-JOBS = ("synthesis", "snap_pulse", "one_edge", "many_shots", "one_gate", "recompiling", "growth")
+USUAL = ("first_run", "synthesis", "snap_pulse", "one_edge", "many_shots")
+JOBS = (*USUAL, "one_gate", "recompiling", "growth")
 PACKAGES = ("numpy", "numba", "qutip", "dynamiqs", "jax", "bqskit", "cirq-core")
 
 
@@ -44,14 +45,19 @@ def show(result):
 
 def main():
     parser = argparse.ArgumentParser(prog="python benchmarks/speed", description=__doc__)
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}")
+    parser.add_argument(
+        "jobs",
+        nargs="*",
+        metavar="JOB",
+        help=f"any of {', '.join(JOBS)}; by default the first five",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
     given = parser.parse_args()
     if unknown := set(given.jobs) - set(JOBS):
         parser.error(f"no job is called {min(unknown)!r}; choose from {', '.join(JOBS)}")
     results = []
-    for job in given.jobs or JOBS:
+    for job in given.jobs or USUAL:
         print(f"running {job}", file=sys.stderr, flush=True)
         with tempfile.TemporaryDirectory() as folder:
             if not given.quick:

@@ -1,13 +1,8 @@
-"""How time and memory grow with the problem, and how long the command takes to start."""
+"""How time and memory grow with the problem."""
 
-import os
 import resource
-import statistics
-import subprocess
 import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import networkx as nx
 from measure import Figure, in_new_process, once
@@ -17,7 +12,6 @@ from fockstack.simulation.sampler.sample import sample
 
 warnings.filterwarnings("ignore", "this schedule is expected to give noise")
 ANGLES = {"gamma": 0.3, "beta": 0.2}
-EXAMPLE = Path(__file__).parents[2] / "examples" / "triangle.col"
 
 
 def peak_mb():
@@ -41,27 +35,8 @@ def sampling(qutrits):
     return seconds, peak_mb()
 
 
-def command(*arguments, **environment):
-    line = [sys.executable, "-m", "fockstack", *map(str, arguments)]
-    done = subprocess.run(
-        line, env=os.environ | environment, capture_output=True, text=True, check=True
-    )
-    return done.stdout
-
-
-def kernels_compiled_again():
-    with tempfile.TemporaryDirectory() as folder:
-        solve = "solve", EXAMPLE, "-k", 3, "--iterations", 2
-        command(*solve, FOCKSTACK_CACHE=folder)
-        log = command(*solve, FOCKSTACK_CACHE=folder, NUMBA_DEBUG_CACHE="1")
-    assert "data loaded from" in log, "Numba's log of its cache is missing"
-    return log.count("data saved to")
-
-
 def run(quick):
-    figures = [Figure("Kernels compiled on a second run", kernels_compiled_again(), "", 0)]
-    helps = [once(command, "--help")[0] for _ in range(9)]
-    figures.append(Figure("fockstack --help", statistics.median(helps), "s", 0.3))
+    figures = []
     for nodes in (30, 60) if quick else (100, 300, 1000):
         gates, seconds, memory = in_new_process(compiling, nodes)
         job = f"Compiling {nodes} nodes to {gates} gates in {seconds:.1f} s and {memory:.0f} MB"

@@ -1,36 +1,38 @@
 """1000 noisy shots of 12 qutrits, beside Cirq's trajectories with channels from the same pulses.
 
-Cirq cannot hold the ancillas and the leaked levels, so its channels end each gate by resetting the
-ancilla and moving leaked photons down to level 2. That only makes its work lighter. It runs on as
-many processes as we have threads, for fewer shots, and its time is scaled to 1000.
+Cirq cannot hold the ancillas and the leaked levels. So in the model that both sides share, each
+gate ends by resetting its ancillas and taking leaked photons away in threes. Our sampler runs that
+model for the checks. It is timed on its own model, which follows those states and is more work.
+Cirq has a process for each of our threads, and fewer shots; its time is scaled to 1000.
 """
 
 import math
 import multiprocessing
 import time
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import cirq
 import networkx as nx
 import numpy as np
-from measure import Row, Timing, timed
+from measure import SNAPS, Row, Timing, once, timed
+from scipy.stats import chisquare
 
+from fockstack import compile_problem, sample
 from fockstack.common.machine import cores, single_threaded_blas
-from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.pulses.bandwidth import as_received
 from fockstack.simulation.fast import channels, memo
 from fockstack.simulation.fast.propagators import canonical
-from fockstack.simulation.model.cutoff import levels_kept
+from fockstack.simulation.model.cutoff import FIRST_CUTOFF, levels_kept
+from fockstack.simulation.model.decay import transitions
 from fockstack.simulation.model.space import System
-from fockstack.simulation.model.timeline import driven_spans, with_idles
+from fockstack.simulation.model.timeline import driven_spans, waits, with_idles
 from fockstack.simulation.sampler.blocks import gate_blocks
-from fockstack.simulation.sampler.sample import sample
+from fockstack.simulation.sampler.cores import _Shots
 
 SHOTS = 1000
-PEER_SHOTS = 60
-GRAPHS = {
-    "3-regular": nx.random_regular_graph(3, 12, seed=1),
-    "dense": nx.gnp_random_graph(12, 0.6, seed=1),
-}
+PEER_SHOTS = 32
+CHECK_SHOTS = 50_000
 
 
 class Channel(cirq.Gate):
@@ -44,21 +46,22 @@ class Channel(cirq.Gate):
         return self.operators
 
 
-def kraus_operators(schedule, system, cells, pieces):
+def kraus_operators(schedule, system, block, spans):
     """A gate's channel on qutrits, from the master equation on half of an entangled state."""
+    cells = block.cells
     count, size = 3 ** len(cells), system.sizes[0]
     # Axis 0 is the reference; each further one is a cell, whose state is 3·photons + ancilla.
     states = np.vstack(
         [np.arange(count), 3 * np.indices((3,) * len(cells)).reshape(len(cells), -1)]
     )
     choi, shape = np.full((count, count), 1 / count, complex), (count,) + (size,) * len(cells)
-    for piece in pieces:
-        last = [1 + cells.index(cell) for cell in piece.cells]
+    for span in spans:
+        last = [1 + cells.index(cell) for cell in span.cells]
         order = [axis for axis in range(len(shape)) if axis not in last] + last
         flat = np.ravel_multi_index(states[order], shape)
-        flat, choi, _ = channels.forward(*canonical(schedule, system, piece), flat, choi, 1e-6)
+        flat, choi, _ = channels.forward(*canonical(schedule, system, span), flat, choi, 1e-6)
         states = np.array(np.unravel_index(flat, shape))[np.argsort(order)]
-    levels = np.minimum(states[1:] // 3, 2)
+    levels = states[1:] // 3 % [[block.levels[system.cells[cell][0]]] for cell in cells]
     discarded = np.ravel_multi_index(states[1:] - 3 * levels, shape[1:])
     place = np.ravel_multi_index(levels, (3,) * len(cells)) * count + states[0]
     fold = np.eye(count**2)[:, place]
@@ -69,33 +72,75 @@ def kraus_operators(schedule, system, cells, pieces):
     return (operators @ (vectors / np.sqrt(weights) @ vectors.conj().T)).astype(np.complex64)
 
 
-def as_channels(schedule):
-    """Each gate's cells and Kraus operators, and the cell of each variable."""
-    system = System(schedule.device, levels_kept(schedule, 8), noise=True)
-    clocks, gates = dict.fromkeys(range(len(system.cells)), 0.0), []
-    for block in gate_blocks(schedule, system):
-        pieces = with_idles(driven_spans(schedule, system, block.span.plays), clocks)
-        gates.append((block.cells, kraus_operators(schedule, system, block.cells, pieces)))
-    return gates, [system.cell_of[variable.mode] for variable in schedule.variables]
+class SharedModel:
+    """Each gate's cells and Kraus operators; each variable's cell, and its decay after the last."""
+
+    def __init__(self, schedule):
+        schedule = as_received(schedule)
+        system = System(schedule.device, levels_kept(schedule, FIRST_CUTOFF), noise=True)
+        clocks, self.gates = dict.fromkeys(range(len(system.cells)), 0.0), []
+        with single_threaded_blas():
+            for block in gate_blocks(schedule, system):
+                spans = with_idles(driven_spans(schedule, system, block.span.plays), clocks)
+                self.gates.append((block.cells, kraus_operators(schedule, system, block, spans)))
+        modes, last = [v.mode for v in schedule.variables], waits(schedule, system, clocks)
+        self.held = [system.cell_of[mode] for mode in modes]
+        self.decay = [
+            np.add.reduceat(transitions(system, mode, last[mode])[:, :3], [0, 1, 2])
+            for mode in modes
+        ]
+
+    def circuit(self, measured):
+        """Cirq keeps unentangled qutrits apart, so each is measured right after its last gate."""
+        last = {cell: index for index, (cells, _) in enumerate(self.gates) for cell in cells}
+        operations = []
+        for index, (cells, operators) in enumerate(self.gates):
+            qutrits = [cirq.LineQid(cell, 3) for cell in cells]
+            operations.append(Channel(tuple(operators), len(cells)).on(*qutrits))
+            done = (q for q in qutrits if measured and last[q.x] == index)
+            operations += [cirq.measure(qutrit, key=str(qutrit.x)) for qutrit in done]
+        return cirq.Circuit(operations)
+
+    def shots(self, count, seed):
+        """Seconds, and the levels of each shot."""
+        circuit, simulator = self.circuit(measured=True), cirq.Simulator(seed=seed)
+        with single_threaded_blas():
+            start = time.perf_counter()
+            found = simulator.run(circuit, repetitions=count).measurements
+        seconds, rng = time.perf_counter() - start, np.random.default_rng(seed)
+        levels = [
+            [rng.choice(3, p=decay[:, level]) for level in found[str(cell)].ravel()]
+            for cell, decay in zip(self.held, self.decay, strict=True)
+        ]
+        return seconds, np.transpose(levels)
+
+    def distribution(self):
+        """Exact, from Cirq's density matrix."""
+        order = [cirq.LineQid(cell, 3) for cell in self.held]
+        result = cirq.DensityMatrixSimulator().simulate(self.circuit(False), qubit_order=order)
+        found = result.final_density_matrix.diagonal().real.reshape((3,) * len(order))
+        for axis, decay in enumerate(self.decay):
+            found = np.moveaxis(np.tensordot(decay, found, (1, axis)), 0, axis)
+        return found.ravel() / found.sum()
 
 
-def as_circuit(gates, held):
-    qutrits = cirq.LineQid.range(1 + max(max(cells) for cells, _ in gates), dimension=3)
-    operations = (
-        Channel(tuple(k), len(cells)).on(*(qutrits[c] for c in cells)) for cells, k in gates
-    )
-    return cirq.Circuit(operations), [qutrits[cell] for cell in held]
+def sample_shared_model(schedule, shots):
+    """Our sampler, made to forget after each gate which sector a cell has ended in."""
+    play = _Shots.play
+
+    def play_and_reset(self, *arguments):
+        play(self, *arguments)
+        self._corners[:] = 0
+
+    with mock.patch.object(_Shots, "play", play_and_reset):
+        return sample(schedule, shots)
 
 
-def cirq_shots(gates, held, shots, seed):
-    circuit, qutrits = as_circuit(gates, held)
-    circuit.append(cirq.measure(*qutrits, key="levels"))
-    simulator = cirq.Simulator(seed=seed)
-    with single_threaded_blas():
-        simulator.run(circuit)
-        start = time.perf_counter()
-        levels = simulator.run(circuit, repetitions=shots).measurements["levels"]
-    return time.perf_counter() - start, levels
+def p_value(samples, exact):
+    """Of Pearson's test that the shots come from this distribution."""
+    levels = np.minimum(samples.fock, 2).T
+    counts = np.bincount(np.ravel_multi_index(levels, (3,) * len(levels)), minlength=len(exact))
+    return float(chisquare(counts, exact * counts.sum()).pvalue)
 
 
 def cuts(graph, levels):
@@ -103,51 +148,34 @@ def cuts(graph, levels):
     return sum(levels[:, place[a]] != levels[:, place[b]] for a, b in graph.edges)
 
 
-def small_case(schedule):
-    """Total variation on four qutrits, where Cirq has the exact distribution of its channels."""
-    circuit, qutrits = as_circuit(*as_channels(schedule))
-    matrix = (
-        cirq.DensityMatrixSimulator().simulate(circuit, qubit_order=qutrits).final_density_matrix
-    )
-    levels = np.minimum(sample(schedule, 50_000).fock, 2)
-    found = np.bincount(np.ravel_multi_index(levels.T, (3,) * 4), minlength=81) / len(levels)
-    return float(abs(found - matrix.diagonal().real).sum() / 2)
+def run(quick):
+    small = compile_problem(nx.complete_graph(4), 3, **SNAPS).schedule
+    compile_seconds = timed("", lambda: sample(small, 100), 1).compile_seconds
+    exact, count = SharedModel(small).distribution(), CHECK_SHOTS // (5 if quick else 1)
+    shared, full = (p_value(draw(small, count), exact) for draw in (sample_shared_model, sample))
 
+    graph = nx.cycle_graph(4) if quick else nx.gnp_random_graph(12, 0.6, seed=1)
+    schedule = compile_problem(graph, 3, **SNAPS).schedule
+    sample(schedule, 2)  # Large states have kernels of their own.
+    memo.forget()  # Propagators count for us, though channels do not for Cirq.
+    seconds, found = once(sample, schedule, SHOTS)
+    own = Timing("Fockstack", seconds, compile_seconds)
+    memo.forget()
+    shared_seconds, mine = once(sample_shared_model, schedule, SHOTS)
 
-def compare(name, graph, shots, peer_shots, apart):
-    schedule, found = compile_problem(graph, 3).schedule, []
-
-    def ours():
-        memo.forget()  # Channels count for us, though not for Cirq.
-        found.append(sample(schedule, shots))
-
-    own = timed("Fockstack", ours, 1 if name == "dense" else 5)
-    with single_threaded_blas():
-        gates, held = as_channels(schedule)
-    workers = cores()
+    model, workers = SharedModel(schedule), cores()
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        jobs = [
-            pool.submit(cirq_shots, gates, held, peer_shots // workers, n) for n in range(workers)
-        ]
-        seconds, levels = zip(*(job.result() for job in jobs), strict=True)
-    mine, theirs = cuts(graph, found[0].fock), cuts(graph, np.concatenate(levels))
-    peer = Timing("Cirq", float(np.mean(seconds)) * shots / len(theirs), None, apart)
+        jobs = [pool.submit(model.shots, max(PEER_SHOTS // workers, 2), n) for n in range(workers)]
+        times, levels = zip(*(job.result() for job in jobs), strict=True)
+    mine, theirs = cuts(graph, mine.fock), cuts(graph, np.concatenate(levels))
+    peer = Timing("Cirq", float(np.mean(times)) * SHOTS / len(theirs))
     spread = mine.std() * math.sqrt(1 / len(mine) + 1 / len(theirs))
     note = (
-        f"{len(graph.edges)} edges, {len(gates)} gates, {found[0].jumps:.1f} jumps a shot; "
-        f"mean cut {mine.mean():.2f}, Cirq's {theirs.mean():.2f} ± {spread:.2f} from "
-        f"{len(theirs)} shots; the error is their total variation on a ring of four"
+        f"{len(graph.edges)} edges, {len(model.gates)} gates, {found.jumps:.1f} jumps a shot. On "
+        f"the shared model we take {shared_seconds:.2f} s, for a mean cut of {mine.mean():.2f}; "
+        f"Cirq's is {theirs.mean():.2f} ± {spread:.2f} from {len(theirs)} shots. On four qutrits, "
+        f"{count} of our shots fit Cirq's density matrix with p = {shared:.2g} (without the "
+        f"resets, p = {full:.2g})"
     )
-    agrees = bool(abs(mine.mean() - theirs.mean()) < 3 * spread and apart < 0.04)
-    return Row(f"{shots} shots of {len(graph)} qutrits, {name}", own, [peer], 100, agrees, note)
-
-
-def run(quick):
-    graphs = {"ring": nx.cycle_graph(6)} if quick else GRAPHS
-    ring = compile_problem(nx.cycle_graph(4), 3).schedule
-    compile_seconds = timed("", lambda: sample(ring, 100), 1).compile_seconds
-    apart = small_case(ring)
-    rows = [compare(name, graph, SHOTS, PEER_SHOTS, apart) for name, graph in graphs.items()]
-    for row in rows:
-        row.ours.compile_seconds = compile_seconds
-    return rows
+    agrees = bool(abs(mine.mean() - theirs.mean()) < 3 * spread and shared > 0.001)
+    return [Row(f"{SHOTS} shots of {len(graph)} qutrits", own, [peer], 200, agrees, note)]

@@ -2,10 +2,16 @@
 
 import importlib
 import multiprocessing
+import os
 import statistics
+import subprocess
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
+
+SNAPS = {"entangler": "snap", "mixer_gates": "snap", "checks": "none"}
+"""Pins a job's pulses, whatever the compiler would choose."""
 
 
 @dataclass
@@ -60,6 +66,14 @@ def timed(name, work, repeats, error_of=None):
 def in_new_process(work, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
+
+
+def command(*arguments, **environment):
+    line = [sys.executable, "-m", "fockstack", *map(str, arguments)]
+    done = subprocess.run(
+        line, env=os.environ | environment, capture_output=True, text=True, check=True
+    )
+    return done.stdout
 
 
 def run_job(name, quick):

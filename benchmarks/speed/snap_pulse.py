@@ -4,7 +4,7 @@ import dynamiqs as dq
 import networkx as nx
 import numpy as np
 import qutip as qt
-from measure import Row, timed
+from measure import SNAPS, Row, timed
 from model import Model
 
 from fockstack.common.machine import single_threaded_blas
@@ -13,6 +13,8 @@ from fockstack.simulation.fast import channels, memo
 from fockstack.simulation.fast.propagators import canonical
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import driven_spans
+from fockstack.simulation.reference.evolution import Evolution
+from fockstack.simulation.reference.timeline import drives_of
 
 ACCURACY = 1e-4
 TOLERANCES = (1e-6, 3e-7, 1e-7, 3e-8, 1e-8, 3e-9, 1e-9)
@@ -22,7 +24,7 @@ class Job:
     """Every solver works in the frame that turns with the pulse, where a sample stands still."""
 
     def __init__(self):
-        self.schedule = compile_problem(nx.path_graph(2), 3).schedule
+        self.schedule = compile_problem(nx.path_graph(2), 3, **SNAPS).schedule
         device = self.schedule.device
         last = [play for play in self.schedule.body if play.channel in device.ancillas][-1]
         self.play = last.model_copy(update={"start_ns": 0.0})
@@ -47,6 +49,13 @@ class Job:
             return matrix[np.ix_(*[np.argsort(states)] * 2)]
 
         return run
+
+    def held(self):
+        """Our QuTiP engine: exact steps of the sparse Liouvillian, which is built beforehand."""
+        drives, stop_ns = drives_of(self.schedule, [self.play]), self.edges[-1]
+        evolution = Evolution(self.schedule.device, self.levels, drives, stop_ns, noise=True)
+        start = self.start.full().reshape(14, 3, 14, 3).swapaxes(1, 2).reshape(14**2, 3**2, 1)
+        return lambda: evolution.apply(start).reshape(14, 14, 3, 3).swapaxes(1, 2).reshape(42, 42)
 
     def qutip(self, tolerance):
         solve = self.model.solver([self.play], 0.0, self.edges[-1], tolerance)
@@ -92,6 +101,7 @@ def run(quick):
     with single_threaded_blas():
         ours = timed("Fockstack", job.ours(), 300, error)
     peers = [loosest("QuTiP mesolve", job.qutip), loosest("dynamiqs", job.dynamiqs)]
+    peers.append(timed("QuTiP operators, exact steps", job.held(), 1 if quick else 7, error))
     agrees = all(timing.error <= ACCURACY for timing in (ours, *peers))
     note = f"{len(job.samples)} steps; errors are trace distances from QuTiP at atol 1e-12"
-    return [Row("Master equation of a SNAP pulse", ours, peers, 100, agrees, note)]
+    return [Row("Master equation of a SNAP pulse", ours, peers, 200, agrees, note)]

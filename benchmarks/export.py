@@ -13,6 +13,7 @@ import numpy as np
 
 from fockstack.common.errors import CompileError
 from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.compiler.sequence.sequence import Sequence
 from fockstack.devices.loading import load_device
 from fockstack.export.exporting import device_for
 from fockstack.simulation.reset import simulate_reset
@@ -56,11 +57,16 @@ def branches():
 
 
 def reset():
-    """One qutrit, in the mode that the compiler chooses."""
-    print("| Device | Shot, waiting | Left in the modes | Shot, active | Modes | Ancilla |")
+    """A short shot on each device's first mode, and the default edge on `stanford`."""
+    print("| Shot | Waiting | Left in a mode | Active | In a mode | In the ancilla |")
+    shots = {}
     for name in ("stanford", "rutgers", "sqms", "chicago", "yale-snap"):
-        schedule = compile_problem(nx.empty_graph(1), 3, device=name).schedule
-        found, device = simulate_reset(schedule), schedule.device
+        mode = next(iter(load_device(name).modes))
+        shots[f"`{name}`, one mode"] = Sequence(name).displace(mode, 1).measure("q0").schedule
+    edge = Path(__file__).parents[1] / "examples/edge.col"
+    shots["`stanford`, one edge"] = compile_problem(edge, 3, device="stanford").schedule
+    for name, schedule in shots.items():
+        found, device = simulate_reset(schedule, reset_photons=2), schedule.device
         waited, modes, ancillas = (
             max(share for element, share in left.items() if element in table)
             for left, table in (
@@ -70,7 +76,7 @@ def reset():
             )
         )
         cells = f"{found.passive_us:.0f} µs | {waited:.2%} | {found.active_us:.0f} µs | {modes:.2%}"
-        print(f"| `{name}` | {cells} | {ancillas:.2%} |", flush=True)
+        print(f"| {name} | {cells} | {ancillas:.2%} |", flush=True)
 
 
 def capacity():

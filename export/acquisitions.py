@@ -17,10 +17,11 @@ from fockstack.export.folder import Export, schedule_files
 from fockstack.export.lines import plays_of, readings_of
 from fockstack.export.wiring import Wiring
 from fockstack.pulses.counts import Counts
-from fockstack.pulses.decoding import acquisitions, levels_from_bits
+from fockstack.pulses.decoding import LEAKED, acquisitions, levels_from_bits
 from fockstack.pulses.schedule import Acquire, Schedule
 
 Raw = PathLike | Mapping[str, Any] | None
+_CLEAR_EXCESS = 0.1
 
 
 class Run(NamedTuple):
@@ -181,7 +182,7 @@ def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
 
 
 def _results(run: Run, wiring: PathLike | None, either_way: bool) -> Array:
-    """With `either_way`, a guess at which cloud is g is harmless if it changes no Fock level."""
+    """With `either_way`, the Fock levels may settle which cloud is g, or that either will do."""
     source = wiring or run.folder / "wiring.toml"
     wires, results = Wiring.load(source).readouts, np.zeros(run.values.shape, dtype=int)
     plays = (p for schedule in run.schedules for own in plays_of(schedule).values() for p in own)
@@ -202,17 +203,33 @@ def _results(run: Run, wiring: PathLike | None, either_way: bool) -> Array:
             if branching.intersection(read.name for read in reads):
                 warn(f"if the program had no readouts.{name}.threshold either, it branched wrongly")
         results[:, own] = discriminate(name, values, reads, wire, str(source))
-    for own, doubt in unsure.values():
-        if doubt and not (either_way and _same_counts(run, results, results ^ own)):
-            raise InputError(f"{doubt} ({source})")
+    for name, (own, doubt) in unsure.items():
+        if doubt:
+            chosen = _likelier(run, name, results, results ^ own) if either_way else None
+            if chosen is None:
+                raise InputError(f"{doubt} ({source})")
+            results = chosen
     return results
 
 
-def _same_counts(run: Run, first: Array, second: Array) -> bool:
-    parts = zip(run.schedules, run.split(first), run.split(second), strict=True)
-    return all(
-        np.array_equal(_levels(s, a[_kept(s, a)]), _levels(s, b[_kept(s, b)])) for s, a, b in parts
+def _likelier(run: Run, name: str, first: Array, second: Array) -> Array | None:
+    """Of the two ways to call an ancilla's clouds, the one that decodes clearly better, if any."""
+
+    def decoded(results: Array) -> Array:
+        parts = zip(run.schedules, run.split(results), strict=True)
+        return np.concatenate([_levels(s, part[_kept(s, part)]).ravel() for s, part in parts])
+
+    levels = decoded(first), decoded(second)
+    if np.array_equal(*levels):
+        return first
+    invalid = [float(np.mean(found == LEAKED)) if found.size else 1.0 for found in levels]
+    if max(invalid) < 2 * min(invalid) + _CLEAR_EXCESS:
+        return None
+    warn(
+        f"g is taken to be the {'lower' if invalid[0] < invalid[1] else 'upper'} cloud of {name} "
+        f"along that angle, since the other way {max(invalid):.0%} of the readings name no level"
     )
+    return first if invalid[0] < invalid[1] else second
 
 
 def _kept(schedule: Schedule, results: Array) -> Array:

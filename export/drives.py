@@ -4,8 +4,6 @@ import cmath
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import product
 
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
@@ -60,7 +58,7 @@ class DriveFitter:
         grid = self._target.grid(self._wiring.channels[names[0]], readout=False)
         signals = [names] if grid.joins_lines else [[name] for name in names]
         least_need = math.inf
-        for hold_ns, snap in product(grid.holds_ns, (False, True)[: 1 + grid.snaps]):
+        for hold_ns, snap in self._ways(names, grid):
             try:
                 lines = [x for signal in signals for x in self._lines(signal, grid, hold_ns, snap)]
                 needs = [sum(map(grid.memory_of, line.shapes)) for line in lines]
@@ -77,8 +75,22 @@ class DriveFitter:
             raise TooDenseError(str(error)) from None
         return lines
 
+    def _ways(self, names: list[str], grid: OutputGrid) -> list[tuple[float, set[str]]]:
+        """From which length to hold steps, and which channels' pulses to move to the grid.
+
+        The shortest holds strain the processor, and sidebands are moved only as a last resort.
+        """
+        plain = set(names) - set(self._device.sidebands)
+        moved = [set(), plain] if grid.snaps and plain else [set[str]()]
+        *longer, shortest = grid.holds_ns
+        ways = [(hold_ns, snap) for snap in moved for hold_ns in longer]
+        ways += [(shortest, snap) for snap in moved]
+        if grid.snaps and plain != set(names):
+            ways += [(hold_ns, set(names)) for hold_ns in grid.holds_ns]
+        return ways
+
     def _lines(
-        self, names: list[str], grid: OutputGrid, hold_ns: float, snap: bool
+        self, names: list[str], grid: OutputGrid, hold_ns: float, snap: set[str]
     ) -> list[DriveLine]:
         """The lines of channels that are played as one signal."""
         parts, shift_ns, highest_hz = [], 0.0, dict.fromkeys(names, 0.0)
@@ -87,11 +99,11 @@ class DriveFitter:
             for name in names:
                 exact = self._port_pulses(part, name)
                 zero_ns = self._origin_ns - self._wiring.channels[name].delay_ns
-                moves = _moves_to_grid(exact, grid, zero_ns, snap)
+                moves = _moves_to_grid(exact, grid, zero_ns, name in snap)
                 shift_ns = max([shift_ns, *map(abs, moves)])
                 for pulse, move in zip(exact, moves, strict=True):
                     highest_hz[name] = max(highest_hz[name], abs(pulse.frequency_hz))
-                    pulses.append(replace(pulse, start_ns=pulse.start_ns + move))
+                    pulses.append(pulse.moved(move))
             parts.append(pulses)
         segmenter, everything = Segmenter(grid, hold_ns), [p for part in parts for p in part]
         common_hz = self._oscillator_hz(names[0], everything)
@@ -160,7 +172,10 @@ class DriveFitter:
             outcomes = self._conditions[part]
             when = sorted(outcomes[n]._replace(result=r) for n, r in (play.when or {}).items())
             timing = zero_ns + play.start_ns, waveform.step_ns
-            pulses.append(PortPulse(*timing, self._samples[key], frequency_hz, phase, tuple(when)))
+            peak_mhz = scale * abs(self._samples[key]).max()
+            stark_hz = sign * 1e6 * float(schedule.device.channels[name].stark_shift_mhz(peak_mhz))
+            signal = self._samples[key], frequency_hz, phase
+            pulses.append(PortPulse(*timing, *signal, tuple(when), stark_hz))
         return pulses
 
 

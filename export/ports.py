@@ -47,10 +47,9 @@ def completed(wiring: Wiring, target: Target, device: Device, channels: Collecti
         shared = _shared_settings(wiring, target, wire)
         return wire.model_copy(update={key: settings.get((key, place)) for key, place in shared})
 
-    tables = {"channels": wires, "readouts": wiring.readouts}
-    return wiring.model_copy(
-        update={key: {n: filled(w) for n, w in table.items()} for key, table in tables.items()}
-    )
+    drives = {name: filled(wire) for name, wire in wires.items()}
+    tones = {name: filled(wire) for name, wire in wiring.readouts.items()}
+    return wiring.model_copy(update={"channels": drives, "readouts": tones})
 
 
 def _shared_settings(wiring: Wiring, target: Target, wire: Wire) -> list[tuple[str, object]]:

@@ -25,6 +25,7 @@ _PASSES = 2
 _GUESSED_PHOTONS = 3
 _LOSSY_SHARE = 0.1
 """A mode with at most this share of another's T1 can take its photons and lose them."""
+_RACK_STEP_NS = 8
 _GUARD_NS = 48
 """After a conditional pulse, so that no rack has to take the next pulse into its branch."""
 _STAGGER_NS = 280
@@ -191,4 +192,6 @@ class _Writer:
 
     def _on_grid(self, time_ns: float) -> float:
         step_ns = self._device.timing.step_ns
+        if step_ns == int(step_ns):  # On a rack's grid too, a repeated pulse is one waveform.
+            step_ns = math.lcm(int(step_ns), _RACK_STEP_NS)
         return step_ns * math.ceil(time_ns / step_ns - 1e-9)

@@ -31,6 +31,8 @@ class PortPulse:
     frequency_hz: float
     phase_rad: float
     when: Condition = ()
+    stark_hz: float = 0.0
+    """The part of the frequency that follows a shift which the pulse itself causes."""
 
     @property
     def duration_ns(self) -> float:
@@ -39,6 +41,11 @@ class PortPulse:
     @property
     def stop_ns(self) -> float:
         return self.start_ns + self.duration_ns
+
+    def moved(self, shift_ns: float) -> "PortPulse":
+        """The same gate later. A line turns on by itself, but a Stark shift waits for its pulse."""
+        phase_rad = self.phase_rad - 2e-9 * math.pi * self.stark_hz * shift_ns
+        return replace(self, start_ns=self.start_ns + shift_ns, phase_rad=phase_rad)
 
 
 @dataclass
@@ -81,7 +88,7 @@ class Segmenter:
 
     def cut(self, pulses: Sequence[PortPulse], oscillator_hz: float | None) -> list[Segment]:
         """Stay at `oscillator_hz`, with the rest in the samples, or with None follow each pulse."""
-        segments = []
+        segments: list[Segment] = []
         for burst in self._bursts(pulses):
             for when, played in _branches(burst.pulses):
                 branch = _Burst(burst.start, burst.stop, played)

@@ -158,6 +158,14 @@ class _MixedStart(System):
         return self._starts[name]
 
 
+class _MergedBranches(Branches):
+    """No row of results is wanted, so histories are added up as soon as no play needs them."""
+
+    def __init__(self, schedule: Schedule, system: System, most_states: int) -> None:
+        super().__init__(schedule, system, most_states)
+        self._branches = [branch._replace(listed=False) for branch in self._branches]
+
+
 def _play(reset: ActiveReset, starts: Mapping[str, Array]) -> dict[str, Array]:
     """The populations of some elements after the steps of the reset that concern only them."""
     whole, zero_ns = reset.schedule, reset.start_ns
@@ -177,7 +185,7 @@ def _play(reset: ActiveReset, starts: Mapping[str, Array]) -> dict[str, Array]:
     with single_threaded_blas(), showing(None):
         spans, clocks = timeline(schedule, system)
         effects = decay.effects(system, system.levels, waits(schedule, system, clocks))
-        joint = Branches(schedule, system, states).populations(spans, effects).overall
+        joint = _MergedBranches(schedule, system, states).populations(spans, effects).overall
     order = [name for cell in system.cells for name in cell]
     joint = joint.real.reshape([system.levels[name] for name in order])
     return {

@@ -33,6 +33,7 @@ _SAMPLES = 98_304 - 64  # Held pulses share one short waveform.
 _TABLE_ENTRIES = 4096
 _INSTRUCTIONS = 32_768
 _RESULTS = 2**19
+_WITHOUT_RESETS = ". A circuit compiled with --checks flag or none has no feedback"
 _SAME_SAMPLE = 2e-5
 _LOCAL_FEEDBACK_NS = 400
 _PQSC_FEEDBACK_NS = 800
@@ -210,6 +211,7 @@ def _require_same(drive: DriveLine, first: list[Array | None], other: list[Array
             f"{drive.name} plays different pulses, or on different results, after different "
             "readings, but laboneq has one set of branches for each line, which may differ only "
             "in phase; use the same conditional pulses each time, 32 ns clear of any others"
+            f"{_WITHOUT_RESETS}"
         )
 
 
@@ -233,6 +235,7 @@ def _readout(tone: ReadoutLine, program: Program) -> dict[str, Any]:
         require(where, "ns of integration", tone.length * _STEP_NS, _LONGEST_INTEGRATION_NS, remedy)
     if _is_long(tone) and (states == 3 or wire.weights):
         remedy = "laboneq has weights and three-state feedback only for shorter readouts"
+        remedy += _WITHOUT_RESETS * (states == 3)
         require(where, "ns of integration", tone.length * _STEP_NS, _LONGEST_INTEGRATION_NS, remedy)
     if wire.marker is not None:
         raise CompileError(f"{where} has a marker, but laboneq has markers only on drive ports")

@@ -156,7 +156,8 @@ class Qick(Target):
             for line in lines
             for number, shape in enumerate(line.shapes)
         }
-        entry = {"gen": wire.port, "nqz": zone, "mixer_mhz": mixer_mhz, "envelopes": envelopes}
+        entry: dict[str, Any] = {"gen": wire.port, "nqz": zone, "mixer_mhz": mixer_mhz}
+        entry["envelopes"] = envelopes
         if tones:
             entry["readout"] = tones[0].wire.input
         if gen.n_tones:

@@ -65,7 +65,9 @@ class Qua(Target):
 
     def render(self, program: Program) -> dict[str, Any]:
         # A result must be measured earlier in the text than the play that depends on it.
-        ordered = (*program.tones, *program.drives) if program.feedback else program.lines
+        ordered = list(program.lines)
+        if program.feedback:
+            ordered.sort(key=lambda line: not isinstance(line, ReadoutLine))
         lines = [line for line in ordered if line.segments]
         config, period = self.config(lines), round(program.period_ns / CYCLE_NS)
         names = {line.label: config.add(line) for line in lines}

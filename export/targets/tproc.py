@@ -42,7 +42,8 @@ def whole_direction(angle_rad: float, samples: int) -> tuple[int, int]:
     most = min(max(2**15 // samples, 1), 32)
     pairs = (pair for pair in product(range(-most, most + 1), repeat=2) if math.gcd(*pair) == 1)
     turn = cmath.exp(-1j * angle_rad)
-    return min(pairs, key=lambda pair: abs(cmath.phase(complex(*pair) * turn)))
+    a, b = min(pairs, key=lambda pair: abs(cmath.phase(complex(*pair) * turn)))
+    return a, b
 
 
 def additions(a: int, b: int) -> Iterator[tuple[str, str]]:

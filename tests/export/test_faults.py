@@ -88,7 +88,7 @@ def test_150_pulses_fit_the_program_memory(system, tmp_path):
     [
         ("qblox", 6000, r"q0 needs \d+ instructions, but the limit is 16384"),
         ("laboneq", 5000, r"q0 needs \d+ command table entries, but the limit is 4096"),
-        ("qick-v1", 1500, r"the tProc needs \d+ words of program, but the limit is 8192"),
+        ("qick-v1", 3000, r"the tProc needs \d+ words of program, but the limit is 8192"),
         ("qick-v2", 5000, r"the tProc needs \d+ words of program, but the limit is 4096"),
         ("qick-v2", 2000, r"the tProc needs \d+ different pulses, but the limit is 1024"),
         ("qick-v2", 600, r"port 0 needs 601 queued pulses, but the limit is 512"),

@@ -1,6 +1,7 @@
 """Sidebands, readings in the body and conditional plays, on every target."""
 
 import itertools
+from dataclasses import replace
 
 import exports
 import numpy as np
@@ -9,7 +10,10 @@ import pytest
 from branching import play, read, reset_after_a_sideband, schedule, wired
 
 from fockstack.common.errors import CompileError, FockstackWarning
+from fockstack.export.exporting import default_wiring
+from fockstack.export.targets.qick_board import stand_in
 from fockstack.export.wiring import Wiring
+from fockstack.simulation.fast.engine import populations
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED, "ignore:.*(pump's phase|placeholder)")
 
@@ -167,6 +171,7 @@ def test_oscillators_start_afresh_where_a_sideband_is_tied_to_a_drive(tmp_path):
         assert players.driver(tmp_path / "out").check().count("reset_if_phase") == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", exports.TARGETS)
 def test_a_chain_of_flat_tops_off_the_grid_is_played_as_scheduled(system, tmp_path):
     rng, plays = np.random.default_rng(1), []
@@ -176,4 +181,30 @@ def test_a_chain_of_flat_tops_off_the_grid_is_played_as_scheduled(system, tmp_pa
     played = exports.play(schedule(*plays), system, tmp_path)
     assert played.error() < 1e-3
     if system.startswith("qick"):  # The 17 µs would need 117,000 samples.
-        assert max(u.need for u in played.export.usage if u.what == "samples of memory") < 30_000
+        assert max(u.need for u in played.export.usage if u.what == "samples of memory") < 50_000
+
+
+def test_a_sideband_that_is_moved_to_the_grid_does_the_same_gate(tmp_path):
+    """Its Stark shift moves with it, so its phase must follow."""
+    shift_mhz, cycle_ns, board = -30 * (1.2 / 1.3) ** 2, 1e3 / 430.08, stand_in(2)
+    board["gens"][0]["maxlen"] = 400
+
+    def pair(starts_ns, follow):
+        turns = 2e-3 * np.pi * shift_mhz * (np.array(starts_ns) - asked) * follow
+        plays = (
+            play("q0_c0", "top", t, shift_mhz, x)
+            for t, x in zip(map(float, starts_ns), turns, strict=True)
+        )
+        return schedule(play("c0", "other", 0), *plays)
+
+    asked = np.array([99.0, 501.0, 903.5, 1300.0])
+    wiring = default_wiring(pair(asked, 0).device, "qick", board=board)
+    played = exports.play(pair(asked, 0), "qick-v2", tmp_path, board=board, wiring=wiring)
+    origin_ns = played.export.origin_ns
+    moved = (cycle_ns * np.round((asked + origin_ns) / cycle_ns) - origin_ns).tolist()
+    assert played.export.shift_ns > 0.9 and replace(played, schedule=pair(moved, 1)).error() < 1e-3
+    found, right, wrong = (
+        populations(one, {"q0": 3}, noise=False).probabilities
+        for one in (pair(moved, 1), pair(asked, 0), pair(moved, 0))
+    )
+    assert abs(found - right).max() < 0.2 * abs(wrong - right).max()

@@ -18,7 +18,7 @@ from fockstack.export.connected import ConnectedLab
 from fockstack.export.exporting import default_wiring
 from fockstack.export.targets.qick_board import stand_in
 from fockstack.export.wiring import Wiring
-from fockstack.pulses.schedule import Acquire, Variable
+from fockstack.pulses.schedule import Acquire, Schedule, Variable
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED, "ignore:.*pump's phase")
 
@@ -101,6 +101,29 @@ def test_clouds_that_do_not_say_which_is_g_are_refused(tmp_path):
         pytest.warns(FockstackWarning),
     ):
         read_results(tmp_path / "out", raw, wiring=tmp_path / "bare.toml")
+
+
+@pytest.mark.parametrize("gap", (3.0, -3.0))
+def test_a_decoding_table_shows_which_cloud_is_g(tmp_path, gap):
+    reads = [
+        Acquire(acquire="q0", name=n, start_ns=3000 * (n == "b") + 16, duration_ns=1024, variable=0)
+        for n in "ab"
+    ]
+    data = exports.pulses(("q0", 0, 16, [1.0])).to_data()
+    data |= {
+        "readout": [r.to_data() for r in reads],
+        "variables": [{"name": "x", "mode": "c0", "values": [0, 1, 2]}],
+    }
+    table = {"variable": 0, "results": ["a", "b"], "levels": [0, 1, 2, -1]}
+    exports.export(
+        Schedule.from_data(data | {"decoding": [table]}, "test"), "qua", tmp_path, shots=8
+    )
+    rows = np.array([[0, 0]] * 4 + [[0, 1]] * 3 + [[1, 0]])
+    with pytest.warns(FockstackWarning):
+        found = read_counts(
+            tmp_path / "out", {"r0_q0": 5 + gap * rows + np.linspace(0, 0.1, 8)[:, None]}
+        )
+    assert found.level_counts == {(0,): 4, (1,): 3, (2,): 1}
 
 
 def test_three_states_are_told_apart_by_two_boundaries(tmp_path):

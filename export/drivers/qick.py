@@ -224,7 +224,8 @@ class ProgramV2(AveragerProgramV2):  # type: ignore[misc]
             self._read(command)
         else:
             self.wait(time_us)
-            self.delay(self.cycles2us(command["end"]))
+            if "end" in command:
+                self.delay(self.cycles2us(command["end"]))
 
     def _read(self, command: Any) -> None:
         """Keep the number of boundaries that the result lies beyond, stopping at the first not."""

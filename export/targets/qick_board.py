@@ -57,7 +57,7 @@ class Processor(_Part):
     f_time: Clock
     pmem_size: Count
     wmem_size: Count = 0
-    fifo_depth: Count = 512
+    fifo_depth: Annotated[Count, Field(ge=2)] = 512
     dmem_size: Count = 4096
     output_pins: tuple[tuple[str, Count, Count, str], ...] = ()
 

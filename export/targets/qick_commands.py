@@ -63,8 +63,26 @@ class CommandWriter:
         return [
             command
             for n in range(len(program.parts_ns))
-            for command in (*parts[n], {"t": stops[n], "end": starts[n + 1] - starts[n]})
+            for command in (
+                *self._paced(parts[n]),
+                {"t": stops[n], "end": starts[n + 1] - starts[n]},
+            )
         ]
+
+    def _paced(self, commands: list[Command]) -> Iterator[Command]:
+        """Some tProc v2 firmware drops pulses at a full queue, so wait until half has played."""
+        processor, waited = self._board.tprocs[0], -1
+        queues: dict[int, list[int]] = defaultdict(list)
+        for command in commands:
+            if processor.version == 2 and "read" not in command:
+                times = queues[
+                    self._board.gens[command["gen"]].tproc_ch if "gen" in command else -1
+                ]
+                if len(times) >= processor.fifo_depth and times[-processor.fifo_depth] >= waited:
+                    waited = times[-(processor.fifo_depth // 2)]
+                    yield {"t": waited, "wait": True}
+                times.append(command["t"])
+            yield command
 
     def _tick(self, line: Line, step: int) -> int:
         """A generator starts on its next cycle, so with a finer tProc clock we round down."""

@@ -87,12 +87,6 @@ def check_processor(board: Board, commands: list[Command], limits: LimitChecks) 
         pulses = {str({**c, "t": 0, "when": 0}) for queued in ports.values() for c in queued}
         needed = len(pulses) + len({c["readout"] for c in commands if "readout" in c})
         require("the tProc", "different pulses", needed, processor.wmem_size, SHRINK_ADVICE)
-        # Some firmware drops pulses when a queue is full, so a whole schedule must fit in it.
-        for port in sorted({port for port, _ in ports}):
-            most = max(len(queued) for key, queued in ports.items() if key[0] == port)
-            require(
-                f"tProc port {port}", "queued pulses", most, processor.fifo_depth, SHRINK_ADVICE
-            )
     _check_pace(board, commands, costs)
 
 
@@ -124,7 +118,7 @@ def _costs(board: Board, commands: list[Command]) -> Iterator[_Cost]:
             yield _Cost(2 * len(command["trigger"]), 2 * len(command["trigger"]))
         elif "pin" in command:
             yield _Cost(first, 1)
-        elif "end" in command:
+        elif "end" in command or "wait" in command:
             yield _Cost(0, 2 if first else 5)
         elif not first:
             yield _Cost(4 * jumps, 1)
@@ -171,6 +165,9 @@ def _check_pace(board: Board, commands: list[Command], costs: list[_Cost]) -> No
         if "end" in command:
             queues.clear()
             now, waited = max(now, command["t"]) - command["end"] + ticks, -math.inf
+            continue
+        if "wait" in command:
+            now = max(now, command["t"]) + ticks
             continue
         if "read" in command:  # Its wait queues behind the triggers.
             waited = now = max(now, command["t"], *list(queues[-1])[-1:] * first) + ticks

@@ -7,6 +7,7 @@ import pytest
 from fockstack.common.errors import CompileError
 from fockstack.export.exporting import default_wiring
 from fockstack.export.targets.q1asm import first_underrun
+from fockstack.export.targets.qick_board import stand_in
 from fockstack.export.wiring import Wiring
 
 pytestmark = pytest.mark.filterwarnings(*exports.EXPECTED)
@@ -91,13 +92,28 @@ def test_150_pulses_fit_the_program_memory(system, tmp_path):
         ("qick-v1", 3000, r"the tProc needs \d+ words of program, but the limit is 8192"),
         ("qick-v2", 5000, r"the tProc needs \d+ words of program, but the limit is 4096"),
         ("qick-v2", 2000, r"the tProc needs \d+ different pulses, but the limit is 1024"),
-        ("qick-v2", 600, r"port 0 needs 601 queued pulses, but the limit is 512"),
     ],
 )
 def test_too_many_pulses_are_refused(system, count, message, tmp_path):
     plays = [("q0", 600 * n, 16, SHAPE, 0, n * n / 1e3) for n in range(count)]
     with pytest.raises(CompileError, match=message):
         exports.export(exports.pulses(*plays), system, tmp_path)
+
+
+def test_a_second_tproc_waits_and_never_overfills_a_queue(tmp_path):
+    board = stand_in(2)
+    board["tprocs"][0]["fifo_depth"] = 16
+    faithful(
+        [("q0", 200 * n, 16, SHAPE, 0, n) for n in range(60)], "qick-v2", tmp_path, board=board
+    )
+    queued, sizes = [], []
+    for step in exports.players.driver(tmp_path / "out").check().prog_list:
+        if step["CMD"] == "WPORT_WR":
+            queued.append(int(step["TIME"][1:]))
+            sizes.append(len(queued))
+        elif step["CMD"] == "WAIT":
+            queued = [tick for tick in queued if tick >= int(step["TIME"][1:])]
+    assert len(sizes) > 60 and max(sizes) == 16
 
 
 @pytest.mark.parametrize("system", ("qick-v1", "qick-v2", *exports.INTERPOLATED))
@@ -142,7 +158,7 @@ def test_a_qblox_sequencer_keeps_up_with_the_shortest_pulses(tmp_path):
 
 
 def test_pulses_too_quick_for_a_first_tproc_are_joined_or_refused(tmp_path):
-    plays = [("q0", 30 * n, 6, SHAPE, 0, n) for n in range(700)]
+    plays = [("q0", 16 * n, 3, SHAPE, 0, n) for n in range(700)]
     assert faithful(plays[:200], "qick-v1", tmp_path).traces["q0"].waveforms == 1
     with pytest.raises(CompileError, match="ns late"):
         exports.export(exports.pulses(*plays), "qick-v1", tmp_path)

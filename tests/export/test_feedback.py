@@ -195,7 +195,7 @@ def test_a_sideband_that_is_moved_to_the_grid_does_the_same_gate(tmp_path):
             play("q0_c0", "top", t, shift_mhz, x)
             for t, x in zip(map(float, starts_ns), turns, strict=True)
         )
-        return schedule(play("c0", "other", 0), *plays)
+        return schedule(play("c0", "nudge", 0), *plays)
 
     asked = np.array([99.0, 501.0, 903.5, 1300.0])
     wiring = default_wiring(pair(asked, 0).device, "qick", board=board)

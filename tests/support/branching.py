@@ -14,6 +14,7 @@ WAVEFORMS = {
     "flip": Waveform.of(20 * BUMP + 3j * np.gradient(BUMP), 4),
     "other": Waveform.of(-18j * BUMP[::2], 8),
     "top": Waveform.of([0.2, 0.8, *[1.2] * 90, 0.8, 0.2], 4),
+    "nudge": Waveform.of([2.0], 16),
     "long": Waveform.of([0.5, 1j], 400),
 }
 

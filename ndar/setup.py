@@ -58,8 +58,9 @@ class Setup:
         setup._check()
         given = settings.layers, settings.gamma, settings.beta
         if settings.warm_start != "none" and settings.sampler != "uniform":
-            start = settings.warm_start, settings.warm_strength
-            setup = replace(setup, warm=choose_warm_start(problem, *start, *given, settings.shots))
+            kind, strength = settings.warm_start, settings.warm_strength
+            warm = choose_warm_start(problem, kind, strength, *given, shots=settings.shots)
+            setup = replace(setup, warm=warm)
             given = 1, None, None  # Angles that are given are those of the warm rounds.
         if settings.encoding != "qudit":
             qubits = setup.qubit_sampler()

@@ -79,7 +79,7 @@ def compare(loop: Loop, seeds: int | None = None) -> Comparison:
     """Every method over `seeds` seeds, for as many rounds as the loop took; or only controls."""
     setup, rounds = loop.setup, len(loop.history)
     problem, settings, full = setup.problem, setup.settings, seeds is not None
-    samples, own = sum(found.spent for found in loop.history), loop.best and loop.best.best
+    samples, own = sum(found.spent for found in loop.history), loop.best.best if loop.best else None
     if seeds is None:
         size = 100 + 10 * len(problem.names) + len(problem.binary)
         # A gauge costs about as much as 300 shots, and a twin's marginals as 3000.

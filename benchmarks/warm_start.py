@@ -1,6 +1,6 @@
 """The figures of docs/results/warm-start.md: python benchmarks/warm_start.py TABLE [RUNS].
 
-TABLE is controls, noiseless, classical, grid or large. RUNS is the number of runs on each graph.
+TABLE is controls, noiseless, classical or grid. RUNS is the number of runs on each graph.
 """
 
 import functools
@@ -149,30 +149,9 @@ def grid(runs=36):
             row(f"Its round 1, then {label}", hits(setups(**options), count, opening))
 
 
-def large(runs=5):
-    """The mean best value in 20 rounds of 100 shots, where only the twin can be sampled."""
-    for nodes, edges in (125, 700), (2000, 6000):
-        problem, found = weighted(nodes, edges, 1), {}
-        for label, kind in ("uniform", "none"), ("twin", "coherent"):
-            setup = Setup.of(problem, sampler=label, warm_start=kind, patience=20)
-            sampler = make_sampler(setup)
-            loops = [Loop(setup.changed(seed=n)).finished(sampler) for n in range(runs)]
-            found[label] = [loop.best.best for loop in loops]
-        steps = max(loop.evaluations for loop in loops)
-        found[f"annealing, {steps}"] = [anneal(problem, steps, n)[1][-1] for n in range(runs)]
-        print(
-            nodes,
-            edges,
-            {
-                k: f"{np.mean(v):.0f} ± {np.std(v, ddof=1) / runs**0.5:.0f}"
-                for k, v in found.items()
-            },
-        )
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fockstack.FockstackWarning)
-    tables = {table.__name__: table for table in (controls, noiseless, classical, grid, large)}
+    tables = {table.__name__: table for table in (controls, noiseless, classical, grid)}
     if len(sys.argv) < 2 or sys.argv[1] not in tables:
         sys.exit(__doc__)
     with single_threaded_blas():

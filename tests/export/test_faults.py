@@ -158,7 +158,7 @@ def test_a_qblox_sequencer_keeps_up_with_the_shortest_pulses(tmp_path):
 
 
 def test_pulses_too_quick_for_a_first_tproc_are_joined_or_refused(tmp_path):
-    plays = [("q0", 20 * n, 3, SHAPE, 0, n) for n in range(700)]
+    plays = [("q0", 20 * n, 3, SHAPE, 0, n) for n in range(1050)]
     assert faithful(plays[:200], "qick-v1", tmp_path).traces["q0"].waveforms == 1
     with pytest.raises(CompileError, match="ns late"):
         exports.export(exports.pulses(*plays), "qick-v1", tmp_path)

@@ -16,16 +16,24 @@ from fockstack.devices.drift import chi_drift_share, gain_drift_share
 from fockstack.devices.hamiltonian import KHZ, MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.pulses import losses
+from fockstack.pulses.envelope import Envelope
 from fockstack.pulses.evolution import EXACT_LEVELS
 from fockstack.pulses.fragment import Fragment, Pulse
 from fockstack.pulses.schedule import Waveform
-from fockstack.pulses.selective_search import LineProblem, line_states, search_flip, search_snap
+from fockstack.pulses.selective_search import (
+    LineModel,
+    LineProblem,
+    line_states,
+    search_flip,
+    search_snap,
+)
 from fockstack.pulses.shaping import Shaped
 
 _PERIODS_OF_SPACING = 1.4
 _PERIODS_OF_GAP = 0.6
 _NEGLIGIBLE_WEIGHT = 1e-5
 _MOST_LINES = 200
+_MOST_STRESSED_LINES = 5
 FLIP_SHARE = 0.8
 """A π pulse has fewer conditions to meet than a SNAP, and takes about this share of its time."""
 
@@ -126,7 +134,13 @@ def snap_pulse(
     differ = np.sin((phases[:, None] - phases) / 2) ** 2
     duration_ns = round(shortest_ns(device, ancilla, lines, differ))
     problem, centre_mhz = _problem(device, ancilla, lines)
-    found = search_snap(problem, phases, idle, slot_ns, duration_ns, _tolerance(duration_ns))
+    small = len(lines.modes) == 1 and len(phases) <= _MOST_STRESSED_LINES
+    stress = losses.chi_stress(device, ancilla, lines.modes[0]) if small else 1
+    stressed = problem._replace(drifts=problem.drifts * [[1], [stress]])
+    found = search_snap(stressed, phases, idle, slot_ns, duration_ns, _tolerance(duration_ns))
+    if found:
+        model = LineModel(problem, Envelope(len(found.drives), found.step_ns, 1))
+        found = found._replace(drift_error=losses.drift_error(model, found))
     return _pulse(ancilla, problem, centre_mhz, found, duration_ns)
 
 

@@ -14,10 +14,12 @@ from fockstack.compiler.ir.native import OptimalControl
 from fockstack.devices.drift import chi_drift_share, gain_drift_share
 from fockstack.devices.hamiltonian import KHZ, MHZ, energies, rates
 from fockstack.pulses import losses
+from fockstack.pulses.envelope import Envelope
 from fockstack.pulses.evolution import EXACT_LEVELS
 from fockstack.pulses.fragment import Fragment, Pulse, together
 from fockstack.pulses.optimal_control import (
     RECHECK_LEVELS,
+    ControlModel,
     ControlProblem,
     control_states,
     optimise_controls,
@@ -39,7 +41,12 @@ def lower_columns(
     _require_possible(setting, mode)
     problem, centre_mhz = _problem(setting, mode, inputs, outputs, exact)
     duration_ns = round(_duration_ns(setting, mode, *outputs.shape))
-    shaped = optimise_controls(problem, duration_ns, setting.tolerance, setting.seed)
+    small = not spectators and len(outputs) <= _MOST_QUICK_LEVELS
+    stress = np.array([1, losses.chi_stress(device, ancilla, mode) if small else 1, 1, 1])
+    stressed = problem._replace(
+        line_drifts=np.round(stress[:, None, None] * problem.line_drifts, 14)
+    )
+    shaped = optimise_controls(stressed, duration_ns, setting.tolerance, setting.seed)
     if shaped is None:
         raise CompileError(
             f"no optimal-control pulse was found within the full scales of {mode} and {ancilla}"
@@ -58,9 +65,8 @@ def lower_columns(
     rate = _mean_rate(setting, mode, states) + _mean_rate(setting, ancilla, states.swapaxes(2, 3))
     rate += sum(idle_rate(device, *item) for item in spectators.items())
     gates, noise = (OptimalControl((mode,)),), rate * fragment.duration_ns
-    return Realisation(
-        gates, fragment, (ancilla,), frames, error, noise, drift_error=shaped.drift_error
-    )
+    drift = losses.drift_error(ControlModel(problem, Envelope(len(drives), step_ns, 1)), shaped)
+    return Realisation(gates, fragment, (ancilla,), frames, error, noise, drift_error=drift)
 
 
 def _lower(setting: Setting, mode: str, target: Array, exact: bool) -> Realisation:

@@ -40,16 +40,15 @@ def distance(first: Mapping[str, float], second: Mapping[str, float]) -> float:
 
 
 def worst_drift(schedule: Schedule) -> tuple[float, str]:
-    """Over each value alone, and over all the values of one kind together."""
+    """Over the kinds of value, with all the values of one kind moving together."""
     device = schedule.device
     used = {e for play in schedule.plays for e in device.channels[play.channel].elements}
     together: dict[str, list[Drift]] = defaultdict(list)
     for drift in drifts(device, used | {play.channel for play in schedule.plays}):
         table, _, key = drift.location
-        together[str(drift)].append(drift)
         together[f"{table}.*.{key} {'+' if drift.change > 0 else '-'}"].append(drift)
     nominal, changes = fs.simulate(schedule, noise=False).probabilities, {}
-    for group, name in {tuple(group): name for name, group in together.items()}.items():
+    for name, group in together.items():
         moved = retarget(schedule, reduce(drifted, group, device))
         changes[name] = distance(fs.simulate(moved, noise=False).probabilities, nominal)
     worst = max(changes, key=changes.__getitem__)

@@ -20,7 +20,8 @@ if __name__ == "__main__":
             compiled = fs.synthesize(target, device=device, mixer_gates=name)
             print(
                 f"| `{name}` | `{device}` | {d} | {compiled.gate_counts[name]} "
-                f"| {compiled.schedule.body_ns / 1e3:.1f} | {compiled.error_budget['coherent']:.1e} "
+                f"| {compiled.schedule.body_ns / 1e3:.1f} "
+                f"| {compiled.error_budget['coherent']:.1e} "
                 f"| {compiled.estimated_fidelity:.3f} | {time.process_time() - start:.0f} |",
                 flush=True,
             )

@@ -30,8 +30,7 @@ _HOPE = 0.75
 _WORTH_TRYING = 0.02
 _PREPARATION = 0.35
 """A preparation's error, as a share of a unitary's."""
-_DRIFT_WEIGHT = 2.0
-_FIDELITY_TO_SPARE = 0.96
+_FIDELITY_TO_SPARE = 0.955
 
 _GateKey = tuple[str, str, tuple[str, ...], frozenset[str]]
 
@@ -70,12 +69,11 @@ def best_survey(
             for block in native.blocks:
                 key = _key(block.gate.label, block.decomposition, block.gate.wires, block.setting)
                 known[key] = block.realisation.coherent_error + block.realisation.noise_error
-            least, budget = min(least, option.error(known)), estimate(native)
+            budget, drift = estimate(native), drift_error(native)
+            least = min(least, option.error(known) + drift / 2)
             # A flagged error costs a shot, which is less than a wrong answer.
             cost = sum(budget) - selection(native).caught / 2 + option.readout
-            built.append(
-                (cost + _DRIFT_WEIGHT * drift_error(native), budget.fidelity, option.survey)
-            )
+            built.append((cost + drift, budget.fidelity, option.survey))
     enough = _FIDELITY_TO_SPARE * max((fidelity for _, fidelity, _ in built), default=0)
     good = [(cost, survey) for cost, fidelity, survey in built if fidelity >= enough]
     return min(good, key=lambda item: item[0], default=(0, first.survey))[1]
@@ -106,7 +104,7 @@ def _priced(routed: Circuit, survey: Survey) -> _Option:
             continue
         else:
             occupied |= set(wires)
-            name, guess = survey.selector.choose(setting, wires)
+            name, guess = survey.selector.choose(setting, wires, isinstance(gate, Prepare))
             error = guess.error * (_PREPARATION if isinstance(gate, Prepare) else 1)
         gates.append((_key(gate.label, name, wires, setting), error))
     levels = {qudit.wire: len(qudit.values) for qudit in routed.qudits}

@@ -71,14 +71,14 @@ def estimate(circuit: NativeCircuit) -> ErrorBudget:
 
 
 def drift_error(circuit: NativeCircuit) -> float:
-    """The infidelity that each gate's worst drift adds, summed over the gates."""
+    """The infidelity if every gate meets its worst drift, and their errors add in amplitude."""
     total = 0.0
     for block in circuit.blocks:
         if (error := block.realisation.drift_error) is None:
             drifts = [frequency_drift_mhz(circuit.device, q) for q in block.realisation.ancillas]
             error = (MHZ * max(drifts, default=0) * _response_ns(block)) ** 2
-        total += error
-    return total
+        total += math.sqrt(error)
+    return total**2
 
 
 def _response_ns(block: Block) -> float:

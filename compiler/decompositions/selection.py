@@ -60,15 +60,18 @@ class Selector:
     def __init__(self, device: Device, entangler: str = "auto", mixer_gates: str = "auto") -> None:
         self.device, self.entangler, self.mixer_gates = device, entangler, mixer_gates
         self._pair = _allowed("entangler", entangler, ENTANGLERS)
-        self._qudit = _allowed("mixer gates", mixer_gates, MIXER_GATES)
+        self._qudit = self._states = _allowed("mixer gates", mixer_gates, MIXER_GATES)
         self.whole_gates = True
         self._guesses: dict[Hashable, Rough | CompileError] = {}
         self._choices: dict[Hashable, tuple[str, Rough]] = {}
         self._realised: dict[Hashable, tuple[_Names, Realisation]] = {}
         self._cross_kerr = {frozenset(link.modes): link.rate_khz for link in device.cross_kerr}
 
-    def choose(self, setting: Setting, modes: _Names) -> tuple[str, Rough]:
-        """The best decomposition of a gate on one or two modes, or why each of them fails."""
+    def choose(self, setting: Setting, modes: _Names, state: bool = False) -> tuple[str, Rough]:
+        """The best decomposition of a gate on one or two modes, or why each of them fails.
+
+        A `state` is short and little moved by drift, so `alternatives` leave its choice free.
+        """
         surroundings, _ = self._surroundings(setting, modes)
 
         def guess(name: str) -> Rough:
@@ -84,7 +87,7 @@ class Selector:
                 raise CompileError(str(found))
             return found
 
-        names = self._qudit if len(modes) == 1 else self._pair
+        names = self._pair if len(modes) > 1 else self._states if state else self._qudit
         if (
             self.mixer_gates == "auto"
             and "optimal-control" in names

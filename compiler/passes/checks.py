@@ -7,6 +7,7 @@ time, its ring-down and its misreads.
 import math
 from collections import defaultdict
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 from fockstack.common.errors import InputError
@@ -224,7 +225,13 @@ def _waiting(block: Block, check: AncillaCheck, phases: bool = True) -> float:
         return check.duration_ns * sum(
             rates(device, m).loss * (n - 1) / 2 for m, n in sizes.items()
         )
-    return check.duration_ns * sum(idle_rate(device, *item) for item in sizes.items())
+    entangling = sum(
+        (block.setting.cross_kerr((a, b)) * check.duration_ns / 12) ** 2
+        * (sizes[a] ** 2 - 1)
+        * (sizes[b] ** 2 - 1)
+        for a, b in combinations(sizes, 2)
+    )
+    return entangling + check.duration_ns * sum(idle_rate(device, *item) for item in sizes.items())
 
 
 def _errors_spread_widely(circuit: NativeCircuit) -> bool:

@@ -136,7 +136,10 @@ def _lower_one(
     if lone_state and (found := special.lower_coherent_state(setting, mode, target[:, 0])):
         return Block(gate, "displacement", setting, found)
     filled = replace(setting, occupied={**setting.occupied, mode: len(target)})
-    name = "displacement" if displacement.fits(target) else selector.choose(filled, (mode,))[0]
+    state = isinstance(gate, Prepare)
+    name = (
+        "displacement" if displacement.fits(target) else selector.choose(filled, (mode,), state)[0]
+    )
     if selector.mixer_gates == "auto" and photons_to_climb(setting, mode, target):
         name = "sideband"
     if isinstance(gate, SubspaceGate):

@@ -76,7 +76,7 @@ def fit_file(
         InputError: The file cannot be read, or does not say which arrays, labels or units to
             use.
 
-    Example:
+    Examples:
         >>> fit = fockstack.fit_file("t1", "examples/simulated-t1.csv")
         >>> fit.status, list(fit.parameters)
         ('ok', ['t1_us'])

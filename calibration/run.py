@@ -120,7 +120,7 @@ def calibrate(
     Raises:
         InputError: A routine is unknown, or `acquire` returns something other than shares.
 
-    Example:
+    Examples:
         >>> lab = fockstack.VirtualLab("yale-snap", seed=1)
         >>> result = fockstack.calibrate("yale-snap", lab, only=["t1"])
         >>> result.passed, list(result.values)

@@ -41,7 +41,7 @@ class Compilation(Displayed):
         postselected_fidelity: The estimated fidelity over the shots that the ancilla checks keep.
         kept: The share of shots that they are expected to keep.
 
-    Example:
+    Examples:
         >>> compiled = fockstack.compile_problem("examples/edge.col", 2)
         >>> compiled.listing("route")[-1]
         'measure c...: 2 = [0, 1][n]'

@@ -54,7 +54,7 @@ def load_device(source: PathLike | Device = "grid", qudits: int | None = None) -
     Raises:
         InputError: If there is no such device, or its file has a wrong key or value.
 
-    Example:
+    Examples:
         >>> list(fockstack.load_device("grid", qudits=3).modes)
         ['c0', 'c1', 'c2']
     """

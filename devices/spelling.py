@@ -116,7 +116,8 @@ def _standard(typed: str) -> tuple[str, float]:
 def _standard_mark(path: str, mark: object) -> tuple[str, object]:
     owner, dot, typed = path.rpartition(".")
     key, factor = _standard(typed)
-    if key != typed and isinstance(mark, dict) and _is_number(error := mark.get("uncertainty")):
+    if key != typed and isinstance(mark, dict) and _is_number(mark.get("uncertainty")):
+        error = mark["uncertainty"]
         # The uncertainty of Tφ is not that of T2, and nothing is computed from either.
         mark = {
             **mark,

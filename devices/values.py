@@ -41,7 +41,7 @@ def list_values(device: Device) -> list[Value]:
     Returns:
         Each number with its path, its provenance, and whether it is a default.
 
-    Example:
+    Examples:
         >>> fockstack.list_values(fockstack.load_device("yale-snap"))[0][:2]
         ('modes.c0.frequency_ghz', 4.4526)
     """
@@ -81,7 +81,7 @@ def replace_values(
     Raises:
         InputError: If a key names no value, or the changed device is not valid.
 
-    Example:
+    Examples:
         >>> worse = fockstack.replace_values(fockstack.load_device("grid"), {"modes.*.t1_us": 270})
         >>> worse.modes["c1"].t1_us
         270.0

@@ -171,11 +171,10 @@ class DriveFitter:
             phase -= phase_gained(frequency_hz, zero_ns)
             outcomes = self._conditions[part]
             when = sorted(outcomes[n]._replace(result=r) for n, r in (play.when or {}).items())
-            timing = zero_ns + play.start_ns, waveform.step_ns
             peak_mhz = scale * abs(self._samples[key]).max()
             stark_hz = sign * 1e6 * float(schedule.device.channels[name].stark_shift_mhz(peak_mhz))
-            signal = self._samples[key], frequency_hz, phase
-            pulses.append(PortPulse(*timing, *signal, tuple(when), stark_hz))
+            signal = self._samples[key], frequency_hz, phase, tuple(when), stark_hz
+            pulses.append(PortPulse(zero_ns + play.start_ns, waveform.step_ns, *signal))
         return pulses
 
 

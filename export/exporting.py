@@ -90,7 +90,7 @@ def export_schedule(
         InputError: If an option or the wiring is wrong, or the folder cannot be written.
         CompileError: If the schedule does not fit the control system.
 
-    Example:
+    Examples:
         >>> import tempfile
         >>> compiled = fockstack.compile_problem("examples/edge.col", 2)
         >>> with tempfile.TemporaryDirectory() as folder:
@@ -165,7 +165,7 @@ def default_wiring(device: Device | PathLike, to: str, *, board: BoardLike | Non
     Raises:
         CompileError: If the control system has too few ports.
 
-    Example:
+    Examples:
         >>> sorted(fockstack.default_wiring("yale-snap", "qblox").readouts)
         ['q0']
     """

@@ -153,7 +153,7 @@ class Run(Displayed):
         Raises:
             InputError: The problem or an option is not valid, or `folder` holds another run.
 
-        Example:
+        Examples:
             >>> run = fockstack.Run.start("examples/edge.col", 2, iterations=1)
             >>> run.tell({"level_counts": {"0,1": 7, "1,1": 3}}, round=1)
             >>> run.best_value, run.stopped

@@ -137,7 +137,7 @@ def solve(
         CompileError: The device cannot play the circuit.
         TooLargeError: The simulation would not fit in memory.
 
-    Example:
+    Examples:
         >>> fockstack.solve("examples/triangle.col", 3, sampler="ideal", iterations=2).best_value
         3.0
     """

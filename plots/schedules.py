@@ -99,7 +99,7 @@ def gate_timeline(schedule: Schedule, gate: GateRecord) -> Drawing:
     """The pulses of one gate, without those that play beside it."""
     own = {*gate.modes, *gate.ancillas}
     playing = (
-        play.channel for play in schedule.body if gate.start_ns <= play.start_ns < gate.stop_ns
+        play.channel for play in schedule.plays if gate.start_ns <= play.start_ns < gate.stop_ns
     )
     channels = [name for name in playing if own.issuperset(schedule.device.channels[name].elements)]
     return timeline(schedule, channels, gate.start_ns, gate.stop_ns)

@@ -20,7 +20,7 @@ def clock_form(problem: Problem) -> dict[Powers, complex]:
     Returns:
         The coefficient of each product ∏ Z_name^power; the key () is the identity.
 
-    Example:
+    Examples:
         >>> form = fockstack.clock_form(fockstack.load_problem("examples/edge.col", 2))
         >>> form[()].real, form[("1", 1), ("2", 1)].real
         (0.5, -0.5)

@@ -24,7 +24,7 @@ class Forbid:
         variables: The positions of the variables in the problem.
         table: True at each forbidden combination, with an axis for each variable.
 
-    Example:
+    Examples:
         >>> both_one = fockstack.Forbid((0, 1), [[False, False], [False, True]])
         >>> fockstack.Problem("ab", (2, 2), constraints=[both_one]).violations([1, 1]).item()
         1.0
@@ -70,7 +70,7 @@ class AllDifferent:
     Attributes:
         variables: The positions of the variables in the problem.
 
-    Example:
+    Examples:
         >>> rule = fockstack.AllDifferent((0, 1, 2))
         >>> problem = fockstack.Problem("abc", (3, 3, 3), constraints=[rule])
         >>> problem.violations([[2, 0, 1], [2, 0, 2]]).tolist()
@@ -158,13 +158,13 @@ class _WeightedSum:
 
 @dataclass(frozen=True, eq=False)
 class Total(_WeightedSum):
-    """The constraint Σ weights[i][xᵢ] = total, such as that three nodes take the first colour.
+    """The constraint `Σ weights[i][xᵢ] = total`, such as that three nodes take the first colour.
 
     Attributes:
         weights: For a variable's position in the problem, what each of its values adds.
         total: What the sum must come to.
 
-    Example:
+    Examples:
         >>> just_one = fockstack.Total({0: [0, 1], 1: [0, 1]}, 1)
         >>> fockstack.Problem("ab", (2, 2), constraints=[just_one]).violations([0, 1]).item()
         0.0
@@ -192,14 +192,14 @@ class Total(_WeightedSum):
 
 @dataclass(frozen=True, eq=False)
 class Inequality(_WeightedSum):
-    """The constraint at_least ≤ Σ weights[i][xᵢ] ≤ at_most, such as a knapsack's capacity.
+    """The constraint `at_least ≤ Σ weights[i][xᵢ] ≤ at_most`, such as a knapsack's capacity.
 
     Attributes:
         weights: For a variable's position in the problem, what each of its values adds.
         at_least: The least that the sum may be, or None.
         at_most: The most that it may be, or None.
 
-    Example:
+    Examples:
         >>> fits = fockstack.Inequality({0: [0, 3], 1: [0, 4]}, at_most=5)
         >>> problem = fockstack.Problem("ab", (2, 2), constraints=[fits])
         >>> (problem.violations([[0, 1], [1, 1]]) == 0).tolist()

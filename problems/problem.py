@@ -34,7 +34,7 @@ _LARGEST_ENTRY = 1e100  # Squares and sums of entries must stay finite.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """Maximise (or minimise) offset + Σ unary[i][xᵢ] + Σ binary[i, j][xᵢ, xⱼ] over xᵢ < sizes[i].
+    """Maximise or minimise `offset + Σ unary[i][xᵢ] + Σ binary[i, j][xᵢ, xⱼ]` over xᵢ < sizes[i].
 
     Attributes:
         names: The variables' names. Everything else gives a variable by its position here.
@@ -51,7 +51,7 @@ class Problem:
         offset: A constant that is part of every value.
         labels: For a variable, what its values are called in answers, such as (−1, 1) for a spin.
 
-    Example:
+    Examples:
         >>> problem = fockstack.Problem(("a", "b"), (2, 2), binary={(0, 1): [[0, 3], [1, 0]]})
         >>> problem.values([[0, 1], [1, 1]]).tolist()
         [3.0, 0.0]

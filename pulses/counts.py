@@ -52,7 +52,7 @@ class Counts:
         round: The round of that schedule, which serves where there is no tag.
         discarded: Further shots that a `keep` in the schedule threw away. They count as spent.
 
-    Example:
+    Examples:
         >>> fockstack.Counts.of([[0, 2], [0, 2], [1, -1]]).to_data()["level_counts"]
         {'0,2': 2, '1,x': 1}
     """

@@ -166,7 +166,7 @@ def simulate(
         InputError: An option is out of range, or the schedule cannot be read.
         TooLargeError: The engine cannot hold this schedule on this machine.
 
-    Example:
+    Examples:
         >>> edge = fockstack.compile_problem("examples/edge.col", k=2)
         >>> fockstack.simulate(edge, noise=False).leakage < 0.01
         True

@@ -70,7 +70,8 @@ class CellReadout:
         if not set(decoding.results) <= set(self._names):
             return None
         chances = self._joint.reshape(*self._joint.shape[:2], -1).sum(axis=2)
-        rows, index = np.arange(chances.shape[1]), 0
+        rows = np.arange(chances.shape[1])
+        index: Array = np.zeros_like(rows)
         for name in decoding.results:
             index = 2 * index + (rows >> self._names[::-1].index(name) & 1)
         named = np.array(decoding.levels)[index] == np.arange(len(chances))[:, None]

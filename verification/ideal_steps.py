@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
@@ -45,7 +46,7 @@ def _applied(device: Device, operation: Operation, shape: tuple[int, ...], kets:
             )
             tensor = expm(-0.5j * values[0] * (hop + hop.conj().T)) @ kets
         case "rotation":
-            pair = (slice(int(values[2]), int(values[2]) + 2), *operation.levels)
+            pair: tuple[Any, ...] = (slice(int(values[2]), int(values[2]) + 2), *operation.levels)
             tensor[pair] = np.tensordot(rotation(*values[:2]), tensor[pair], 1)
         case "parity":
             tensor[:2, 1::2] = tensor[1::-1, 1::2].copy()

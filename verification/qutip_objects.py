@@ -60,7 +60,7 @@ def to_qutip(source: Problem | Prepare | Phase | Unitary | GateRecord | GateChec
         InputError: If `source` is none of these.
         TooLargeError: If a problem's operator would not fit in memory.
 
-    Example:
+    Examples:
         >>> problem = fockstack.load_problem("examples/edge.col", 3)
         >>> fockstack.to_qutip(problem).dims
         [[3, 3], [3, 3]]
@@ -102,7 +102,7 @@ def qutip_system(source: Device | ScheduleLike, levels: Mapping[str, int]) -> Qu
             that plays, or if the body has readings.
         TooLargeError: If the operators would not fit in memory.
 
-    Example:
+    Examples:
         >>> device = fockstack.load_device("yale-snap")
         >>> fockstack.qutip_system(device, {"c0": 5, "q0": 3}).hamiltonian.dims
         [[5, 3], [5, 3]]

@@ -125,7 +125,7 @@ def respond(
             fewer[mode] = max(int(reached), levels + 1, trial.levels_in[mode] + 1)
 
     def operators(found: Array) -> Array:
-        inside = found[lowest_levels(levels_out, len(trial.ancillas))]
+        inside: Array = found[lowest_levels(levels_out, len(trial.ancillas))]
         return inside.reshape(math.prod(levels_out), -1, support.shape[1]).swapaxes(0, 1)
 
     detuned = [operators(_noiseless(other, cutoffs, support)) for other in with_slow_noise(trial)]

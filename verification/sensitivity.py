@@ -78,7 +78,7 @@ def sensitivities(
     """
     schedule = as_received(as_schedule(schedule))
     loaded = None if device is None else load_device(device, len(schedule.device.modes))
-    other = loaded and {value.path: value.value for value in list_values(loaded)}
+    other = {value.path: value.value for value in list_values(loaded)} if loaded else None
     responses: Responses = {}
     found = []
     for value in track(list_values(schedule.device), "sensitivities"):

@@ -44,7 +44,8 @@ def check_steps(schedule: Schedule, tolerance: float) -> tuple[GateCheck, ...]:
             levels[mode] = max(levels[mode], size + 3)
     levels |= {name: _ANCILLA_LEVELS_WITH_GUARD for name in device.ancillas if name in used}
     while True:
-        checks, crowded = [], []
+        checks: list[GateCheck] = []
+        crowded: list[str] = []
         for check, crowded in _walk(schedule, levels, tolerance):
             if crowded:
                 break

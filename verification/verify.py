@@ -56,7 +56,7 @@ def verify(
         InputError: If an argument is out of range, or `device` is wired differently.
         TooLargeError: If a gate cannot be simulated on this machine even without noise.
 
-    Example:
+    Examples:
         >>> gate = fockstack.synthesize("fourier", levels=2, device="yale-snap")
         >>> fockstack.verify(gate, effort=0).passed
         True

@@ -59,7 +59,10 @@ class GateWindows:
         self.device: Device = schedule.device
         self.windows: list[Window] = []
         self.problems: list[str] = []
-        checks = [*schedule.readings, *(play for play in schedule.plays if play.when)]
+        checks: list[Play | Acquire] = [
+            *schedule.readings,
+            *(play for play in schedule.plays if play.when),
+        ]
         ends = [*(gate.stop_ns for gate in schedule.gates), *map(schedule.stop_ns, checks)]
         self.stop_ns = max(ends, default=0.0)
         self.neighbours = Neighbours(self.device, schedule.gates, self.stop_ns)

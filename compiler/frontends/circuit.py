@@ -76,7 +76,7 @@ def compile_circuit(
         InputError: The circuit cannot be read, or an option is wrong.
         CompileError: A gate cannot be made. The message has its name and position.
 
-    Example:
+    Examples:
         >>> bell = fockstack.Circuit.from_levels([2, 2]).with_gate("fourier", 0)
         >>> compiled = fockstack.compile_circuit(bell.with_gate("csum", 0, 1))
         >>> round(fockstack.simulate(compiled, noise=False).probabilities["1,1"], 1)

@@ -105,7 +105,7 @@ def explain(
         (the value), whether it is `chosen`, its `gate_counts`, `gates_ns` and `estimated_fidelity`,
         or a `note` that says why it was not compiled.
 
-    Example:
+    Examples:
         >>> reports = fockstack.explain("examples/edge.col", 2)
         >>> sorted(report.option for report in reports if report.chosen)
         ['entangler', 'mixer_gates']

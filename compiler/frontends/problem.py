@@ -79,7 +79,7 @@ def compile_problem(
         InputError: The problem, the device or an option is wrong.
         CompileError: The device cannot make some gate, or cannot hold the problem.
 
-    Example:
+    Examples:
         >>> compiled = fockstack.compile_problem("examples/edge.col", 2, target=(1, 0))
         >>> [variable.values[0] for variable in compiled.schedule.variables]
         [1, 0]

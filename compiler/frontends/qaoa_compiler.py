@@ -72,7 +72,7 @@ class Compiler:
         angles: The angles `gamma` and `beta` of each layer.
         gauge_placement: `tables` or `mixer`, as given or as chosen.
 
-    Example:
+    Examples:
         >>> compiler = fockstack.Compiler(fockstack.load_problem("examples/edge.col", 2))
         >>> compiler.compile(((1, 0), (0, 1))).schedule.variables[0].values
         (1, 0)

@@ -91,7 +91,7 @@ def synthesize(
         InputError: The target is not a pure state or a unitary, or an option is wrong.
         CompileError: The device cannot make it.
 
-    Example:
+    Examples:
         >>> fockstack.synthesize("coherent:0.5", device="yale-snap").gate_counts["displacement"]
         1
     """

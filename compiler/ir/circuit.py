@@ -24,7 +24,7 @@ class Prepare:
         state: The amplitude of each Fock level, with one axis for each wire.
         label: Its name in listings, pictures and the schedule.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> fockstack.Prepare(("a",), np.array([0.6, 0.8])).columns.shape
         (2, 1)
@@ -49,7 +49,7 @@ class Phase:
         phases: The phase of each level in radians, with one axis for each wire.
         label: Its name in listings, pictures and the schedule.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> fockstack.Phase(("a", "b"), 0.9 * np.eye(3)).columns.shape
         (9, 9)
@@ -74,7 +74,7 @@ class Unitary:
         matrix: Column n is where Fock level n goes.
         label: Its name in listings, pictures and the schedule.
 
-    Example:
+    Examples:
         >>> fockstack.Unitary(("a",), fockstack.gate_matrix("fourier", 3), "fourier").label
         'fourier'
     """
@@ -143,7 +143,7 @@ class Circuit:
             are dropped. Otherwise every phase is kept. A wire with no `Prepare` starts in vacuum
             for `compile_circuit`, and in any state of its qudit for `synthesize`.
 
-    Example:
+    Examples:
         >>> circuit = fockstack.Circuit.from_levels([2, 3])
         >>> circuit = circuit.with_gate("fourier", 0).with_gate("csum", 0, 1)
         >>> [(gate.label, gate.wires) for gate in circuit.gates]

@@ -71,7 +71,7 @@ def gate_matrix(
     Raises:
         InputError: The name is unknown, or a parameter is missing, not finite or not this gate's.
 
-    Example:
+    Examples:
         >>> fockstack.gate_matrix("shift", 3).real
         array([[0., 0., 1.],
                [1., 0., 0.],

@@ -119,7 +119,7 @@ def _delayed_items(
             changes["phase_rad"] = item.phase_rad + channel.shift(turns) + carrier
             changes["waveform"] = schedule.waveforms[item.waveform].digest
             if item.when:
-                changes["when"] = FrozenDict({names[name]: r for name, r in item.when.items()})
+                changes["when"] = FrozenDict({str(names[name]): r for name, r in item.when.items()})
         items.append(item.model_copy(update=changes))
     return items
 

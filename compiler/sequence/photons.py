@@ -71,7 +71,7 @@ class Photons:
 
         @functools.cache
         def shares() -> Array:
-            totals = np.convolve(*(mode.populations(1e-9) for mode in before))
+            totals = np.convolve(before[0].populations(1e-9), before[1].populations(1e-9))
             return np.cumsum((totals / np.arange(1, len(totals) + 1))[::-1])[::-1]
 
         reach = math.hypot(self._reach, other._reach)

@@ -47,7 +47,7 @@ class Sequence:
     Attributes:
         device: The device that every step is checked against.
 
-    Example:
+    Examples:
         >>> cat = fockstack.Sequence("rutgers").displace("c2", 1.5).measure_parity("c2", keep=0)
         >>> round(fockstack.simulate(cat.build(), noise=False).kept, 1)
         0.5

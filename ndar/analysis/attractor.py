@@ -189,7 +189,7 @@ def find_attractor(
     Raises:
         InputError: The problem or an option is not valid.
 
-    Example:
+    Examples:
         >>> fockstack.find_attractor("examples/edge.col", 2, shots=50).attractor
         {'1': 0, '2': 0}
     """

@@ -111,7 +111,7 @@ def compare_encodings(
     Raises:
         InputError: The problem or an option is not valid.
 
-    Example:
+    Examples:
         >>> options = {"encodings": ["qudit", "gray"], "seeds": 1, "iterations": 1}
         >>> found = fockstack.compare_encodings("examples/edge.col", 4, **options)
         >>> [result.resources.carriers for result in found.encodings.values()]

@@ -139,7 +139,7 @@ def sweep(
     Raises:
         InputError: A file or an option is not valid. All are checked before any point runs.
 
-    Example:
+    Examples:
         >>> options = {"sampler": "uniform", "iterations": 1, "seeds": 1, "workers": 1}
         >>> study = fockstack.sweep("examples/triangle.col", [2, 3], **options)
         >>> [row["best_value"] for row in study.rows]

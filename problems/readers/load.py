@@ -100,7 +100,7 @@ def read_graph(path: PathLike, *, add_repeats: bool = False) -> nx.Graph:
     Raises:
         InputError: The file is malformed, or holds a problem and not a graph.
 
-    Example:
+    Examples:
         >>> fockstack.read_graph("examples/triangle.col").number_of_edges()
         3
     """
@@ -127,7 +127,7 @@ def load_problem(
     Raises:
         InputError: The file is malformed, a graph has no `k`, or `k` does not fit the problem.
 
-    Example:
+    Examples:
         >>> fockstack.load_problem("examples/triangle.col", 3).sizes
         (3, 3, 3)
     """

@@ -59,7 +59,7 @@ def encode(
         InputError: The problem or an option is not valid.
         CompileError: The problem wants a mixer that keeps to constraints between variables.
 
-    Example:
+    Examples:
         >>> fockstack.encode("examples/triangle.col", 3, encoding="one-hot").qubits
         9
     """

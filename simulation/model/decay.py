@@ -23,7 +23,7 @@ def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float])
     """For each cell, the probability [outcome, state] of its kept levels after the waits."""
     found = []
     for cell in system.cells:
-        effect = np.ones((1, 1))
+        effect: Array = np.ones((1, 1))
         for name in cell:
             if name in kept:
                 factor = transitions(system, name, waits[name])[: kept[name]]

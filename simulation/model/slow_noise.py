@@ -107,9 +107,9 @@ def _rule(phase_rad: float) -> tuple[Array, Array]:
             points, weights = np.polynomial.hermite_e.hermegauss(count)
             return weights / weights.sum(), points
     step = math.tau / (phase_rad + _GRID_REACH)  # An even grid then aliases no fringe.
-    points = step * np.arange(-(count := math.ceil(_GRID_REACH / step)), count + 1)
-    weights = np.exp(-(points**2) / 2)
-    return weights / weights.sum(), points
+    even = step * np.arange(-(count := math.ceil(_GRID_REACH / step)), count + 1)
+    density = np.exp(-(even**2) / 2)
+    return density / density.sum(), even
 
 
 def _joint_rule(phases_rad: Sequence[float]) -> tuple[Array, Array]:

@@ -140,7 +140,7 @@ def _split(
         confusion = run.device.ancillas[reading.acquire].readout.confusion(reading.states, levels)
         others = [diagonal(size) for name, size in run.levels.items() if name != reading.acquire]
         traces = (
-            abs(by_level[np.ix_(range(levels), *others)]).reshape(levels, -1, batch).sum(axis=1)
+            abs(by_level[np.ix_(np.arange(levels), *others)]).reshape(levels, -1, batch).sum(axis=1)
         )
         for result, row in enumerate(confusion):
             if (row @ traces).max() > RAREST_BRANCH:

@@ -72,7 +72,7 @@ def advance(
 
     def in_frame(step: int, path: Array) -> None:
         if observe:
-            times = np.linspace(*stretch.edges[step : step + 2], len(path))
+            times = np.linspace(stretch.edges[step], stretch.edges[step + 1], len(path))
             path = path * np.exp(-1j * np.outer(times, frame))[:, :, None]
             kets = unpack(path).reshape(len(path), *equation.levels.values(), -1)
             frames = [displaced] if displaced else []
@@ -167,7 +167,7 @@ def seconds(
         entries /= 3 ** ((len(levels.keys() & device.modes.keys()) > 1) + (columns > 3))
     if displaced or stretch.carriers is None:
         return (30 * steps + 6 * radians) * (2e-5 + 3e-8 * entries) * (2 if displaced else 1)
-    steps = 1 + np.count_nonzero(np.diff(stretch.amplitudes, axis=1).any(axis=0))
+    steps = 1 + int(np.diff(stretch.amplitudes, axis=1).any(axis=0).sum())
     series = series_seconds(radians, steps, (10 if noise else 6) * entries)
     return 1e-3 + min(series, steps * _exponential_seconds(levels, stretch, noise))
 

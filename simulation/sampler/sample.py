@@ -114,7 +114,7 @@ def sample(
         InputError: An option is out of range, or the schedule cannot be read.
         TooLargeError: One shot does not fit this machine's memory.
 
-    Example:
+    Examples:
         >>> edge = fockstack.compile_problem("examples/edge.col", k=2)
         >>> fockstack.sample(edge, 20, seed=1).values.shape
         (20, 2)

@@ -94,9 +94,7 @@ def sideband_task(
     for mode, size in spectators.items():
         own = rates(device, mode)
         noise += own.loss * (size - 1) / 2 + own.dephasing * (size**2 - 1) / 12
-    # With a coupler the gate is slow, and its drift outweighs that of all the gates around it.
-    slow = any(control.kind == "coupler" for control in controls)
-    perturbations = [(1.6 if slow else 1) * _f_drift(device, ancilla) * in_f]
+    perturbations = [_f_drift(device, ancilla) * in_f]
     for mode, n in zip(
         (*modes, *spectators),
         (*photons[: len(modes)], *np.moveaxis(held[branch], -1, 0)),

@@ -31,6 +31,9 @@ _WORTH_TRYING = 0.02
 _PREPARATION = 0.35
 """A preparation's error, as a share of a unitary's."""
 _FIDELITY_TO_SPARE = 0.955
+_STEADY, _SPARED_FOR_DRIFT = 0.07, 0.88
+"""Up to this error under drift, a day moves the result by about 0.05 in total variation or less.
+A schedule that is so steady is taken even if it has only that share of the best fidelity."""
 
 _GateKey = tuple[str, str, tuple[str, ...], frozenset[str]]
 
@@ -46,6 +49,13 @@ class _Option(NamedTuple):
         return self.readout + sum(known.get(key, hope * guess) for key, guess in self.gates)
 
 
+class _Built(NamedTuple):
+    cost: float
+    fidelity: float
+    drift: float
+    survey: Survey
+
+
 def best_survey(
     circuit: Circuit, default: Survey, seed: int, build: Callable[[Survey], NativeCircuit]
 ) -> Survey:
@@ -57,7 +67,7 @@ def best_survey(
     if len(options) < 2 or not few:
         return options[0].survey if options else default
     known: dict[_GateKey, float] = {}
-    built: list[tuple[float, float, Survey]] = []
+    built: list[_Built] = []
     least, first = math.inf, options[0]
     while options and len(built) < _MOST_COMPILED:
         option = min(options, key=lambda option: option.error(known))
@@ -73,10 +83,14 @@ def best_survey(
             least = min(least, option.error(known) + drift / 2)
             # A flagged error costs a shot, which is less than a wrong answer.
             cost = sum(budget) - selection(native).caught / 2 + option.readout
-            built.append((cost + drift, budget.fidelity, option.survey))
-    enough = _FIDELITY_TO_SPARE * max((fidelity for _, fidelity, _ in built), default=0)
-    good = [(cost, survey) for cost, fidelity, survey in built if fidelity >= enough]
-    return min(good, key=lambda item: item[0], default=(0, first.survey))[1]
+            built.append(_Built(cost + drift, budget.fidelity, drift, option.survey))
+    if not built:
+        return first.survey
+    best = max(each.fidelity for each in built)
+    steady = [b for b in built if b.drift <= _STEADY and b.fidelity >= _SPARED_FOR_DRIFT * best]
+    best = max(each.fidelity for each in steady or built)
+    good = [each for each in steady or built if each.fidelity >= _FIDELITY_TO_SPARE * best]
+    return min(good, key=lambda each: each.cost).survey
 
 
 def _options(circuit: Circuit, default: Survey, seed: int) -> Iterator[_Option]:

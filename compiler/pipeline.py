@@ -1,6 +1,6 @@
 """The passes in order, from any front end's circuit to a schedule."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -46,7 +46,7 @@ class Pipeline:
     readout: str = "auto"
     simplify: bool = False
     checks: str = "auto"
-    _surveys: dict[Hashable, Survey] = field(default_factory=dict)
+    _surveys: dict[object, Survey] = field(default_factory=dict)
     _warned: bool = False
 
     def __post_init__(self) -> None:

@@ -21,7 +21,7 @@ from fockstack.pulses.sideband import raman_pulse
 
 _BEAMSPLITTERS = 5
 """As in the qutrit CSUM that Kim et al., arXiv:2506.03286, propose."""
-_BESIDE_SIDEBANDS = 1.5
+_BESIDE_SIDEBANDS = 2.3
 """The error of such a gate, as a multiple of that of one from sidebands alone."""
 
 
@@ -73,7 +73,7 @@ def _rough(setting: Setting, modes: tuple[str, ...]) -> Rough:
 def _lower_by_csum(setting: Setting, modes: tuple[str, ...], phases: Array) -> Realisation:
     """A controlled phase is one CSUM between Fourier gates, so it is made as that CSUM's core."""
     table = interaction(phases)
-    bilinear = table[1, 1] * np.outer(*map(range, table.shape))
+    bilinear = table[1, 1] * np.indices(table.shape).prod(axis=0)
     if joins(setting.device, modes) and abs(wrapped(table - bilinear)).max() < 1e-9:
         return _lower(setting, modes, phases)
     return csum.DECOMPOSITION.lower(setting, modes, phases)

@@ -197,7 +197,7 @@ class SidebandPlayback:
 
     def _embedded(self, states: Array) -> Array:
         full = np.zeros((*self._levels.values(), states.shape[-1]), complex)
-        full[(0, *map(slice, states.shape))] = states
+        full[0][tuple(slice(size) for size in states.shape)] = states
         return full.reshape(-1, states.shape[-1])[self._rows]
 
 

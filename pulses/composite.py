@@ -61,7 +61,7 @@ def composite_flip(
     best, least, stale = np.zeros(3), math.inf, 0
     for count in range(1, _MOST_PULSES + 1):
         low, high = np.repeat([[0.6, -0.5, -np.pi], [1.4, 0.5, np.pi]], count, axis=1)
-        found = (fit(rng.uniform(low, high), None) for _ in range(_STARTS))
+        found = (fit(rng.uniform(low, high, len(low)), None) for _ in range(_STARTS))
         x, cost = min(found, key=lambda fitted: fitted[1])
         stale = 0 if cost < 0.9 * least else stale + 1
         if not stale:

@@ -48,7 +48,7 @@ class Envelope:
 
     @property
     def duration_ns(self) -> float:
-        return self.basis.shape[1] * self.step_ns
+        return float(self.basis.shape[1] * self.step_ns)
 
     def samples(self, coefficients: Array) -> Array:
         """Steps × channels in rad per step, from the quadratures of each term on each channel."""

@@ -12,7 +12,7 @@ import numpy as np
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.models import suggestion
-from fockstack.devices.hamiltonian import rates
+from fockstack.devices.hamiltonian import KHZ, rates
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse
 from fockstack.pulses.linear import beamsplitter_pulse
@@ -71,10 +71,12 @@ def fock_readout(
     for queue in queues.values():
         # Nearest first, so that a swap only ever moves aside a qudit that has been read.
         queue.sort(key=lambda item: (len(paths[variables[item[0]].mode]), -item[1]))
-        turns += [(i, sum(loss for _, loss in queue[n + 1 :])) for n, (i, _) in enumerate(queue)]
+        for place, (index, _) in enumerate(queue, 1):
+            swaps = any(len(paths[variables[i].mode]) > 1 for i, _ in queue[place : place + 1])
+            turns.append((index, sum(loss for _, loss in queue[place:]), swaps))
     with single_threaded_blas():
-        for index, waiting in sorted(turns, key=lambda turn: len(paths[variables[turn[0]].mode])):
-            builder.read(index, paths[variables[index].mode], waiting, schemes_for(scheme))
+        for index, waiting, swaps in sorted(turns, key=lambda t: len(paths[variables[t[0]].mode])):
+            builder.read(index, paths[variables[index].mode], waiting, swaps, schemes_for(scheme))
     decoding = tuple(sorted(builder.decoding, key=lambda entry: entry.variable))
     return ReadoutSequence(tuple(builder.pulses), tuple(builder.acquisitions), decoding)
 
@@ -122,26 +124,37 @@ class _Builder:
         # One invalid result spoils a whole shot, so with more variables doubt is more costly.
         self._invalid_cost = float(np.clip(0.03 * len(occupied), 0.06, 0.2))
 
-    def read(self, index: int, path: list[str], waiting: float, schemes: tuple[str, ...]) -> None:
+    def read(
+        self,
+        index: int,
+        path: list[str],
+        waiting: float,
+        swap_follows: bool,
+        schemes: tuple[str, ...],
+    ) -> None:
         device, occupied = self._device, self._occupied
         ancilla = device.links(path[-1])[0].ancilla
         # No pulse may touch a mode while the resonator of any ancilla on it rings down.
         cell = {link.mode for link in device.links(ancilla)} | {ancilla, *path}
         self._time_ns = max(self._free[name] for name in cell)
+        names, before = self._before(ancilla)
         decay = rates(device, path[0]).loss * (self._time_ns - self._start_ns)
         for pair in pairwise(path):
             swap = self._play(beamsplitter_pulse(device, pair, math.pi))
             # Dephasing during a swap leaves photons behind.
             each = (rates(device, mode) for mode in pair)
             decay += swap.duration_ns * sum(r.loss / 2 + r.dephasing / 8 for r in each)
+            if path[-1] in pair:  # So does the shift by an ancilla that was left excited.
+                detuning = KHZ * device.links(path[-1])[0].chi_khz * swap.duration_ns / math.pi
+                crossing = np.pi / 2 * np.sinc(math.hypot(1, detuning) / 2)
+                decay += float(np.sum(before[0], axis=0)[1:].sum() * (1 - crossing**2))
             moved = {b: occupied.pop(a) for a, b in (pair, pair[::-1]) if a in occupied}
             occupied |= moved
         linked = (link.mode for link in device.links(ancilla) if link.mode != path[-1])
         spectators = {mode: occupied[mode] for mode in linked if occupied.get(mode, 1) > 1}
         model = ReadoutModel(device, path[-1], occupied[path[-1]], spectators)
-        names, before = self._before(ancilla)
         lost = round(-math.expm1(-decay), 4)
-        situation = Situation(*before, lost, round(waiting, 12), self._invalid_cost)
+        situation = Situation(*before, lost, round(waiting, 12), self._invalid_cost, swap_follows)
         found = best_readout(model, situation, schemes)
         readout, step_ns = device.ancillas[ancilla].readout, device.timing.step_ns
         for number, step in enumerate(found.steps):

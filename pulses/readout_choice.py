@@ -26,6 +26,7 @@ from fockstack.pulses.readout_schemes import SCHEMES, Step
 _LEFT_COSTS = {"sideband": (0, 0.3, 0.3)}
 _LEFT_COSTS_OF_FLIPS = (0, 0.01, 0.3)
 """For the next qudit on the ancilla: a sideband needs g, and a flip needs g or e."""
+_LEFT_COSTS_BEFORE_SWAP = (0, 0.4, 0.4)
 _COHERENT_COST = 0.1
 """Of two schemes that are as good with noise, take the one that is right without it."""
 _MOST_REMEMBERED = 500
@@ -44,6 +45,7 @@ class Situation(NamedTuple):
         lost: The probability that a photon was lost between the body's end and now.
         waiting_rate: The error in 1/ns of the qudits that wait for this ancilla.
         invalid_cost: What a result that names no level costs, beside 1 for a wrong one.
+        swap_follows: Whether the next qudit comes by a swap, which an excited ancilla detunes.
     """
 
     ancilla: Joint
@@ -52,6 +54,7 @@ class Situation(NamedTuple):
     lost: float
     waiting_rate: float
     invalid_cost: float
+    swap_follows: bool
 
 
 class QuditReadout(NamedTuple):
@@ -142,6 +145,8 @@ def _planned(
     matrices, lengths_ns = map(np.array, zip(*guesses, strict=True))
     rate, half_ns = situation.waiting_rate, readout.duration_ns / 2
     left_costs = (rate > 0) * np.array(_LEFT_COSTS.get(scheme, _LEFT_COSTS_OF_FLIPS))
+    if situation.swap_follows:
+        left_costs = np.array(_LEFT_COSTS_BEFORE_SWAP)
     menu = Menu(matrices, rate * lengths_ns, rate * (2 * half_ns + readout.gap_ns), left_costs)
     results = np.tile(readout.confusion(), model.levels)
     noisy = Acquisition(model.idle(half_ns), results, model.idle(half_ns + readout.gap_ns))

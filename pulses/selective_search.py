@@ -117,7 +117,7 @@ class LineModel:
         drifted = states[:, count:].reshape(len(states), -1, len(self._heavy), 2)
         found = np.repeat(states[:, None, :count], 1 + drifted.shape[1], axis=1)
         found[:, 1:, self._heavy] = drifted
-        return (found * self._roots).reshape(*found.shape[:2], -1)
+        return np.asarray(found * self._roots).reshape(*found.shape[:2], -1)
 
 
 def stark_coefficients(energies: Array) -> Array:
@@ -168,7 +168,8 @@ def _search(
     energies, weights = problem.energies, problem.weights
     offsets, upper = energies[:, 1], energies[:, 2] - energies[:, 1]
     band = float(abs(offsets[weights >= _ROBUST_WEIGHT * weights.max()]).max())
-    limits = DriveLimits(*np.array([[problem.peak], [problem.bandwidth], [band]]), upper, weights)
+    peaks, bandwidths, bands = np.array([[problem.peak], [problem.bandwidth], [band]])
+    limits = DriveLimits(peaks, bandwidths, bands, upper, weights)
     rng = np.random.default_rng(0)
 
     def attempt(length_ns: float) -> Shaped | None:

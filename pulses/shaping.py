@@ -107,7 +107,7 @@ class Search:
         on_lines = weights * envelope.spectrum(limits.upper_lines)
         rows = np.zeros((len(on_lines), len(self._peaks), 2, len(weights)), complex)
         rows[:, -1, 0], rows[:, -1, 1] = on_lines, 1j * on_lines
-        self._leakage = np.linalg.qr(rows.reshape(self._size, -1).view(float).T, "r").T
+        self._leakage = np.linalg.qr(rows.reshape(self._size, -1).view(float).T)[1].T
         self._correction: Array | float = 0.0
 
     def run(self, starts: Iterable[Array], tolerance: float) -> Shaped | None:

@@ -64,6 +64,11 @@ class CellReadout:
         self._joint = both.reshape(len(both), -1, *both.shape[3:])
         self._names.append(name)
 
+    @property
+    def excited(self) -> float:
+        """The probability that the ancilla is not in |g⟩."""
+        return float(self._joint[..., 1:].sum())
+
     def errors(self, decoding: Decoding) -> Array | None:
         """For each level, the probability that it is not named; None if the table needs results
         that were not followed."""

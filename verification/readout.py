@@ -122,6 +122,9 @@ class ReadoutWalk:
         populations = self._populations(trial, cutoffs, np.eye(first * second))
         n, m = np.indices((first, second)).reshape(2, -1)
         error = 1 - populations[m, n, n * second + m].min()
+        # An excited ancilla shifts its mode, and so detunes the swap.
+        linked = {link.ancilla for mode in pair for link in self._schedule.device.links(mode)}
+        error += sum(self._cells[name].excited for name in linked & self._cells.keys())
         self._record(play.channel, play.start_ns, None, error, _CROWDED_ERROR, "a swap")
         other = dict(zip(pair, pair[::-1], strict=True))
         self._holder = [other.get(mode, mode) for mode in self._holder]

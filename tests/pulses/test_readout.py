@@ -81,6 +81,17 @@ def test_storage_modes_are_read_through_swaps():
     assert [check.channel for check in walk.checks if check.level is None] == ["B1_S3", "B1_S2"]
 
 
+@pytest.mark.slow
+def test_a_swap_meets_the_ancilla_in_its_ground_state():
+    device = load_device("stanford")
+    schedule = read_out(
+        replace_values(device, {"modes.S2.full_scale_mhz": 50}), ["S2", "B1"], alpha=1
+    )
+    shots = sample(schedule, 1500, seed=2)
+    valid = (shots.levels >= 0).all(axis=1) & (shots.fock < 3).all(axis=1)
+    assert np.mean(shots.levels[valid, 0] != shots.fock[valid, 0]) < 0.05
+
+
 @pytest.mark.parametrize(
     ("device", "modes", "scheme"),
     [

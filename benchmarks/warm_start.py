@@ -114,7 +114,7 @@ def with_lifetimes(schedule, factor):
 
 def grid(runs=36):
     """The coherent warm start through the pulses, noise and readout of the simulated grid."""
-    device = setups(warm_start="coherent")
+    device = setups(warm_start="coherent", mixer_gates="snap", checks="none")
 
     def played(factor, graph, request):
         schedule = with_lifetimes(device[graph].schedule(request), factor)

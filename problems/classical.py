@@ -79,7 +79,7 @@ def search_for(
     def score(found: _Found) -> float:
         return -math.inf if found is None else problem.sign * float(problem.values(found))
 
-    best, steps = max(best, (start and tuple(start)) or None, key=score), 16
+    best, steps = max(best, None if start is None else tuple(start), key=score), 16
     while not proved and (began := time.perf_counter()) < end:
         if best and enough is not None and reaches(score(best), problem.sign * enough, 1):
             break

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from fockstack.common.arrays import Array, levels_of
 from fockstack.problems.constraints import AllDifferent, Forbid, bounds_of, penalty_terms
 from fockstack.problems.elimination import elimination_order, maximise
 from fockstack.problems.problem import Problem
-from fockstack.problems.tables import Term
+from fockstack.problems.tables import Tables, Term
 
 MOST_ENUMERATED = 2**22
 _MOST_ENTRIES_IN_ALL = 2**28
@@ -50,7 +50,7 @@ def search_exactly(problem: Problem, seconds: float = 5.0) -> Search:
     choices = [problem.choices(i) for i in range(len(problem.names))]
     sizes = [len(values) for values in choices]
     if all(isinstance(c, Forbid | AllDifferent) for c in problem.constraints):
-        terms = [(v, problem.sign * table) for v, table in problem.tables.terms()]
+        terms = [(v, problem.sign * table) for v, table in _terms(problem)]
         terms += [(v, np.where(table, -np.inf, 0)) for v, table in _forbidden(problem)]
         # A variable with one value needs no axis, of which NumPy allows only 64.
         scopes = [tuple(i for i in v if sizes[i] > 1) for v, _ in terms]
@@ -81,7 +81,7 @@ def integer_program(problem: Problem, seconds: float) -> Search:
     for i, size in enumerate(problem.sizes):
         for taken in range(size), problem.choices(i):
             rows.append(([first[i] + a for a in taken], [1] * len(taken), 1, 1))
-    for variables, table in problem.tables.terms():
+    for variables, table in _terms(problem):
         short = (problem.sign * table).max() - problem.sign * table
         if len(variables) == 1:
             charges[first[variables[0]] : first[variables[0] + 1]] = short.tolist()
@@ -126,11 +126,16 @@ def integer_program(problem: Problem, seconds: float) -> Search:
     if problem.violations(best):
         return Search(None, False)
     # The solver's bound must hold for the answer as it is rounded, and as we evaluate it.
-    tables = ((problem.sign * t, tuple(best[i] for i in v)) for v, t in problem.tables.terms())
+    tables = ((problem.sign * t, tuple(best[i] for i in v)) for v, t in _terms(problem))
     gap = math.fsum(table.max() - table[at] for table, at in tables) / step - found.mip_dual_bound
     return Search(
         best, bool(trusted and width <= _WIDEST_COSTS and not found.status and gap < 1e-4)
     )
+
+
+def _terms(problem: Problem) -> Iterator[Term]:
+    """The tables without the offset, whose rounding would pass for differences between entries."""
+    return Tables(problem.sizes, problem.unary, problem.binary).terms()
 
 
 def _forbidden(problem: Problem) -> list[Term]:

@@ -134,7 +134,8 @@ class OneLayer:
         sizes, every = self.cost.sizes, np.arange(shots)
         readings = {d: _readings(start.mixer(d, beta)) for d in set(sizes)}
         place = {qudit: at for at, qudit in enumerate(self.order[0])}
-        levels, state = np.empty((shots, len(sizes)), int), np.ones(shots, complex)
+        levels = np.empty((shots, len(sizes)), int)
+        state: Array = np.ones(shots, complex)
         live: list[int] = []
         for qudit in place:
             d = sizes[qudit]

@@ -115,7 +115,7 @@ def _search(
                 mean = exact_means(cones[index], start, gamma, betas) if cones else mean
                 scores += mean + above * np.sqrt(variance)
             if scores.max() > best[0]:
-                best = float(scores.max()), start.strength, gamma, betas[scores.argmax()]
+                best = float(scores.max()), start.strength, gamma, betas[int(scores.argmax())]
     return best[1:]
 
 

@@ -187,7 +187,9 @@ def _start(model: ReadoutModel, ancilla: Joint, lost: float) -> Array:
     levels = np.arange(model.levels)
     gone = (levels[:, None] - levels).clip(0)
     kept = comb(levels[:, None], levels) * (1 - lost) ** levels * lost**gone
-    return np.einsum("kn,rq->krnq", kept, ancilla).reshape(model.levels, len(ancilla), -1)
+    return np.asarray(np.einsum("kn,rq->krnq", kept, ancilla)).reshape(
+        model.levels, len(ancilla), -1
+    )
 
 
 def _left(ends: Array, weights: Array) -> Joint:

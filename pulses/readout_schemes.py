@@ -121,7 +121,7 @@ def sideband_steps(model: ReadoutModel) -> list[Step]:
     noise = f_level.loss[2] ** 2 / 2 + f_level.dephasing[2] ** 2 / 8
 
     def make(subset: Array) -> Fragment:
-        per_step = (np.round(value * step_ns, 9) for value in (rates, offsets.ravel()))
+        per_step = np.round(rates * step_ns, 9), np.round(offsets.ravel() * step_ns, 9)
         rest = ramp(device, channel), round(stark * step_ns, 9), round(noise * step_ns, 12)
         found = composite_flip(*per_step, np.tile(subset, len(offsets)), *rest)
         return in_turn(

@@ -55,6 +55,7 @@ def test_the_answer_comes_first_and_is_called_simulated(run, page):
         "Native circuit",
         "Pulse timeline",
         "Error budget",
+        "Readout",
         "Device values",
     ]
     assert page.texts["bdi"] == sorted(NAMES, key=run.assignment.get)
@@ -144,7 +145,7 @@ def test_a_run_with_no_valid_shot_says_so(tmp_path):
     problem = Problem("ab", (2, 2), constraints=(never,))
     failed = solve(problem, sampler="uniform", invalid="discard", iterations=1, shots=5)
     page = read(write_report(failed, tmp_path / "page.html"))
-    assert page.texts["h1"] == ["No valid shot"] and "Discarded" in page.texts["th"]
+    assert page.texts["h1"] == ["The problem is infeasible"] and "Discarded" in page.texts["th"]
     assert "figcaption" not in page.texts and "Best value" not in page.facts
 
 

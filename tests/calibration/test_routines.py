@@ -248,7 +248,7 @@ def test_every_routine_comes_after_those_it_needs():
     for routine in routines(load_device("sqms")):
         assert set(routine.needs) <= seen
         seen.add(routine.name)
-    assert seen == set(NAMES) - {"weak-sideband-chevron"}
+    assert seen == set(NAMES) - {"weak-sideband-chevron", "chevron"}  # It has no coupler.
 
 
 def test_written_experiments_can_be_played_and_their_table_fitted(cli, tmp_path):

@@ -48,7 +48,7 @@ def _no_windows():
 
 @pytest.fixture(scope="module")
 def triangle():
-    return compile_problem(nx.cycle_graph("abc"), 2, loss=0.5, **ANGLES)
+    return compile_problem(nx.cycle_graph("abc"), 2, loss=0.5, checks="none", **ANGLES)
 
 
 def texts(drawn):

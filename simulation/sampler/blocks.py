@@ -27,6 +27,8 @@ class GateBlock(NamedTuple):
     span: Span | None
     levels: dict[str, int]
     readings: tuple[Acquire, ...] = ()
+    kind: str = "measurement"
+    """What it is meant to do, as in a gate record. Checks and cross-Kerr are of the kind `phase`."""
 
 
 def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:
@@ -73,11 +75,11 @@ def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:
     for gate, cells, items in gates:
         levels = dict(zip(gate.modes, gate.levels_out, strict=True))
         times = gate.start_ns, min(gate.stop_ns, schedule.body_ns)
-        blocks += [_block(Span(cells, *times), items, levels)] if items else []
+        blocks += [_block(Span(cells, *times), items, levels, gate.kind)] if items else []
     for (cell, _), items in checks.items():
         if all(isinstance(item, Play) and not item.when for item in items):
             return None
-        blocks.append(_block(Span((cell,), *_extent(schedule, items)), items, {}))
+        blocks.append(_block(Span((cell,), *_extent(schedule, items)), items, {}, "phase"))
     return blocks
 
 
@@ -89,10 +91,12 @@ def _extent(schedule: Schedule, items: Sequence[Play | Acquire]) -> tuple[float,
     return min(times), max(times)
 
 
-def _block(span: Span, items: Sequence[Play | Acquire], levels: dict[str, int]) -> GateBlock:
+def _block(
+    span: Span, items: Sequence[Play | Acquire], levels: dict[str, int], kind: str
+) -> GateBlock:
     plays = tuple(item for item in items if isinstance(item, Play))
     readings = tuple(item for item in items if isinstance(item, Acquire))
-    return GateBlock(span.cells, span._replace(plays=plays), levels, readings)
+    return GateBlock(span.cells, span._replace(plays=plays), levels, readings, kind)
 
 
 def cross_kerr_across(system: System, blocks: Sequence[GateBlock]) -> float:
@@ -124,10 +128,8 @@ def in_order(system: System, gates: Sequence[GateBlock]) -> list[GateBlock]:
         if not born:
             blocks.append(GateBlock((cell,), None, {}))
         for span in late_as_possible(following):
-            is_gate = span.link is None
-            blocks.append(
-                gate_of[span.cells, span.start_ns] if is_gate else GateBlock(span.cells, span, {})
-            )
+            phase = GateBlock(span.cells, span, {}, kind="phase")
+            blocks.append(phase if span.link else gate_of[span.cells, span.start_ns])
     return blocks
 
 

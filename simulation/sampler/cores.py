@@ -8,23 +8,19 @@ one core for as long as their histories agree.
 
 import math
 import threading
-from collections.abc import Sequence
 
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.common.machine import require_memory
-from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.model.space import System
-from fockstack.simulation.sampler.blocks import GateBlock, core_sizes, in_order
 from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.sampler.jump_kernels import uniforms, walk_to_sector
 from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
-from fockstack.simulation.sampler.steps import CorePlan, CoreStep, Pulses, prepare
-from fockstack.simulation.sampler.trajectories import REMEDY
+from fockstack.simulation.sampler.steps import CorePlan, CoreStep, Pulses
 
 FLOOR = 1e-6
 """After an error, a basis state of a block's cells is dropped when it holds less than this."""
+BYTES_AN_AMPLITUDE = 16
+"""Two copies, in single precision."""
 _BATCH_BYTES = 150_000_000
 _LARGEST_CHUNK = 1024
 _RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
@@ -34,12 +30,10 @@ _ROUNDING = 1e-9  # Entries of a gate below this share of its largest are zero b
 class Cores:
     """The body gate by gate, for schedules whose cells meet only in pairs."""
 
-    def __init__(self, schedule: Schedule, system: System, gates: Sequence[GateBlock]) -> None:
-        blocks = in_order(system, gates)
-        self._size = max(core_sizes(system, blocks))
-        one_shot = 2 * 8 * self._size  # Two copies, in single precision.
-        require_memory(one_shot, f"Sampling {len(schedule.variables)} qudits", REMEDY)
-        self._plan = plan = prepare(schedule, system, blocks)
+    reordering_error = 0.0
+
+    def __init__(self, plan: CorePlan, size: int) -> None:
+        self._plan, self._size, one_shot = plan, size, BYTES_AN_AMPLITUDE * size
         self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
         matrices = max(48 * math.prod(step.shape[1::2]) ** 2 for step in plan.steps)
         self._batch = min(max(_BATCH_BYTES // (one_shot + matrices), 1), _LARGEST_CHUNK)
@@ -80,7 +74,7 @@ class Cores:
 class _Shots:
     def __init__(self, plan: CorePlan, memory: Array, streams: Array, results: Array) -> None:
         count = len(streams)
-        self._program, self._streams, self._results = plan.program, streams, results
+        self._plan, self._streams, self._results = plan, streams, results
         self._memory, self._spare = memory
         self._cores, self._owner = np.array([[1, 0]], np.float32), np.zeros(count, int)
         self._corners = np.zeros((len(plan.clocks) + 1, count), int)  # The last is NO_CELL's.
@@ -104,7 +98,7 @@ class _Shots:
             shots, densities = shots[jumped], densities[jumped]
         if len(shots):
             start = densities, draws[shots], ~unusual[shots]
-            gates[shots] = self._pulse_level_gates(step, pulses, shots, *start)
+            gates[shots] = self._pulse_level_gates(step, shots, *start)
             histories[shots] += 1 + shots
         self._advance(step, gates, histories)
 
@@ -120,7 +114,6 @@ class _Shots:
     def _pulse_level_gates(
         self,
         step: CoreStep,
-        pulses: Pulses,
         shots: Array,
         densities: Array,
         draws: Array,
@@ -132,18 +125,13 @@ class _Shots:
         falls depends on the rest of the core only through them, so a square root stands in for the
         core: its few columns go through the pulses, and dividing by it leaves the operator.
         """
-        first, second = (self._corners[cell, shots] for cell in step.cells)
-        left, right = step.states[0][first], step.states[1][second] << pulses.shift
-        keys = (left[:, :, None] + right[:, None]).reshape(len(shots), -1)
-        roots = np.linalg.cholesky(densities + _RIDGE * np.eye(keys.shape[1]))
+        roots = np.linalg.cholesky(densities + _RIDGE * np.eye(densities.shape[1]))
         streams, results = self._streams[shots], self._results[shots]
-        images = np.zeros((len(shots), *pulses.no_jump_operator.shape), complex)
-        start = keys, roots, draws, leaks, streams, results
-        block = self._program, pulses.run, pulses.sectors
-        corners, tally = walk_to_sector(*block, *start, FLOOR, images)
+        own, start = np.ix_(step.cells, shots), (roots, draws, leaks, streams, results)
+        images, self._corners[own], tally = through_pulses(
+            self._plan, step, self._corners[own], *start, FLOOR
+        )
         self._streams[shots], self._results[shots] = streams, results
-        for cell, corner in zip(step.cells[::-1], divmod(corners, 1 << pulses.shift), strict=True):
-            self._corners[cell, shots] = corner
         self.tally[shots, ::2] += tally[:, ::2]
         self.tally[shots, 1] = np.maximum(self.tally[shots, 1], tally[:, 1])
         images /= np.linalg.norm(images, axis=(1, 2), keepdims=True)
@@ -176,6 +164,31 @@ class _Shots:
         self._memory, self._spare = self._spare, self._memory
         self._cores = self._memory[: len(rows) * length].reshape(-1, length)
         return np.asarray(self._cores)
+
+
+def through_pulses(
+    plan: CorePlan,
+    step: CoreStep,
+    corners: Array,
+    kets: Array,
+    draws: Array,
+    leaks: Array,
+    streams: Array,
+    results: Array,
+    floor: float,
+) -> tuple[Array, Array, Array]:
+    """Quantum jumps through a step for `kets` [shot, level, column] at `corners` [cell, shot].
+
+    Gives the kets in the sectors that they end in, those sectors' corners, and the tallies.
+    """
+    pulses = step.pulses
+    assert pulses
+    left, right = step.states[0][corners[0]], step.states[1][corners[1]] << pulses.shift
+    keys = (left[:, :, None] + right[:, None]).reshape(len(kets), -1)
+    images = np.zeros((len(kets), len(pulses.no_jump_operator), kets.shape[2]), complex)
+    block, start = (plan.program, pulses.run, pulses.sectors), (keys, kets, draws, leaks)
+    ends, tally = walk_to_sector(*block, *start, streams, results, floor, images)
+    return images, np.array(divmod(ends, 1 << pulses.shift)[::-1]), tally
 
 
 def draw(weights: Array, streams: Array) -> Array:

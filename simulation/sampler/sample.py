@@ -34,9 +34,11 @@ from fockstack.simulation.model.slow_noise import offset_nodes, with_offsets
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import waits
 from fockstack.simulation.sampler.blocks import cross_kerr_across, gate_blocks
+from fockstack.simulation.sampler.choice import gate_by_gate
 from fockstack.simulation.sampler.cores import Cores, draw
 from fockstack.simulation.sampler.jump_kernels import uniforms
 from fockstack.simulation.sampler.precompile import precompile
+from fockstack.simulation.sampler.networks import Networks
 from fockstack.simulation.sampler.program import result_columns
 from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
@@ -229,7 +231,7 @@ class _Sampler:
         return fock.reshape(-1, len(streams)).T, results, tally
 
 
-def _body(schedule: Schedule, system: System) -> tuple[Cores | Trajectories, list[str]]:
+def _body(schedule: Schedule, system: System) -> tuple[Cores | Networks | Trajectories, list[str]]:
     """Gate by gate where cells meet only in pairs; otherwise whole. Also what to warn of."""
     gates = gate_blocks(schedule, system) if len(system.cells) > 1 else None
     if gates is None:
@@ -238,7 +240,7 @@ def _body(schedule: Schedule, system: System) -> tuple[Cores | Trajectories, lis
     phase = cross_kerr_across(system, gates)
     if few and phase > _WEAK_CROSS_KERR:
         return Trajectories(schedule, system), []
-    cores = Cores(schedule, system, gates)
+    cores = gate_by_gate(schedule, system, gates)
     if few and cores.leakage > _LITTLE_LEAKAGE:
         return Trajectories(schedule, system), []
     many = f"but above {_MOST_QUDITS_WHOLE} qudits the sampler"

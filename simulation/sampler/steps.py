@@ -54,6 +54,7 @@ class CorePlan(NamedTuple):
     truncation: float
     leakage: float
     """The most that a block with others to follow leaves outside the qudit levels by design."""
+    result_columns: int
 
 
 def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> CorePlan:
@@ -100,7 +101,7 @@ def prepare(schedule: Schedule, system: System, blocks: Sequence[GateBlock]) -> 
             leaked.update(dict.fromkeys(cells, lost))
         states = _states(before[0]), _states(before[1])
         steps.append(CoreStep(pair, shape, _shape(ranks, pair), states, pulses))
-    return CorePlan(steps, program, clocks, truncation, leakage)
+    return CorePlan(steps, program, clocks, truncation, leakage, packer.result_columns)
 
 
 def _axes(system: System, blocks: Sequence[GateBlock]) -> list[int]:

@@ -70,6 +70,8 @@ class Simulation(Displayed):
         state_of: The elements that `state` is of, in the order of its tensor factors.
         state: Their density matrix at `body_ns` in QuTiP, each in the frame of its own frequency.
         unselected_state: `state` without post-selection.
+        reordering_error: The infidelity that the sampler's tensor networks add to a shot, where
+            the circuit is so wide that it uses them.
     """
 
     engine: str
@@ -98,6 +100,7 @@ class Simulation(Displayed):
     state_of: tuple[str, ...] | None = None
     state: "Qobj | None" = None
     unselected_state: "Qobj | None" = None
+    reordering_error: float | None = None
 
     def to_data(self) -> dict[str, Any]:
         """The result as `fockstack simulate --json` prints it.

@@ -101,6 +101,7 @@ def count_tables(schedule: Schedule, samples: Samples) -> dict[str, Any]:
         "shots": len(kept),
         "jumps_per_shot": samples.jumps,
         "projections_per_shot": samples.projections,
+        "reordering_error": samples.reordering_error or None,
     }
     rows, undecoded = samples.values, reads_only_ancillas(schedule)
     if undecoded:

@@ -167,6 +167,8 @@ def _show_method(result: "Simulation") -> None:
             f"{result.jumps_per_shot:.2f} jumps and "
             f"{result.projections_per_shot:.2f} projections outside the qudits a shot"
         )
+    if result.reordering_error:
+        print(f"tensor networks add an infidelity of {result.reordering_error:.1e} to a shot")
     points = result.slow_noise_points
     offsets = f", over {points} sets of slow offsets" if points else ""
     print(

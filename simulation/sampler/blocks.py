@@ -28,7 +28,7 @@ class GateBlock(NamedTuple):
     levels: dict[str, int]
     readings: tuple[Acquire, ...] = ()
     kind: str = "measurement"
-    """What it is meant to do, as in a gate record. Checks and cross-Kerr are of the kind `phase`."""
+    """What it is meant to do, as in a gate record. Checks and cross-Kerr count as `phase`."""
 
 
 def gate_blocks(schedule: Schedule, system: System) -> list[GateBlock] | None:

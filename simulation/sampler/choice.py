@@ -21,7 +21,7 @@ WIDENING = 30
 def gate_by_gate(
     schedule: Schedule, system: System, gates: Sequence[GateBlock]
 ) -> Cores | Networks:
-    """Networks where cores would be slow and larger. The schedule alone decides, never the shots."""
+    """Networks where cores would be slow and larger. The number of shots plays no part."""
     blocks, work = in_order(system, gates), f"Sampling {len(schedule.variables)} qudits"
     sizes = core_sizes(system, blocks)
     least = in_cores = BYTES_AN_AMPLITUDE * max(sizes)

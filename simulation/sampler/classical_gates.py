@@ -16,6 +16,7 @@ from fockstack.simulation.sampler.steps import CoreStep
 GATHERED_ANGLE = 0.05
 """The largest m·ε, in radians. A smaller one is more exact, but makes wider networks."""
 _LONGEST_PERIOD = 10**6
+_LITTLE_EXCESS = 1e-5
 
 
 class ClassicalGate(NamedTuple):
@@ -57,7 +58,7 @@ def classical_gate(step: CoreStep, kind: str) -> ClassicalGate | None:
         gathered[rows] = table.reshape(-1, 1) * np.linalg.matrix_power(residue, period)
         # A probability of no jump above one is cut off, which is an error too.
         excess = max(float(np.linalg.norm(gathered, 2)) ** 2 - 1, 0) / period
-        if excess <= angle * GATHERED_ANGLE:
+        if excess <= max(angle * GATHERED_ANGLE, _LITTLE_EXCESS):
             error = (period - 1) * angle**2 + excess + max(abs(table).max() ** 2 - 1, 0)
             survival = (abs(table) ** 2).tolist()
             return ClassicalGate(exchanges, factors, survival, period, gathered, float(error))

@@ -171,7 +171,7 @@ class _Shot:
         return states
 
     def _is_unusual(self, step: CoreStep) -> bool:
-        """The no-jump operator is for cells within the qudits, whose plays saw only results of 0."""
+        """The no-jump operator is for cells in their qudits, whose plays saw only results of 0."""
         assert step.pulses
         if self._corners[step.cells[0], 0] or self._corners[step.cells[1], 0]:
             return True

@@ -37,8 +37,8 @@ from fockstack.simulation.sampler.blocks import cross_kerr_across, gate_blocks
 from fockstack.simulation.sampler.choice import gate_by_gate
 from fockstack.simulation.sampler.cores import Cores, draw
 from fockstack.simulation.sampler.jump_kernels import uniforms
-from fockstack.simulation.sampler.precompile import precompile
 from fockstack.simulation.sampler.networks import Networks
+from fockstack.simulation.sampler.precompile import precompile
 from fockstack.simulation.sampler.program import result_columns
 from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
@@ -67,6 +67,8 @@ class Samples(Displayed):
         kept: Whether each shot passed every `keep`; `values[kept]` are the post-selected shots.
         results: The result of each of the body's readings, in the body's order.
         readout_results: The result of each acquisition of the readout section, in order of time.
+        reordering_error: The infidelity that tensor networks add to a shot, summed over its phase
+            gates and swaps. It is 0 for narrow circuits, which need none.
     """
 
     levels: Array
@@ -79,6 +81,7 @@ class Samples(Displayed):
     kept: Array = field(default_factory=lambda: np.zeros(0, bool))
     results: Array = field(default_factory=lambda: np.zeros((0, 0), int))
     readout_results: Array = field(default_factory=lambda: np.zeros((0, 0), int))
+    reordering_error: float = 0.0
 
     def __post_init__(self) -> None:
         if not len(self.kept):
@@ -155,12 +158,13 @@ def _draw(
     for caveat in sampler.caveats:
         warn(caveat)
     cutoff, by_design, parts = sampler.cutoff, sampler.truncation, []
-    used = np.unique(chosen).tolist()
+    used, reordering = np.unique(chosen).tolist(), 0.0
     for node in track(used, "slow noise") if len(nodes) > 1 else used:
         if node:
             with single_threaded_blas():
                 sampler = _Sampler(with_offsets(schedule, nodes[node][1]), options, cutoff)
         parts += sampler.run(streams[chosen == node], threads)
+        reordering = max(reordering, sampler.reordering_error)
     places = np.argsort(np.argsort(chosen, kind="stable"))
     fock, results, tally = (np.concatenate(column)[places] for column in zip(*parts, strict=True))
     jumps, truncation, projections = tally.mean(axis=0).tolist()
@@ -171,7 +175,7 @@ def _draw(
     levels = _levels_read(schedule, fock, in_readout)
     figures = cutoff, jumps, max(truncation, by_design), projections
     values = values_from_levels(schedule, levels)
-    return Samples(levels, values, fock, *figures, kept, in_body, in_readout)
+    return Samples(levels, values, fock, *figures, kept, in_body, in_readout, reordering)
 
 
 def _levels_read(schedule: Schedule, fock: Array, results: Array) -> Array:
@@ -194,7 +198,7 @@ class _Sampler:
         self._schedule, self._system, self.cutoff = schedule, system, cutoff
         self._options = options
         self._body, self.caveats = _body(schedule, system)
-        self.truncation = self._body.truncation
+        self.truncation, self.reordering_error = self._body.truncation, self._body.reordering_error
         last = waits(schedule, system, self._body.clocks)
         self._decay = {name: transitions(system, name, wait).T for name, wait in last.items()}
         for name, cell in system.cell_of.items():

@@ -53,6 +53,7 @@ class Trajectories:
     """
 
     chunk = _BATCH
+    reordering_error = 0.0
 
     def __init__(self, schedule: Schedule, system: System, *, until_end: bool = False) -> None:
         cells, largest = range(len(system.cells)), max(system.sizes, default=1)

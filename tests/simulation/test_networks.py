@@ -41,7 +41,9 @@ def agrees(played, rows, **options):
     """Pearson's test against the fast engine, with all leakage as one more outcome."""
     levels = {variable.mode: len(variable.values) for variable in played.variables}
     exact = populations(played, levels, **options).probabilities
-    expected, found = (len(rows) * np.append(p, 1 - p.sum()) for p in (exact, shares(rows, exact.shape)))
+    expected, found = (
+        len(rows) * np.append(p, 1 - p.sum()) for p in (exact, shares(rows, exact.shape))
+    )
     return chi2.sf(((found - expected) ** 2 / (expected + 1)).sum(), exact.size) > 1e-3
 
 
@@ -133,7 +135,9 @@ class TestBesideTheFastEngine:
     def test_shots_depend_on_their_number_and_the_seed_alone(self):
         played = with_lifetimes(compiled(EDGE, k=2), 0.2)
         whole = sample(played, 60, seed=7, threads=1)
-        assert (sample(played, range(11, 50), seed=7, threads=3).levels == whole.levels[11:50]).all()
+        assert (
+            sample(played, range(11, 50), seed=7, threads=3).levels == whole.levels[11:50]
+        ).all()
         assert (sample(played, 60, seed=8).levels != whole.levels).any()
 
 

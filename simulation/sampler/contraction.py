@@ -15,7 +15,8 @@ Factor = tuple[Scope, Array]
 VAST = 2**60
 """No order of elimination is followed beyond a table of this many entries."""
 _BYTES_AN_ENTRY = 24  # Each table and its environment in single precision, and a transposed copy.
-_ENTRIES_WORTH_A_TRY = 60_000
+_ENTRIES_WORTH_A_TRY = 500  # For each table.
+_BEYOND_HELP = 10**11
 _MOST_TRIES = 200
 
 
@@ -114,7 +115,7 @@ def narrow_contraction(scopes: Sequence[Scope], sizes: Sequence[int]) -> Contrac
         found = Contraction(scopes, own, tuple(variables[index] for index in order))
         if best is None or found.entries < best.entries:
             best = found
-        if best.entries < tries * _ENTRIES_WORTH_A_TRY:
+        if not tries * len(scopes) * _ENTRIES_WORTH_A_TRY < best.entries < _BEYOND_HELP:
             break
         random = random or np.random.default_rng(0)
         random.shuffle(variables)  # Ties fall another way.

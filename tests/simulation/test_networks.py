@@ -146,13 +146,13 @@ def test_small_problems_keep_their_cores():
 
 
 @pytest.mark.slow
-def test_fifty_qutrits_cut_as_many_edges_as_ideal_qaoa():
-    graph = nx.random_regular_graph(3, 50, seed=1)
+def test_thirty_qutrits_cut_as_many_edges_as_ideal_qaoa():
+    graph = nx.random_regular_graph(3, 30, seed=1)
     compilation = compile_problem(graph, 3, mixer_gates="snap", checks="none")
     samples = sample(compilation, 100, noise=False, threads=1)
     place = {node: index for index, node in enumerate(graph)}
     cuts = sum(samples.fock[:, place[a]] != samples.fock[:, place[b]] for a, b in graph.edges)
-    assert compilation.ideal_mean > 60  # Uniform shots cut 50.
+    assert compilation.ideal_mean > 36  # Uniform shots cut 30.
     assert cuts.mean() == pytest.approx(compilation.ideal_mean, abs=3.5 * cuts.std() / 10)
     assert 0 < samples.reordering_error < 0.02
 

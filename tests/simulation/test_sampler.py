@@ -198,15 +198,16 @@ def test_sorting_shots_into_small_batches_changes_none(edge, monkeypatch):
 
 
 def chain_of_swaps(count, rounds):
-    """Qutrits in a line, with layers of swaps that entangle nothing but are not known not to."""
+    """Qutrits in a line, with layers of swaps that are recorded as general gates."""
     device, frames = cells(count), [[0.0] * 3] * 2
-    pulses, gates = [], []
+    swap = np.eye(9).reshape(3, 3, 9).swapaxes(0, 1).ravel().tolist()
+    pulses, gates, matrix = [], [], {"real": swap, "imag": [0.0] * 81}
     for layer in range(rounds):
         for n in range(layer % 2, count - 1, 2):
             pulses.append(pulse(f"b{n}", 100 * layer, 2.5, 100))
             times = {"start_ns": 100 * layer, "stop_ns": 100 * layer + 100}
             sizes = {"modes": (f"c{n}", f"c{n + 1}"), "levels_in": (3, 3), "frames": frames}
-            gates.append(GateRecord(label="swap", kind="swap", **times, **sizes))
+            gates.append(GateRecord(label="swap", kind="unitary", **times, **sizes, **matrix))
     return schedule(device, pulses, gates=gates, variables=qudits(*device.modes))
 
 

@@ -144,7 +144,11 @@ class Verification(Displayed):
         return not self.problems
 
     def to_data(self) -> dict[str, Any]:
-        """Plain data, as `fockstack verify --json` prints it."""
+        """Give the findings as `fockstack verify --json` prints them.
+
+        Returns:
+            Dicts, lists, strings and numbers.
+        """
         return {
             "passed": self.passed,
             "problems": self.problems,

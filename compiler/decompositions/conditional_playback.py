@@ -2,7 +2,7 @@
 
 The pulses leave a phase on the ancilla and a turn on each mode. Both are known from the classical
 paths, and later pulses take them up in their own phases. The quantum states, with the ancilla's
-third level and every spectator, give the errors.
+higher levels and every spectator, give the errors.
 """
 
 import cmath
@@ -33,6 +33,8 @@ from fockstack.pulses.linear import displacement_pulse
 from fockstack.pulses.schedule import Waveform
 
 _GUARD_LEVELS = 4
+_ANCILLA_LEVELS_WITH_GUARD = 4
+"""Short rotations fill f on their way, so their errors depend on the level above."""
 _NOTICEABLE_KERR = 0.01
 
 
@@ -46,7 +48,7 @@ class ConditionalPlayback:
         self._device, self._modes = setting.device, tuple(levels)
         self._spectators = setting.spectators(self._modes)
         cutoffs = {m: cutoff(n) + _GUARD_LEVELS for m, n in levels.items()} | self._spectators
-        cutoffs = {ancilla: 3} | cutoffs
+        cutoffs = {ancilla: _ANCILLA_LEVELS_WITH_GUARD} | cutoffs
         inputs = {m: setting.occupied.get(m, 1) if m in levels else 1 for m in cutoffs}
         self.states = QuditStates(inputs, cutoffs)
         # Nothing moves a spectator's photons, so one superposition stands for all its levels.

@@ -14,7 +14,6 @@ from fockstack.compiler.ir.conditional_gates import rotation as rotation_matrix
 from fockstack.compiler.sequence.timeline import Timeline, operation
 from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.pulses import rotation
-from fockstack.pulses.evolution import diagonalise, propagators
 from fockstack.pulses.fragment import Fragment, Pulse
 from fockstack.pulses.linear import HEADROOM
 from fockstack.pulses.schedule import Waveform
@@ -158,8 +157,7 @@ def weighted_lines(
 def seen_from_the_middle(samples: Array, step_ns: float, ladders: Array) -> Array:
     """The instant operator on g and e that the samples amount to, on each line."""
     back = np.exp(0.5j * len(samples) * step_ns * ladders[:, :2])
-    steps = diagonalise(samples[:, None], ladders, (_LEVELS,))
-    found = propagators(*steps, step_ns)[-1][:, :2, :2]
+    found = rotation.evolve(samples, step_ns, ladders)[:, :2, :2]
     return np.asarray(back[:, :, None] * found * back[:, None, :])
 
 

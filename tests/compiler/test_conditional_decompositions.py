@@ -85,7 +85,7 @@ def test_replay_agrees_where_a_weak_drive_keeps_the_amplitude_small(kind):
 @pytest.mark.parametrize(
     ("device", "occupied", "best"),
     [
-        ("grid", ["c0"], "snap"),
+        ("grid", ["c0"], "optimal-control"),
         ("yale-ecd", ["c0"], "ecd"),
         ("sqms", ["c0", "c1"], "ecd"),
         ("rutgers", ["c1", "c2"], "ecd"),

@@ -86,7 +86,7 @@ def test_the_quick_models_have_exact_slopes_and_are_close_to_the_exact_ones(whic
 
 def test_a_spectrum_is_that_of_the_held_samples():
     frequencies = np.array([0, 3, 10, 70])
-    expected = 20 * np.log10(abs(np.sinc(frequencies * 0.24)))
+    expected = 20 * np.log10(abs(np.sinc(frequencies * 4 * 0.016)))
     assert power_db(Waveform.of([1] * 4, 16), frequencies) == pytest.approx(expected, abs=0.05)
     tone = Waveform.of(np.exp(-1j * ANGULAR * 5 * 16 * np.arange(50)), 16)
     assert power_db(tone, np.array([-5.0, 5.0])).argmax() == 1

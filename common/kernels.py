@@ -1,6 +1,7 @@
 """The one way that kernels are compiled: once for all processes, and ahead on a spare core."""
 
 import atexit
+import gc
 import os
 import subprocess
 import sys
@@ -84,6 +85,7 @@ def compile_in_turn(signatures: Signatures) -> None:
         os._exit(0)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    gc.disable()
     for compiled, types in signatures:
         with _lock(compiled, 0) as held:
             if held and _is_missing(compiled):
@@ -100,6 +102,9 @@ def _compile(compiled: Any, types: tuple[Any, ...]) -> Any:
     with global_compiler_lock, ExitStack() as stack:
         if types not in compiled.overloads:
             stack.enter_context(_lock(compiled, _PATIENCE_S))
+            if gc.isenabled():  # Numba makes so many objects that collecting them is slow.
+                gc.disable()
+                stack.callback(gc.enable)
         return type(compiled).compile(compiled, types)
 
 

@@ -99,10 +99,8 @@ class ControlModel:
         start = np.eye(size) if with_slopes else self._start
         totals = np.empty((steps + 1, *blocks, *start.shape), complex)
         totals[0] = start
-        both = (
-            displacements[..., :, None, :, None]
-            * ancilla[:, 0].swapaxes(-3, -2)[..., None, :, :, :]
-        )
+        driven = ancilla[:, 0].swapaxes(-3, -2).reshape(steps, *blocks, 1, 2, size)
+        both = np.multiply(displacements.repeat(2, axis=-1)[..., None, :], driven, order="C")
         both = both.reshape(steps, *blocks, size, size)
         for step in range(steps):
             np.matmul(both[step], totals[step], out=totals[step + 1])
@@ -189,6 +187,8 @@ def optimise_controls(
 def _search(
     problem: ControlProblem, duration_ns: float, tolerance: float, seed: int
 ) -> Shaped | None:
+    # Once glibc has freed a block this large, it reuses smaller ones and spares their page faults.
+    np.empty(30_000_000, np.uint8)
     rng, ladder = np.random.default_rng(seed), problem.ladder
     used = ladder[:, : len(problem.outputs) + 1]
     offsets, upper = np.diff(used[..., :3]).reshape(-1, 2).T

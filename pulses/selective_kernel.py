@@ -1,5 +1,7 @@
 """The compiled core of the quick pulse models: a driven two-level ancilla, line by line."""
 
+import math
+
 import numpy as np
 
 from fockstack.common.arrays import Array
@@ -23,10 +25,10 @@ def step_matrices(
             push = gains[line] * drive[step]
             power = push.real**2 + push.imag**2
             half = (offsets[line] + stark[line] * power) / 2
-            angle = np.sqrt(power + half * half) + 1e-30
-            cos, sinc = np.cos(angle), np.sin(angle) / angle
+            angle = math.sqrt(power + half * half) + 1e-30
+            cos, sinc = math.cos(angle), math.sin(angle) / angle
             bend = (cos - sinc) / angle**2 if angle > 1e-4 else -1 / 3
-            turn = complex(np.cos(half), -np.sin(half))
+            turn = complex(math.cos(half), -math.sin(half))
             diagonal, flip = complex(cos, sinc * half), -1j * sinc * push
             stay, move, lift = diagonal, flip, 0j
             for part in range(parts):
@@ -39,8 +41,9 @@ def step_matrices(
                     move, lift = -1j * (bend * growth * push + sinc * change), -1j * shifted
                 found[step, part, line, 0, 0] = turn * (stay + lift * diagonal)
                 found[step, part, line, 1, 0] = turn * (move + lift * flip)
-                found[step, part, line, 0, 1] = -turn * (np.conj(move) + lift * np.conj(flip))
-                found[step, part, line, 1, 1] = turn * (np.conj(stay) + lift * np.conj(diagonal))
+                back, remain = flip.conjugate(), diagonal.conjugate()
+                found[step, part, line, 0, 1] = -turn * (move.conjugate() + lift * back)
+                found[step, part, line, 1, 1] = turn * (stay.conjugate() + lift * remain)
     return found
 
 
@@ -71,6 +74,6 @@ def chain_steps(matrices: Array) -> tuple[Array, Array]:
                         + matrices[step, part, line, row, 1] * totals[step, line, 1, 0]
                     )
                     for column in range(2):
-                        back = np.conj(totals[step + 1, line, row, column])
+                        back = totals[step + 1, line, row, column].conjugate()
                         changes[step, part - 1, line, column] += back * moved
     return totals, changes

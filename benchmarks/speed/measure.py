@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 
-SNAPS = {"entangler": "snap", "mixer_gates": "snap", "checks": "none"}
+SNAPS = {"entangler": "beamsplitter", "mixer_gates": "snap", "checks": "none"}
 """Pins a job's pulses, whatever the compiler would choose."""
 
 

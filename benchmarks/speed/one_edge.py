@@ -7,6 +7,7 @@ them, leaves out photon numbers that are not reached, and takes the last pulses 
 import warnings
 
 import networkx as nx
+import numpy as np
 from measure import SNAPS, Row, timed
 
 from fockstack import compile_problem, simulate
@@ -23,7 +24,8 @@ def run(quick):
     def solve(engine, cutoff):
         memo.forget()  # The propagators count, too.
         with warnings.catch_warnings(action="ignore"):  # Of the low cutoff.
-            return simulate(schedule, engine=engine, cutoff=cutoff).probabilities
+            found = simulate(schedule, engine=engine, cutoff=cutoff).probabilities
+        return np.array([*found.values()])
 
     first = timed("", lambda: solve("fast", EXACT_CUTOFF), 1)
     exact = solve("fast", EXACT_CUTOFF)

@@ -47,7 +47,8 @@ def excursion_of(drive: plain.SpanDrive) -> Excursion | None:
     edges, held = plain.held_samples(drive)
     carriers, lengths = MHZ * np.array([tone.detuning_mhz for tone in drive.tones]), np.diff(edges)
     parts = np.ceil(lengths * abs(carriers).max() / _CARRIER_RAD).clip(1).astype(int)
-    require_memory(256 * int(parts.sum()), "Cutting a pulse into steps", "Use a shorter pulse.")
+    if (size := 256 * int(parts.sum())) > plain.FEW_ENTRIES:
+        require_memory(size, "Cutting a pulse into steps", "Use a shorter pulse.")
     lengths = np.repeat(lengths / parts, parts)
     edges = np.append(0, lengths.cumsum())
     turned = np.exp(-1j * np.outer(edges[1:] - lengths / 2, carriers))

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from fockstack.common.arrays import Array
 from fockstack.common.machine import require_memory
+from fockstack.devices.channels import Channel
 from fockstack.devices.hamiltonian import KHZ, MHZ
 from fockstack.pulses.schedule import Schedule, Waveform
 from fockstack.simulation.fast.propagator_kernels import step_propagators
@@ -27,7 +28,7 @@ _SLICE_JUMPS = np.array([0.002, 0.002, 0.02])
 # Tones that share no rotating frame are held for sub-steps of at most this angle and length.
 _BEAT_RAD = 0.04
 _BEAT_NS = 0.5
-_FEW_ENTRIES = 1_000_000  # Asking for the machine's memory takes longer than a short pulse.
+FEW_ENTRIES = 1_000_000  # Asking for the machine's memory takes longer than a short pulse.
 
 Ladder = tuple[tuple[int, int, tuple[float, ...]], ...]
 """A channel's operator R. For each axis that it acts on: the axis, how many levels it raises that
@@ -83,8 +84,8 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     space = system.space(span.cells)
     if not span.plays:
         return SpanDrive(space, span.duration_ns, ()), np.ones(space.size, complex)
-    ladders = [_ladder(system, space, play.channel) for play in span.plays]
     channels = [system.device.channels[play.channel] for play in span.plays]
+    ladders = [_ladder(channel, space.names, space.shape) for channel in channels]
     carriers = [p.detuning_mhz + c.offset_mhz for p, c in zip(span.plays, channels, strict=True)]
     phases = [
         p.phase_rad - MHZ * f * span.start_ns for p, f in zip(span.plays, carriers, strict=True)
@@ -102,10 +103,11 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     return SpanDrive(space, span.duration_ns, tuple(tones)), twist.ravel()
 
 
-def _ladder(system: System, space: Space, name: str) -> Ladder:
-    channel = system.device.channels[name]
-    entries = (tuple(factor.sum(axis=0).tolist()) for factor in channel.factors(system.levels))
-    return tuple(zip(map(space.names.index, channel.elements), channel.steps, entries, strict=True))
+@lru_cache(maxsize=256)
+def _ladder(channel: Channel, names: tuple[str, ...], shape: tuple[int, ...]) -> Ladder:
+    levels = dict(zip(names, shape, strict=True))
+    entries = (tuple(factor.sum(axis=0).tolist()) for factor in channel.factors(levels))
+    return tuple(zip(map(names.index, channel.elements), channel.steps, entries, strict=True))
 
 
 def displaces(space: Space, ladder: Ladder) -> bool:
@@ -165,7 +167,7 @@ def slices(drive: SpanDrive, *, damped: bool) -> Slices:
 def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: int = 1) -> Pattern:
     """The pattern of some drives, refused if `copies` matrices of it would not fit."""
     entries = (copies + 2) * int((np.bincount(_labels(shape, ladders)) ** 2).sum())
-    if entries > _FEW_ENTRIES:
+    if entries > FEW_ENTRIES:
         work = f"Propagating a pulse on {' × '.join(map(str, shape))} levels"
         require_memory(48 * entries, work, "Use a lower cutoff, or fewer modes on one ancilla.")
     return _pattern(shape, ladders)
@@ -197,7 +199,7 @@ def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, Array, int]:
     beat = abs(beats).max(initial=0)
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
     parts = np.ceil(lengths * np.maximum(density, finest)).clip(1).astype(int)
-    if (count := int(parts.sum())) > _FEW_ENTRIES:
+    if (count := int(parts.sum())) > FEW_ENTRIES:
         require_memory(64 * count, "Cutting a pulse into steps", "Use a shorter pulse.")
     steps = np.repeat(lengths / parts, parts)
     edges = np.append(0, steps.cumsum())

@@ -2,6 +2,7 @@
 
 A ket is `keys`, with each cell's state in a field of bits, and `amplitudes`, with one row for each
 key. Its columns stand for orthonormal states of whatever the cells are entangled with.
+Loops stand in for NumPy's `sum` and `ones`, which take several times as long to compile.
 """
 
 import math
@@ -57,9 +58,17 @@ def uniforms(streams: Array) -> Array:
 
 
 @kernel
+def _sum(weights: Array) -> float:
+    total = 0.0
+    for weight in weights:
+        total += weight
+    return total
+
+
+@kernel
 def _choose(weights: Array, stream: Array) -> int:
     """An index drawn by weight, or −1 if there is no weight."""
-    left, chosen = _uniform(stream) * weights.sum(), -1
+    left, chosen = _uniform(stream) * _sum(weights), -1
     for index in range(len(weights)):
         if weights[index] > 0 and left >= 0:
             chosen = index
@@ -126,7 +135,7 @@ def _apply(
             for column in range(width):
                 result[out, column] += factor * amplitudes[row, column]
     weights = _row_weights(result)
-    norm, kept, at_cutoff = weights.sum(), 0.0, 0.0
+    norm, kept, at_cutoff = _sum(weights), 0.0, 0.0
     for row in range(count):
         kept += weights[row] if weights[row] > floor * norm else 0.0
         at_cutoff += weights[row] * places[place + states[row], 1]
@@ -207,7 +216,8 @@ def walk_and_measure(
 ) -> Array:
     """Walk each shot from a basis state and measure it, in place. Gives each one's tally."""
     tally = np.zeros((len(keys), 3))
-    start = np.ones((1, 1), np.complex128)
+    start = np.empty((1, 1), np.complex128)
+    start[0, 0] = 1
     for shot in range(len(keys)):
         stream = streams[shot : shot + 1]
         ket = walk(

@@ -11,7 +11,6 @@ from fockstack.simulation.sampler.jump_kernels import (
     walk_and_measure,
     walk_to_sector,
 )
-from fockstack.simulation.sampler.qutrit_kernels import apply_in_triples
 
 
 def signatures() -> Signatures:
@@ -28,7 +27,6 @@ def signatures() -> Signatures:
         (walk, (program, run, ints, matrix, number, streams, ints, number)),
         (walk_and_measure, (program, run, ints, reals, streams, table, number)),
         (walk_to_sector, (program, run, table, table, matrices, *shots, number, matrices)),
-        (apply_in_triples, (cores, gates, shape, flags)),
         (reduced_densities, (cores, ints, shape)),
         (apply_gates, (cores, ints, gates, shape, shape, cores, ints)),
         (step_propagators, (ints, vector, types.float64[:, ::1], matrix, reals, types.int64)),

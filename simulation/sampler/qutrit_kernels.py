@@ -10,7 +10,7 @@ _TRIPLES = np.array([[0, 1, 3], [2, 4, 6], [5, 7, 8]])
 """Levels 3·n₁ + n₂ of two qutrits, in groups that a gate which conserves n₁ + n₂ does not mix."""
 _BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
 _SHORT_RUN = 15  # Runs up to this long make poor use of vector instructions.
-_SMALL_CORE = 2 * 3**8  # Up to here the diagonals save too little to repay compiling them.
+_SMALL_CORE = 2 * 3**8  # Up to here these kernels save too little to repay compiling them.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 
@@ -156,10 +156,12 @@ def apply_in_diagonals(cores: Array, gates: Array, shape: Shape, done: Array) ->
 
 
 def apply_to_qutrits(cores: Array, gates: Array, shape: Shape) -> Array:
-    """gates[k] on cores[k] if it is on one qutrit, or conserves the photons of two. Says which."""
+    """gates[k] on cores[k] if it is on one qutrit, or conserves the photons of two. Says which.
+
+    Small cores are left to the general kernel.
+    """
     _, a, middle, b, inner = shape
     done = np.zeros(len(cores), bool)
-    if (a, middle, b) == (3, 1, 1) or (a, b) == (3, 3):
-        in_triples = inner > _SHORT_RUN or cores.shape[1] <= _SMALL_CORE
-        (apply_in_triples if in_triples else apply_in_diagonals)(cores, gates, shape, done)
+    if cores.shape[1] > _SMALL_CORE and ((a, middle, b) == (3, 1, 1) or (a, b) == (3, 3)):
+        (apply_in_triples if inner > _SHORT_RUN else apply_in_diagonals)(cores, gates, shape, done)
     return done

@@ -28,9 +28,9 @@ def gaussian(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
-@pytest.fixture(params=[2000, 10**9], ids=["diagonals", "triples"])
-def small_core(request, monkeypatch):
-    monkeypatch.setattr("fockstack.simulation.sampler.qutrit_kernels._SMALL_CORE", request.param)
+@pytest.fixture
+def no_core_is_small(monkeypatch):
+    monkeypatch.setattr("fockstack.simulation.sampler.qutrit_kernels._SMALL_CORE", 0)
 
 
 def as_cores(states):
@@ -58,7 +58,7 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
 @pytest.mark.parametrize(
     ("outer", "inner"), [(1, 1), (500, 1), (170, 3), (43, 10), (30, 15), (9, 27), (2, 700)]
 )
-@pytest.mark.usefixtures("small_core")
+@pytest.mark.usefixtures("no_core_is_small")
 def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
     rng = np.random.default_rng([outer, inner])
     states, gates = gaussian(rng, 2, outer, 3, inner), gaussian(rng, 2, 3, 3)
@@ -80,7 +80,7 @@ def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
         (2, 3, 1, 3, 2500),
     ],
 )
-@pytest.mark.usefixtures("small_core")
+@pytest.mark.usefixtures("no_core_is_small")
 def test_two_qutrit_gates_are_taken_only_if_they_conserve_photons(shape):
     rng, photons = np.random.default_rng(shape), np.add.outer(range(3), range(3))
     states, gates = gaussian(rng, 2, *shape), gaussian(rng, 2, 3, 3, 3, 3)

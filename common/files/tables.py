@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fockstack.common.errors import InputError, warn
-from fockstack.common.files.access import PathLike, read_text
 from fockstack.common.files.delimiters import Row, split_rows
 from fockstack.common.files.numerals import is_number, readings
 from fockstack.common.files.text import notice_open_end
@@ -74,10 +73,6 @@ class Sheet:
     def _decimal_marks(self) -> set[str]:
         fitting = (readings(cell) for row in self.rows for cell in row.cells)
         return {mark for marks in fitting if len(marks) == 1 for mark in marks}
-
-
-def read_table(path: PathLike, is_header: HeaderTest | None = None) -> Sheet:
-    return parse_table(read_text(path), str(path), is_header)
 
 
 def parse_table(text: str, source: str, is_header: HeaderTest | None = None) -> Sheet:

@@ -27,6 +27,7 @@ from fockstack.compiler.synthesis.beamsplitter_snap import interaction
 from fockstack.compiler.synthesis.waits import synthesize_waits
 from fockstack.qaoa.ansatz import ideal_probabilities
 
+BY_SNAPS = {"mixer_gates": "snap", "entangler": "beamsplitter", "checks": "none"}
 ANGLES = {"gamma": 0.9, "beta": 0.4}
 CROSS_KERR = ROOT / "examples/cross-kerr.toml"
 
@@ -92,7 +93,7 @@ def test_a_qutrit_edge_is_three_waits_of_total_angle_gamma():
 
 def test_always_on_cross_kerr_is_in_the_estimate():
     compiled = compile_problem(
-        EDGE, 2, device=handmade.cells(2, cross_kerr_khz=-20), entangler="beamsplitter", **ANGLES
+        EDGE, 2, device=handmade.cells(2, cross_kerr_khz=-20), **BY_SNAPS, **ANGLES
     )
     whole = verify(compiled.schedule, effort=3).whole.coherent_infidelity
     budget = compiled.error_budget
@@ -101,7 +102,7 @@ def test_always_on_cross_kerr_is_in_the_estimate():
 
 
 def test_qudits_reach_the_ancilla_through_stanfords_buffer():
-    compiled = compile_problem(nx.path_graph(3), 2, device="stanford", **ANGLES)
+    compiled = compile_problem(nx.path_graph(3), 2, device="stanford", **BY_SNAPS, **ANGLES)
     schedule = compiled.schedule
     assert {play.channel[:3] for play in schedule.body} == {"B1", "B1_", "q0"}
     assert any(
@@ -117,7 +118,7 @@ def test_a_schedule_that_will_give_noise_says_so():
 
 
 def test_the_estimate_is_the_master_equations_fidelity():
-    compiled = compile_problem(EDGE, 2, **ANGLES)
+    compiled = compile_problem(EDGE, 2, **BY_SNAPS, **ANGLES)
     simulated = verify(compiled.schedule, effort=60).whole.fidelity
     assert 1 - compiled.estimated_fidelity == pytest.approx(1 - simulated, rel=0.15)
 
@@ -166,10 +167,10 @@ def test_optimal_control_makes_the_mixer_with_less_time_and_noise():
 
 def test_explain_gives_figures_or_a_reason_for_every_route(cli):
     reports = {(r.option, r.route): r for r in explain(EDGE, 2, **ANGLES)}
-    assert len(reports) == 10
+    assert len(reports) == 12
     assert {key for key, r in reports.items() if r.chosen} == {
         ("entangler", "beamsplitter"),
-        ("mixer_gates", "snap"),
+        ("mixer_gates", "optimal-control"),
     }
     assert "do not share an ancilla" in reports["entangler", "joint-snap"].note
     assert (

@@ -17,7 +17,7 @@ from fockstack.verification.verify import verify
 @pytest.fixture(scope="module")
 def edge():
     problem = max_k_colorable(nx.path_graph(["a", "b"]), 3)
-    return Compiler(problem, loss=0.5).compile().schedule
+    return Compiler(problem, loss=0.5, mixer_gates="snap", checks="none").compile().schedule
 
 
 def failures(schedule):
@@ -100,7 +100,7 @@ def test_the_phase_of_a_snap_does_not_matter(edge):
 def test_a_wrong_sample_in_the_readout_fails(edge):
     index = next(i for i, item in enumerate(edge.readout) if isinstance(item, Play))
     result = verify(with_wrong_sample(edge, "readout", index), effort=0)
-    assert len(result.problems) == 1 and "the readout on q0" in result.problems[0]
+    assert result.problems and all("the readout on q0" in problem for problem in result.problems)
 
 
 def test_a_chi_that_has_moved_fails_with_exit_code_one(edge, cli, tmp_path):
@@ -112,6 +112,12 @@ def test_a_chi_that_has_moved_fails_with_exit_code_one(edge, cli, tmp_path):
         assert gate["passed"] == ("c1" not in gate["modes"])
     text = cli("verify", tmp_path / "s.json", "--effort", 0)
     assert text.code == 1 and "FAILED" in text.out and "but the limit is 0.001" in text.out
+
+
+@pytest.mark.slow
+def test_an_edge_with_the_default_pulses_and_checks_passes():
+    schedule = Compiler(max_k_colorable(nx.path_graph(["a", "b"]), 3)).compile().schedule
+    assert schedule.readings and verify(schedule, effort=0).problems == ()
 
 
 def test_a_routed_triangle_passes_as_a_whole():

@@ -25,7 +25,7 @@ from fockstack.problems.optimum import prove_optimum
 
 ROUNDS, SHOTS = 5, 10
 LOSSES = 0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95
-LIFETIMES = {1: 1.0, 0.1: 0.5, 10: 0.5, 0.3: 0.5}  # Each with its share of the runs.
+LIFETIMES = {1: 1.0, 0.1: 1 / 3, 10: 1 / 3}  # Each with its share of the runs.
 
 
 def weighted(nodes, edges, seed):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fockstack.calibration.files.formats import read_arrays
 from fockstack.calibration.files.points import lay_out
-from fockstack.calibration.files.selection import Request, select_arrays
+from fockstack.calibration.files.selection import SignalRequest, select_arrays
 from fockstack.calibration.files.shots import read_shots
 from fockstack.calibration.fits.calibration_points import (
     count_calibration_points,
@@ -90,7 +90,7 @@ def fit_file(
         raise InputError(f"level is {level}, but must be from 0 to {_HIGHEST_LEVEL}")
     if not math.isfinite(detuning_mhz or 0):
         raise InputError(f"the detuning is {detuning_mhz}, but must be a finite number")
-    request = Request(
+    request = SignalRequest(
         str(path),
         FILE_KINDS[kind].axes,
         _listed(axes),

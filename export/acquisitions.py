@@ -24,7 +24,7 @@ Raw = PathLike | Mapping[str, Any] | None
 _CLEAR_EXCESS = 0.1
 
 
-class Run(NamedTuple):
+class MeasuredShots(NamedTuple):
     """What a program measured: `values` is shots × the `readings` of all its schedules in turn."""
 
     folder: Path
@@ -115,7 +115,7 @@ def read_counts(
     return counts_of(run, wiring, [run.checked(index or 0)])[0]
 
 
-def counts_of(run: Run, wiring: PathLike | None, indices: list[int]) -> list[Counts]:
+def counts_of(run: MeasuredShots, wiring: PathLike | None, indices: list[int]) -> list[Counts]:
     if not all(run.schedules[index].variables for index in indices):
         raise InputError(
             f"the schedule has no variables, so there is nothing to count; read_results gives its "
@@ -132,7 +132,7 @@ def counts_of(run: Run, wiring: PathLike | None, indices: list[int]) -> list[Cou
     return found
 
 
-def read_run(folder: PathLike, raw: Raw) -> Run:
+def read_run(folder: PathLike, raw: Raw) -> MeasuredShots:
     export, folder = Export.load(folder), Path(folder)
     schedules = [Schedule.load(folder / name) for name in schedule_files(export.schedules)]
     path = folder / "acquisitions.json" if raw is None else raw
@@ -162,7 +162,7 @@ def read_run(folder: PathLike, raw: Raw) -> Run:
     results = np.zeros((export.shots, len(readings)), dtype=complex)
     for columns, numbers in parts:
         results[:, columns] = numbers
-    return Run(folder, schedules, readings, results)
+    return MeasuredShots(folder, schedules, readings, results)
 
 
 def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
@@ -181,7 +181,7 @@ def _numbers(values: object, shape: tuple[int, int], source: str) -> Array:
     return array if array.ndim == 2 else np.asarray(array @ [1, 1j])
 
 
-def _results(run: Run, wiring: PathLike | None, either_way: bool) -> Array:
+def _results(run: MeasuredShots, wiring: PathLike | None, either_way: bool) -> Array:
     """With `either_way`, the Fock levels may settle which cloud is g, or that either will do."""
     source = wiring or run.folder / "wiring.toml"
     wires, results = Wiring.load(source).readouts, np.zeros(run.values.shape, dtype=int)
@@ -212,7 +212,7 @@ def _results(run: Run, wiring: PathLike | None, either_way: bool) -> Array:
     return results
 
 
-def _likelier(run: Run, name: str, first: Array, second: Array) -> Array | None:
+def _likelier(run: MeasuredShots, name: str, first: Array, second: Array) -> Array | None:
     """Of the two ways to call an ancilla's clouds, the one that decodes clearly better, if any."""
 
     def decoded(results: Array) -> Array:

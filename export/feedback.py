@@ -7,20 +7,22 @@ from collections.abc import Sequence
 
 from fockstack.common.errors import CompileError
 from fockstack.export.lines import readings_of
-from fockstack.export.program import DriveLine, Outcome, Program, Segment, Usage
+from fockstack.export.program import DriveLine, Program, RequiredResult, Segment, Usage
 from fockstack.export.target import OutputGrid, Target
 from fockstack.pulses.schedule import Schedule
 
 
-def conditions_of(schedules: Sequence[Schedule]) -> list[dict[str, Outcome]]:
+def conditions_of(schedules: Sequence[Schedule]) -> list[dict[str, RequiredResult]]:
     """For each schedule, result 0 of each named reading, numbered through the whole shot."""
     numbers: Counter[str] = Counter()
-    found: list[dict[str, Outcome]] = []
+    found: list[dict[str, RequiredResult]] = []
     for schedule in schedules:
         found.append({})
         for read in readings_of(schedule):
             if read.name is not None:
-                found[-1][read.name] = Outcome(read.acquire, numbers[read.acquire], read.states, 0)
+                found[-1][read.name] = RequiredResult(
+                    read.acquire, numbers[read.acquire], read.states, 0
+                )
             numbers[read.acquire] += 1
     return found
 

@@ -11,7 +11,7 @@ from fockstack.common.errors import CompileError
 from fockstack.export.wiring import ChannelWire, Instrument, ReadoutWire
 
 
-class Outcome(NamedTuple):
+class RequiredResult(NamedTuple):
     """One result of an ancilla's acquisition of this number in the shot, which has `states`."""
 
     ancilla: str
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
     result: int
 
 
-Condition = tuple[Outcome, ...]
+Condition = tuple[RequiredResult, ...]
 """Outcomes that must all have been read. With none, it always holds."""
 
 

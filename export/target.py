@@ -17,7 +17,7 @@ from fockstack.export.wiring import ReadoutWire, Wire, Wiring
 SHRINK_ADVICE = "use a smaller problem or fewer layers"
 
 
-class Span(NamedTuple):
+class SettingRange(NamedTuple):
     """The values that a setting may take: from `low` to `high`, in steps if `step` is not 0."""
 
     low: float
@@ -73,7 +73,7 @@ class Hardware:
     slots: range | None = None
     readout_outputs: Mapping[int, Output] = field(default_factory=dict)
     best_first: bool = False
-    settings: Mapping[str, Span | None] = field(default_factory=dict)
+    settings: Mapping[str, SettingRange | None] = field(default_factory=dict)
 
     def outputs_for(self, readout: bool) -> Mapping[int, Output]:
         return self.readout_outputs if readout and self.readout_outputs else self.outputs

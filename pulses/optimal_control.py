@@ -16,7 +16,14 @@ from fockstack.pulses.envelope import Envelope
 from fockstack.pulses.evolution import adjoint, diagonalise, states_along
 from fockstack.pulses.selective_kernel import step_matrices
 from fockstack.pulses.selective_search import stark_coefficients
-from fockstack.pulses.shaping import DriveLimits, Goal, Response, Search, Shaped, best_duration
+from fockstack.pulses.shaping import (
+    DriveLimits,
+    PulseGoal,
+    PulseResponse,
+    PulseSearch,
+    Shaped,
+    best_duration,
+)
 
 RECHECK_LEVELS = 3
 """The Fock levels that only the exact model has."""
@@ -86,7 +93,7 @@ class ControlModel:
         self._rows = np.flatnonzero(costs.ravel() > 0.3 * costs[0, 1])
         self._watch = self._scale * np.sqrt(costs.reshape(-1, 1)[self._rows] / len(envelope.marks))
 
-    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> Response:
+    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> PulseResponse:
         used = slice(None if drifted else 1)
         offsets, gains = self._offsets[used], self._gains[used]
         lines = offsets.ravel(), self._stark[used].ravel(), gains[:, 1].repeat(offsets[0].size)
@@ -111,7 +118,7 @@ class ControlModel:
         final = self._scale * states[-1].reshape(len(gains), -1)
         watched = (self._watch * states[marks, 0][..., self._rows, :]).ravel()
         if not with_slopes:
-            return Response(final, watched)
+            return PulseResponse(final, watched)
         changes = self._changes(states[:-1], ancilla, kicks, gains[:, 0])
         back = adjoint(totals[:-1]) @ changes.reshape(*changes.shape[:4], -1)
         back = back.reshape(changes.shape)
@@ -122,7 +129,7 @@ class ControlModel:
         along = self._watch * totals[marks, 0][..., self._rows, :]
         watched_slopes = _carried(along, sums.swapaxes(0, 1))
         count = len(final_slopes)
-        return Response(
+        return PulseResponse(
             final,
             watched,
             final_slopes.reshape(count, *final.shape),
@@ -206,7 +213,7 @@ def _search(
         starts = (
             rng.normal(0, [0.3, 0.3, 0.6, 0.6], (1 + (len(ladder) == 1), size, 4)) * spread[:, None]
         )
-        return Search(ControlModel(problem, envelope), goal, limits).run(starts, tolerance)
+        return PulseSearch(ControlModel(problem, envelope), goal, limits).run(starts, tolerance)
 
     negligible = min(_NEGLIGIBLE_SHARE * tolerance / 1e-4, _NEGLIGIBLE_SHARE)
     return best_duration(
@@ -214,7 +221,7 @@ def _search(
     )
 
 
-def _goal(problem: ControlProblem) -> Goal:
+def _goal(problem: ControlProblem) -> PulseGoal:
     *spectators, levels, _ = problem.energies.shape
     levels -= RECHECK_LEVELS
     wanted = _embedded(problem.outputs, levels, 2).reshape(levels, 2, -1)
@@ -223,7 +230,7 @@ def _goal(problem: ControlProblem) -> Goal:
     # A spectator may only turn in phase space, which later gates follow with no new search.
     free = photons + [own == n for n in range(1, 1 if problem.exact else len(problem.outputs))]
     amplitudes = (wanted / np.linalg.norm(wanted)).ravel()
-    return Goal(amplitudes, np.ones(wanted.size), np.array([np.ones(wanted.size), *free]))
+    return PulseGoal(amplitudes, np.ones(wanted.size), np.array([np.ones(wanted.size), *free]))
 
 
 def _embedded(columns: Array, levels: int, ancilla_levels: int) -> Array:

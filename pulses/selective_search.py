@@ -14,9 +14,9 @@ from fockstack.pulses.selective_kernel import chain_steps, step_matrices
 from fockstack.pulses.shaping import (
     NOMINAL_WEIGHT,
     DriveLimits,
-    Goal,
-    Response,
-    Search,
+    PulseGoal,
+    PulseResponse,
+    PulseSearch,
     Shaped,
     best_duration,
 )
@@ -83,7 +83,7 @@ class LineModel:
         self._to_f = size * np.exp(1j * edges[:, None, None] * (ladder[:, 2] + moves))
         self._jumps = np.diff(envelope.basis, prepend=0)
 
-    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> Response:
+    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> PulseResponse:
         used = slice(None if drifted else len(self._roots))
         values = self._offsets[used], self._stark[used], self._gains[used]
         totals, changes = chain_steps(step_matrices(drives[:, 0].copy(), *values, with_slopes))
@@ -93,7 +93,7 @@ class LineModel:
         filled = np.diff(drives[:, 0], prepend=0)[:, None, None, None] * filling
         watched = np.append(watched, filled[..., 0].sum(axis=0))
         if not with_slopes:
-            return Response(final, watched)
+            return PulseResponse(final, watched)
         later = (filled.sum(axis=0) - filled.cumsum(axis=0))[:, None]
         own = changes[:, :, None, self._heavy]
         through_e = own[..., 0] * later[..., 0] + own[..., 1] * later[..., 1]
@@ -105,7 +105,7 @@ class LineModel:
         heavy = sums.swapaxes(0, 1)[:, :, self._heavy]
         along = heavy[..., 0] * excited[..., 0] + heavy[..., 1] * excited[..., 1]
         along = np.hstack([along.reshape(len(ends), -1), leaks.reshape(len(ends), -1)])
-        return Response(final, watched, self._by_copy(ends), along)
+        return PulseResponse(final, watched, self._by_copy(ends), along)
 
     def exact(self, drives: Array) -> tuple[Array, float]:
         final = self._roots * line_states(drives[:, 0], self._energies)[-1]
@@ -180,18 +180,18 @@ def _search(
         envelope = Envelope.fitting(length_ns, terms, problem.grid_ns, float(upper.mean()))
         if idle_energies is None:
             unwanted = np.column_stack([target, ~target]).ravel()
-            goal = Goal(0j * unwanted, unwanted, np.zeros((0, len(unwanted))))
+            goal = PulseGoal(0j * unwanted, unwanted, np.zeros((0, len(unwanted))))
         else:
             ends = target if target.ndim == 2 else np.outer(np.exp(1j * target), [1, 0])
             turned = ends * np.exp(1j * idle_energies * max(envelope.duration_ns, slot_ns))[:, None]
             # The ancilla is excited least if the free overall phase starts amid the lines' own.
             turned *= np.exp(-1j * np.angle(weights @ turned[:, 0]))
             wanted = (np.sqrt(weights)[:, None] * turned).ravel()
-            goal = Goal(wanted, np.ones(len(wanted)), np.ones((1, len(wanted))))
+            goal = PulseGoal(wanted, np.ones(len(wanted)), np.ones((1, len(wanted))))
         size = len(envelope.basis)
         spread = 0.5 / (1 + (np.pi * np.arange(size) / (band * length_ns + 4 * np.pi)) ** 4)
         starts = spread[:, None] * rng.normal(size=(2 if size < 40 else 1, size, 2))
-        return Search(LineModel(problem, envelope), goal, limits).run(starts, tolerance)
+        return PulseSearch(LineModel(problem, envelope), goal, limits).run(starts, tolerance)
 
     allowed = tolerance, _NEGLIGIBLE_SHARE
     with single_threaded_blas():

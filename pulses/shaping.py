@@ -23,7 +23,7 @@ _HOPELESS_ERROR = 0.02
 _CORRECTIONS = 5
 
 
-class Response(NamedTuple):
+class PulseResponse(NamedTuple):
     """What a pulse does in a quick model. Each slope has one more axis, over the coefficients.
 
     Attributes:
@@ -42,14 +42,14 @@ class PulseModel(Protocol):
 
     envelope: Envelope
 
-    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> Response: ...
+    def respond(self, drives: Array, drifted: bool, with_slopes: bool) -> PulseResponse: ...
 
     def exact(self, drives: Array) -> tuple[Array, float]:
         """The final amplitudes that the quick model has too, and the weight of all others."""
         ...
 
 
-class Goal(NamedTuple):
+class PulseGoal(NamedTuple):
     """The final amplitudes wanted.
 
     Attributes:
@@ -94,10 +94,10 @@ class Shaped(NamedTuple):
         return NOMINAL_WEIGHT * self.error + self.noise_error + DRIFT_WEIGHT * self.drift_error
 
 
-class Search:
+class PulseSearch:
     """For one model, and so for one duration."""
 
-    def __init__(self, model: PulseModel, goal: Goal, limits: DriveLimits) -> None:
+    def __init__(self, model: PulseModel, goal: PulseGoal, limits: DriveLimits) -> None:
         self._model, self._goal, envelope = model, goal, model.envelope
         self._peaks = limits.peaks * envelope.step_ns
         each = map(envelope.roughness, limits.bands, limits.bandwidths)
@@ -186,7 +186,7 @@ class Search:
         return self._miss(x) + outside
 
     def _nominal(
-        self, x: Array, with_slopes: bool, response: Response | None = None
+        self, x: Array, with_slopes: bool, response: PulseResponse | None = None
     ) -> tuple[Array, Array]:
         response = response or self._model.respond(self._drives(x), False, with_slopes)
         wanted, (_, counted, free) = self._wanted(x), self._goal

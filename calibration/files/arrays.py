@@ -15,7 +15,7 @@ _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"))
 _NO_UNIT = {"na", "n/a", "none", "#", "-", "1"}
 
 
-class Part(NamedTuple):
+class FilePart(NamedTuple):
     """One of a file's separate measurements, such as the sheet "T1" or the run "12"."""
 
     dimension: str = ""
@@ -37,7 +37,7 @@ class LabArray(NamedTuple):
     dimensions: tuple[str, ...] = ()
     role: Literal["", "axis", "signal"] = ""
     axes: tuple[str, ...] = ()
-    part: Part = Part()
+    part: FilePart = FilePart()
     error: InputError | None = None
 
     @property
@@ -75,9 +75,9 @@ def arrays_of(
     labels = [split_heading(text(attributes.get(a))) for a in ("name", "long_name", "label")]
     units = [text(attributes.get(a)) for a in ("units", "unit", "Units", "Unit")]
     units += [unit, *(unit for _, unit in labels)]
-    part = Part("group", group) if group else Part()
+    part = FilePart("group", group) if group else FilePart()
     if qubit := text(attributes.get("qubit")):
-        part = Part("qubit", qubit)
+        part = FilePart("qubit", qubit)
     names = (name, *(label for label, _ in labels if label))
     yield LabArray(key, names, stated_unit(*units), np.asarray(values), dimensions, part=part)
 

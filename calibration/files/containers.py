@@ -14,8 +14,8 @@ import numpy as np
 import scipy.io
 
 from fockstack.calibration.files.arrays import (
+    FilePart,
     LabArray,
-    Part,
     arrays_of,
     read_npy,
     require_room,
@@ -43,7 +43,7 @@ def read_archive(path: Path) -> Iterator[LabArray]:
             for array in arrays_of(key, values):
                 if qubit and values.dtype.names:
                     unit = array.unit or _QIBOCAL_UNITS.get(array.names[0], "")
-                    array = array._replace(unit=unit, part=Part("qubit", qubit))
+                    array = array._replace(unit=unit, part=FilePart("qubit", qubit))
                 yield array
 
 

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from fockstack.calibration.files.arrays import (
+    FilePart,
     LabArray,
-    Part,
     arrays_of,
     require_room,
     stated_unit,
@@ -39,7 +39,7 @@ def read(path: Path) -> Iterator[LabArray]:
         logs = [key.removesuffix(_LABBER_NAMES) for key in datasets if key.endswith(_LABBER_NAMES)]
         for log in logs:
             own = {k.removeprefix(log): item for k, item in datasets.items() if k.startswith(log)}
-            part = Part("log", log.strip("/").removeprefix("Log_") or "1")
+            part = FilePart("log", log.strip("/").removeprefix("Log_") or "1")
             yield from (array._replace(part=part) for array in _labber(own))
         matrix = datasets.get("Experimental Data/Data")
         if matrix is not None and "sweep_parameter_names" in matrix.parent.attrs:

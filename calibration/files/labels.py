@@ -9,7 +9,7 @@ import numpy as np
 
 from fockstack.calibration.files import names
 from fockstack.calibration.files.names import called, listed
-from fockstack.calibration.files.selection import Request
+from fockstack.calibration.files.selection import SignalRequest
 from fockstack.calibration.fits.residuals import is_white
 from fockstack.calibration.measurement import principal_direction
 from fockstack.common.arrays import Array
@@ -54,7 +54,7 @@ class LabelledPoints:
         self.signal, self.axes, self.places, self.labels = signal, [*axes], places, [*labels]
         self.notes: list[str] = []
 
-    def pick(self, request: Request) -> None:
+    def pick(self, request: SignalRequest) -> None:
         """Keep the labels that were asked for, join I with Q, and leave out what is no number."""
         for dimension, wanted in request.select.items():
             label = self._label(dimension, request)
@@ -66,7 +66,7 @@ class LabelledPoints:
             self.notes.append(f"left out {np.count_nonzero(~finite)} points that are not numbers")
             self._keep(finite)
 
-    def reduce(self, request: Request, paired: bool) -> None:
+    def reduce(self, request: SignalRequest, paired: bool) -> None:
         """Leave only repetitions of one signal. With `paired`, a pair is a signal's two signs."""
         self._number_repeats()
         self.pick(request)
@@ -175,7 +175,7 @@ class LabelledPoints:
         self.axes = [axis[rows] for axis in self.axes]
         self.labels = [label._replace(codes=label.codes[rows]) for label in self.labels]
 
-    def _label(self, dimension: str, request: Request) -> Label:
+    def _label(self, dimension: str, request: SignalRequest) -> Label:
         """By its name, or by a beginning that no other name has."""
         wanted = dimension.lower()
         found = [x for x in self.labels if dimension in x.names]
@@ -206,7 +206,7 @@ def _is_quadrature(label: Label) -> bool:
     return all(any(re.fullmatch(part, str(v).lower()) for v in label.values) for part in parts)
 
 
-def _code(label: Label, wanted: str, request: Request) -> int:
+def _code(label: Label, wanted: str, request: SignalRequest) -> int:
     present = label.present
     values = label.values[present]
     if values.dtype.kind == "U":
@@ -227,7 +227,7 @@ def _code(label: Label, wanted: str, request: Request) -> int:
     return int(present[matches][0])
 
 
-def refusal(label: Label, remark: str, request: Request) -> InputError:
+def refusal(label: Label, remark: str, request: SignalRequest) -> InputError:
     name, values = label.names[0], label.values[label.present].tolist()
     pick = shlex.quote(f"{name}={listed(values[:1])}")
     if not label.is_element:

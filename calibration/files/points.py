@@ -10,7 +10,7 @@ from fockstack.calibration.files import names
 from fockstack.calibration.files.arrays import LabArray
 from fockstack.calibration.files.labels import Label, LabelledPoints, on_one_line
 from fockstack.calibration.files.names import called
-from fockstack.calibration.files.selection import WEIGHT, Request, Selection
+from fockstack.calibration.files.selection import WEIGHT, Selection, SignalRequest
 from fockstack.calibration.files.units import factor, require_factor
 from fockstack.calibration.measurement import Measurement, averaged
 from fockstack.common.arrays import Array
@@ -62,7 +62,7 @@ def labelled_points(selection: Selection) -> tuple[LabelledPoints, str, bool]:
 class _Grid:
     """Which of the signal's dimensions each other array runs along."""
 
-    def __init__(self, signal: LabArray, values: Array, request: Request) -> None:
+    def __init__(self, signal: LabArray, values: Array, request: SignalRequest) -> None:
         self._signal, self._values, self._request = signal, values, request
         declared = signal.dimensions or ("",) * values.ndim
         self._names = [name or f"dim_{index}" for index, name in enumerate(declared)]
@@ -143,7 +143,7 @@ class _Grid:
         return options[int(np.argmax(spreads))]
 
 
-def _scaled(axis: LabArray, kind: str, request: Request, notes: list[str]) -> Array:
+def _scaled(axis: LabArray, kind: str, request: SignalRequest, notes: list[str]) -> Array:
     values: Array = axis.values.real
     if kind == "amplitude":
         return values
@@ -165,7 +165,7 @@ def _scaled(axis: LabArray, kind: str, request: Request, notes: list[str]) -> Ar
     return values * require_factor(unit, kind, "the unit")
 
 
-def _combined(parts: Sequence[LabArray], request: Request) -> Array:
+def _combined(parts: Sequence[LabArray], request: SignalRequest) -> Array:
     """A real signal, or a complex one from I and Q or from a magnitude and a phase."""
     if len(parts) == 1:
         return parts[0].values

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fockstack.calibration.files import names
-from fockstack.calibration.files.arrays import LabArray, Part
+from fockstack.calibration.files.arrays import FilePart, LabArray
 from fockstack.calibration.files.names import called, is_swept, listed
 from fockstack.calibration.files.units import factor
 from fockstack.common.errors import InputError
@@ -24,7 +24,7 @@ WEIGHT = r"w\d+"
 
 
 @dataclass(frozen=True)
-class Request:
+class SignalRequest:
     """What the user says of a file, as in `fit_file`, and the `kinds` of axes of the fit."""
 
     source: str
@@ -45,14 +45,14 @@ class Selection(NamedTuple):
     signal: list[LabArray]
     axes: list[LabArray]
     others: list[LabArray]
-    request: Request
+    request: SignalRequest
 
 
 class _NothingToFitError(InputError):
     """These arrays hold no such sweep, though another part of the file may."""
 
 
-def select_arrays(arrays: Sequence[LabArray], request: Request) -> Selection:
+def select_arrays(arrays: Sequence[LabArray], request: SignalRequest) -> Selection:
     """Of a file with several sheets, groups or qubits, only one may hold such a sweep."""
     if len(request.axes) not in (0, len(request.kinds)) or len(request.signal) > 2:
         wanted = f"its axes ({', '.join(request.kinds)}) and one signal, or I and Q"
@@ -72,7 +72,7 @@ def select_arrays(arrays: Sequence[LabArray], request: Request) -> Selection:
         ]
         parts = [part for part in parts if any(_within(part, outer) for outer in picked)]
         request = _without(request, dimension)
-    found: dict[Part, Selection | InputError] = {}
+    found: dict[FilePart, Selection | InputError] = {}
     for part in parts if len(parts) > 1 else ():
         try:
             selection = _Search([a for a in arrays if _within(part, a.part)], request).run()
@@ -110,7 +110,7 @@ def runs_along(array: LabArray, signal: LabArray) -> bool:
 class _Search:
     """Arrays are named by key, or by any other name that only one of them has."""
 
-    def __init__(self, arrays: Sequence[LabArray], request: Request) -> None:
+    def __init__(self, arrays: Sequence[LabArray], request: SignalRequest) -> None:
         self._arrays, self._request = arrays, request
         self._numbers = [a for a in arrays if a.values.size > 1 and not a.is_text]
 
@@ -263,7 +263,9 @@ def _ranks(kind: str, pool: Sequence[LabArray]) -> Iterator[list[LabArray]]:
     yield [array for array in pool if factor(array.unit, kind)]
 
 
-def _with_columns(arrays: Sequence[LabArray], request: Request) -> tuple[list[LabArray], Request]:
+def _with_columns(
+    arrays: Sequence[LabArray], request: SignalRequest
+) -> tuple[list[LabArray], SignalRequest]:
     """Split plain matrices into columns, if they are asked for or the file has no other axis.
 
     Columns count from 1, as a table's do, unless a column 0 is named.
@@ -282,7 +284,7 @@ def _with_columns(arrays: Sequence[LabArray], request: Request) -> tuple[list[La
     columns = [array for array in arrays if _other(array, matrices)]
     for matrix in matrices:
         values = matrix.values.T if len(matrix.values) >= matrix.values.shape[1] else matrix.values
-        part = matrix.part if len(matrices) == 1 else Part("matrix", matrix.key)
+        part = matrix.part if len(matrices) == 1 else FilePart("matrix", matrix.key)
         for number, column in enumerate(values, int(0 not in numbers)):
             key, column = f"{matrix.key}:{number}", np.real_if_close(column)
             columns.append(LabArray(key, (str(number),), "", column, part=part))
@@ -307,11 +309,11 @@ def _is_setting(array: LabArray) -> bool:
     return not array.error and counts.min() > 2 and counts.max() <= 1.2 * counts.min()
 
 
-def _within(part: Part, outer: Part) -> bool:
+def _within(part: FilePart, outer: FilePart) -> bool:
     return not outer.label or part == outer or part.label.startswith(f"{outer.label}/")
 
 
-def _without(request: Request, dimension: str) -> Request:
+def _without(request: SignalRequest, dimension: str) -> SignalRequest:
     return replace(request, select={k: v for k, v in request.select.items() if k != dimension})
 
 

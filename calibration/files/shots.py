@@ -10,7 +10,7 @@ from fockstack.calibration.files import names
 from fockstack.calibration.files.arrays import LabArray
 from fockstack.calibration.files.labels import Label, refusal
 from fockstack.calibration.files.points import labelled_points
-from fockstack.calibration.files.selection import Request, select_arrays
+from fockstack.calibration.files.selection import SignalRequest, select_arrays
 from fockstack.calibration.measurement import Measurement
 
 _PREPARED = r"prep\w*|states?|label"
@@ -18,7 +18,7 @@ _LEVELS = (r"g|0(\.0)?|ground|off", r"e|1(\.0)?|excited|on")
 _OF_A_STATE = re.compile(r"(i|q|iq|z|s21|shots|)[_ ]?(g|e|ground|excited|0|1)", re.IGNORECASE)
 
 
-def read_shots(arrays: Sequence[LabArray], request: Request) -> Measurement:
+def read_shots(arrays: Sequence[LabArray], request: SignalRequest) -> Measurement:
     """The state is a column, a dimension, or the end of the arrays' names, as in Ig and Qe."""
     arrays = [
         array._replace(role="axis") if names.called(array.names, _PREPARED) else array
@@ -44,7 +44,7 @@ def read_shots(arrays: Sequence[LabArray], request: Request) -> Measurement:
     return shots.only(levels >= 0)
 
 
-def _levels(label: Label, request: Request) -> np.ndarray:
+def _levels(label: Label, request: SignalRequest) -> np.ndarray:
     """0 for |g⟩, 1 for |e⟩, and −1 for any other state."""
     levels = np.full(len(label.values), -1)
     for level, words in enumerate(_LEVELS):

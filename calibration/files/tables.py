@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fockstack.calibration.files.arrays import LabArray, Part, require_room, stated_unit
+from fockstack.calibration.files.arrays import FilePart, LabArray, require_room, stated_unit
 from fockstack.calibration.files.units import split_heading
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import read_text
@@ -66,9 +66,9 @@ def read_workbook(path: Path) -> Iterator[LabArray]:
                 table = parse_table(text.getvalue(), f"{path}, sheet {sheet.name}")
         except InputError as error:  # It matters only if this sheet is the one that is fitted.
             unread = LabArray(sheet.name, (sheet.name,), "", np.zeros(len(rows)), error=error)
-            yield unread._replace(part=Part("sheet", sheet.name), role="signal")
+            yield unread._replace(part=FilePart("sheet", sheet.name), role="signal")
             continue
-        yield from (array._replace(part=Part("sheet", sheet.name)) for array in _columns(table))
+        yield from (array._replace(part=FilePart("sheet", sheet.name)) for array in _columns(table))
 
 
 def _columns(sheet: Sheet) -> Iterator[LabArray]:

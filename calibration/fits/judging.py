@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fockstack.calibration.fits.residuals import Pattern, outliers, pattern
+from fockstack.calibration.fits.residuals import ResidualPattern, outliers, pattern
 from fockstack.calibration.fits.solution import FreeParameter, Shapes, Solution, Values
 from fockstack.calibration.measurement import Estimate, FitSettings, Measurement, UnusableError
 from fockstack.common.arrays import Array
@@ -243,7 +243,7 @@ def judge_remainder(data: Measurement, remainder: Array) -> float:
     return scatter * _widening(left, len(remainder))
 
 
-def _widening(left: Pattern, count: int) -> float:
+def _widening(left: ResidualPattern, count: int) -> float:
     """As if the whole pattern had the shape that moves the parameter most."""
     return math.sqrt(1 + count * left.share) if left.false_alarm < 3 * _FALSE_ALARM else 1.0
 

@@ -12,24 +12,24 @@ _OUTLIER_DEVIATIONS = 5
 _MOST_OUTLIERS = 0.1
 
 
-class Pattern(NamedTuple):
+class ResidualPattern(NamedTuple):
     """The `share` of the residuals' variance that is not white, and how often noise looks so."""
 
     share: float
     false_alarm: float
 
 
-def pattern(axes: Sequence[Array], residuals: Array) -> Pattern:
+def pattern(axes: Sequence[Array], residuals: Array) -> ResidualPattern:
     """The more significant of a likeness between neighbours along an axis, and a fringe."""
     count, power = len(residuals), float(residuals @ residuals) or 1.0
     found = []
     for index, axis in enumerate(axes):
         ordered = residuals[np.lexsort([axis, *axes[:index], *axes[index + 1 :]])]
         likeness = float(ordered[1:] @ ordered[:-1]) / power
-        found.append(Pattern(max(likeness, 0.0), special.ndtr(-likeness * np.sqrt(count))))
+        found.append(ResidualPattern(max(likeness, 0.0), special.ndtr(-likeness * np.sqrt(count))))
         # Fisher's test of the highest peak in the spectrum.
         peak = min(2 * float(abs(np.fft.rfft(ordered, 4 * count)).max()) ** 2 / count / power, 1.0)
-        found.append(Pattern(peak, min(2 * count * (1 - peak) ** (count / 2 - 1), 1.0)))
+        found.append(ResidualPattern(peak, min(2 * count * (1 - peak) ** (count / 2 - 1), 1.0)))
     return min(found, key=lambda candidate: (candidate.false_alarm, -candidate.share))
 
 

@@ -36,7 +36,7 @@ _KEPT_WITH_ALL_CHECKS = 0.56
 _KEPT_WITH_ANY = 0.2
 
 
-class Selection(NamedTuple):
+class PostSelection(NamedTuple):
     """The error that the checks flag, and the share of shots that they keep."""
 
     caught: float
@@ -96,7 +96,7 @@ def add_checks(
     return flagged if checks == "flag" else _with_checks(circuit, _resets(circuit, always=False))
 
 
-def selection(circuit: NativeCircuit) -> Selection:
+def selection(circuit: NativeCircuit) -> PostSelection:
     excited: dict[str, _Excited] = defaultdict(_Excited)
     caught, passed = 0.0, 1.0
     for block in circuit.blocks:
@@ -110,7 +110,7 @@ def selection(circuit: NativeCircuit) -> Selection:
             if not check.resets:
                 caught += found * float(confusion[1, 1])
                 passed *= float(confusion[0, 0])
-    return Selection(caught, passed * math.exp(-caught))
+    return PostSelection(caught, passed * math.exp(-caught))
 
 
 def check_instructions(circuit: NativeCircuit) -> tuple[list[Play | Acquire], list[Waveform]]:

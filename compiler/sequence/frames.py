@@ -10,7 +10,7 @@ from fockstack.devices.model import Device
 
 
 @dataclass
-class Frame:
+class PhaseFrame:
     """Level n carries exp(i·(turn·n + phases[n])), and the Kerr phase gathered from `since_ns`.
 
     The turn only shifts the phases of later drives. The rest commutes with no drive on the mode, so

@@ -11,7 +11,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.errors import InputError, warn
 from fockstack.common.models import FrozenDict
-from fockstack.compiler.sequence.frames import Frame, padded
+from fockstack.compiler.sequence.frames import PhaseFrame, padded
 from fockstack.compiler.sequence.photons import Photons
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment
@@ -51,7 +51,7 @@ class Timeline:
     waveforms: dict[str, Waveform] = field(default_factory=dict)
     steps: list[StepRecord] = field(default_factory=list)
     readings: dict[str, Acquire] = field(default_factory=dict)
-    frames: dict[str, Frame] = field(default_factory=lambda: defaultdict(Frame))
+    frames: dict[str, PhaseFrame] = field(default_factory=lambda: defaultdict(PhaseFrame))
     ready_ns: dict[str, float] = field(default_factory=dict)
     condition: Mapping[str, int] = field(default_factory=dict)
     group: list[tuple[StepRecord, set[str]]] | None = None

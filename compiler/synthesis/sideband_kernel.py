@@ -24,7 +24,7 @@ SIDEBAND, DIAGONAL, INTO_BASIS, OUT_OF_BASIS, TALLY = range(5)
 UNPAIRED, UPPER = -1, -2
 
 
-class Tables(NamedTuple):
+class SidebandTables(NamedTuple):
     """What does not depend on the sequence. `start` and `target` have unit norm.
 
     `partners[sideband, row]` is the f row that a g row is coupled to by `couplings`, or `UPPER` for
@@ -52,7 +52,7 @@ class Tables(NamedTuple):
 
 @kernel
 def cost_and_gradient(
-    y: Array, terms: Array, factors: Array, operations: Array, tables: Tables, weight: float
+    y: Array, terms: Array, factors: Array, operations: Array, tables: SidebandTables, weight: float
 ) -> tuple[Array, Array]:
     """The infidelity, noise and squared responses; and the gradient of their sum with respect to y.
 
@@ -136,7 +136,7 @@ def cost_and_gradient(
 
 
 @kernel
-def _fill(kind: int, table: int, values: Array, tables: Tables, out: Array) -> None:
+def _fill(kind: int, table: int, values: Array, tables: SidebandTables, out: Array) -> None:
     """The entries gg, gf = fg and ff of each row's symmetric 2 × 2 matrix, or its lone phase."""
     if kind == DIAGONAL:
         last, phase = 0.0, 1 + 0j
@@ -217,7 +217,7 @@ def _add_products(partners: Array, costate: Array, state: Array, out: Array) -> 
 
 @kernel
 def _sideband_slopes(
-    table: int, values: Array, tables: Tables, products: Array, out: Array
+    table: int, values: Array, tables: SidebandTables, products: Array, out: Array
 ) -> None:
     time = values[2]
     for row in range(len(products)):
@@ -244,7 +244,7 @@ def _sideband_slopes(
 
 
 @kernel
-def _change_basis(tables: Tables, matrix: int, state: Array, out: Array) -> None:
+def _change_basis(tables: SidebandTables, matrix: int, state: Array, out: Array) -> None:
     source, result = state.view(np.float64), out.view(np.float64)
     pointers = tables.pointers[matrix]
     result[:] = 0
@@ -256,7 +256,7 @@ def _change_basis(tables: Tables, matrix: int, state: Array, out: Array) -> None
 
 
 @kernel
-def _noise_rate(tables: Tables, state: Array, overlaps: Array) -> tuple[float, float]:
+def _noise_rate(tables: SidebandTables, state: Array, overlaps: Array) -> tuple[float, float]:
     """The rate and f's population. It leaves ψ†|f⟩⟨f|ψ of each block in `overlaps`."""
     width = tables.start.shape[1]
     overlaps[:] = 0
@@ -279,7 +279,7 @@ def _noise_rate(tables: Tables, state: Array, overlaps: Array) -> tuple[float, f
 
 @kernel
 def _undo_tally(
-    tables: Tables, values: Array, state: Array, costate: Array, overlaps: Array, out: Array
+    tables: SidebandTables, values: Array, state: Array, costate: Array, overlaps: Array, out: Array
 ) -> None:
     width = tables.start.shape[1]
     for response in range(len(tables.perturbations)):

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import connected_components
 
 from fockstack.common.arrays import Array
-from fockstack.compiler.synthesis.sideband_kernel import UNPAIRED, UPPER, Tables
+from fockstack.compiler.synthesis.sideband_kernel import UNPAIRED, UPPER, SidebandTables
 
 IN_F, ENERGY, PHOTONS = 0, 1, 2
 """The first rows of the table of diagonals. Row PHOTONS + m counts the photons of mode m."""
@@ -146,7 +146,7 @@ class SidebandSystem:
             columns = columns.reshape(len(columns), *states.shape[:2]).sum(axis=1)
         return np.ascontiguousarray(columns / np.linalg.norm(columns))
 
-    def _tables(self, levels: int) -> Tables:
+    def _tables(self, levels: int) -> SidebandTables:
         task, (in_f, first, second, branch) = self.task, self._numbers
         partners, couplings = np.full((2, len(in_f)), UNPAIRED), np.zeros((2, len(in_f)))
         for mode, steps in enumerate([(1, -1, 0), (1, 0, -1)]):
@@ -164,7 +164,7 @@ class SidebandSystem:
         for depth, rate in enumerate(() if self._conserving else _GUARD_RATES):
             rates = rates + rate * (first == levels - 1 - depth)
         perturbations = [*(p[self._at] for p in task.perturbations), *[in_f] * len(self.starks)]
-        return Tables(
+        return SidebandTables(
             energies=self._energies,
             in_f=in_f.astype(float),
             partners=partners,

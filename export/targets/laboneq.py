@@ -17,7 +17,7 @@ from fockstack.export.target import (
     Hardware,
     Output,
     OutputGrid,
-    Span,
+    SettingRange,
     Target,
     listed,
 )
@@ -53,8 +53,11 @@ class LabOneQ(Target):
         }
         readouts = {0: Output(500, (1, 8.4), lo_step_mhz=200)}
         settings = dict.fromkeys(("signal", "input_signal", "envelope", "weights"))
-        settings |= {"power_dbm": Span(-30, 10, 5), "input_range_dbm": Span(-50, 10, 5)}
-        settings["marker"] = Span(1, 1)
+        settings |= {
+            "power_dbm": SettingRange(-30, 10, 5),
+            "input_range_dbm": SettingRange(-50, 10, 5),
+        }
+        settings["marker"] = SettingRange(1, 1)
         box = Hardware(drives, range(1), 22, "dev12{:03}", 18, None, readouts, settings=settings)
         self.hardware = {"SHFQC": box}
 

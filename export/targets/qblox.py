@@ -12,7 +12,7 @@ from fockstack.export.target import (
     Hardware,
     Output,
     OutputGrid,
-    Span,
+    SettingRange,
     Target,
     listed,
 )
@@ -29,11 +29,11 @@ _SEQUENCERS = 6
 _SWITCHES = 3
 """The marker bits that close the output switches of an RF module."""
 _EVERY_MODULE = {
-    "sequencer": Span(0, _SEQUENCERS - 1),
-    "mixer_gain_ratio": Span(0.5, 2),
-    "mixer_phase_deg": Span(-45, 45),
-    "input_offsets_v": Span(-0.09, 0.09),
-    "marker_margin_ns": Span(0, 200),
+    "sequencer": SettingRange(0, _SEQUENCERS - 1),
+    "mixer_gain_ratio": SettingRange(0.5, 2),
+    "mixer_phase_deg": SettingRange(-45, 45),
+    "input_offsets_v": SettingRange(-0.09, 0.09),
+    "marker_margin_ns": SettingRange(0, 200),
     "envelope": None,
     "weights": None,
 }
@@ -47,25 +47,27 @@ class Qblox(Target):
     branches_apart = True  # A skipped change of frequency would leave the phase unknown.
 
     def __init__(self) -> None:
-        def module(output: Output, outputs: int, inputs: int, **own: Span | None) -> Hardware:
+        def module(
+            output: Output, outputs: int, inputs: int, **own: SettingRange | None
+        ) -> Hardware:
             ports, slots = dict.fromkeys(range(outputs), output), range(1, 21)
             settings = {**_EVERY_MODULE, **own}
             return Hardware(ports, range(inputs), 6, "cluster{}", 80, slots, settings=settings)
 
-        rf = {"offsets_v": Span(-0.084, 0.073), "attenuation_db": Span(0, 60, 2)}
-        rf["marker"] = Span(2, 3)  # The first two bits are the switches.
-        baseband = {"q_port": None, "marker": Span(0, 3)}
+        rf = {"offsets_v": SettingRange(-0.084, 0.073), "attenuation_db": SettingRange(0, 60, 2)}
+        rf["marker"] = SettingRange(2, 3)  # The first two bits are the switches.
+        baseband = {"q_port": None, "marker": SettingRange(0, 3)}
         self.hardware = {
             "QCM-RF": module(_RF, 2, 0, **rf),
-            "QCM": module(_BASEBAND, 4, 0, **baseband, offsets_v=Span(-2.5, 2.5)),
-            "QRM-RF": module(_RF, 1, 1, **rf, input_gain_db=Span(-30, 0, 2)),
+            "QCM": module(_BASEBAND, 4, 0, **baseband, offsets_v=SettingRange(-2.5, 2.5)),
+            "QRM-RF": module(_RF, 1, 1, **rf, input_gain_db=SettingRange(-30, 0, 2)),
             "QRM": module(
                 _BASEBAND,
                 2,
                 1,
                 **baseband,
-                offsets_v=Span(-0.5, 0.5),
-                input_gain_db=Span(-6, 26, 1),
+                offsets_v=SettingRange(-0.5, 0.5),
+                input_gain_db=SettingRange(-6, 26, 1),
             ),
         }
 

@@ -8,7 +8,14 @@ from typing import Any
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.export.program import Line, Program, ReadoutLine
-from fockstack.export.target import SHRINK_ADVICE, Hardware, Output, OutputGrid, Span, Target
+from fockstack.export.target import (
+    SHRINK_ADVICE,
+    Hardware,
+    Output,
+    OutputGrid,
+    SettingRange,
+    Target,
+)
 from fockstack.export.targets.qick_board import STAND_INS, BoardLike, Generator, read_board
 from fockstack.export.targets.qick_commands import (
     LEAST_CYCLES,
@@ -60,10 +67,13 @@ class Qick(Target):
         # Readout tones take the last outputs, so the multiplexed generators go there.
         multiplexed = [n for n, gen in enumerate(gens) if gen.n_tones and gen.has_gain]
         outputs = {number: self._output(gens[number]) for number in (*usable, *multiplexed)}
-        settings: dict[str, Span | None] = {"envelope": None, "weights": None}
-        settings |= {"nyquist_zone": Span(1, 2), "marker_margin_ns": Span(0, self.lead_ns // 1)}
+        settings: dict[str, SettingRange | None] = {"envelope": None, "weights": None}
+        settings |= {
+            "nyquist_zone": SettingRange(1, 2),
+            "marker_margin_ns": SettingRange(0, self.lead_ns // 1),
+        }
         if processor.output_pins:
-            settings["marker"] = Span(0, len(processor.output_pins) - 1)
+            settings["marker"] = SettingRange(0, len(processor.output_pins) - 1)
         inputs = range(len(self._board.readouts))
         box = Hardware(outputs, inputs, 256, "board{}", 1, best_first=True, settings=settings)
         self.hardware = {"QICK": box}

@@ -6,7 +6,7 @@ from typing import Any
 
 from fockstack.common.errors import CompileError, InputError
 from fockstack.export.program import Line, Program, ReadoutLine
-from fockstack.export.target import Hardware, Output, OutputGrid, Span, Target
+from fockstack.export.target import Hardware, Output, OutputGrid, SettingRange, Target
 from fockstack.export.targets.qua_config import CYCLE_NS, NewConfig, QuaConfig
 from fockstack.export.wiring import Wire
 
@@ -21,9 +21,9 @@ _EVERY_MODULE = dict.fromkeys(("envelope", "weights", "marker_margin_ns", "marke
 _BASEBAND = {
     **_EVERY_MODULE,
     "q_port": None,
-    "offsets_v": Span(-0.5, 0.5),
-    "input_offsets_v": Span(-0.5, 0.5),
-    "correction": Span(-2, 2 - 2**-16),
+    "offsets_v": SettingRange(-0.5, 0.5),
+    "input_offsets_v": SettingRange(-0.5, 0.5),
+    "correction": SettingRange(-2, 2 - 2**-16),
 }
 
 
@@ -32,19 +32,23 @@ class Qua(Target):
     retunes_between = True
 
     def __init__(self) -> None:
-        def module(output: Output, inputs: int, **settings: Span | None) -> Hardware:
-            outputs, settings["marker"] = dict.fromkeys(range(1, 9), output), Span(1, 8)
+        def module(output: Output, inputs: int, **settings: SettingRange | None) -> Hardware:
+            outputs, settings["marker"] = dict.fromkeys(range(1, 9), output), SettingRange(1, 8)
             slots = range(1, 9)
             return Hardware(
                 outputs, range(1, inputs + 1), 8, "con{}", 256, slots, settings=settings
             )
 
         pairs = dict.fromkeys(range(1, 11), _PAIR)
-        opx = {**_BASEBAND, "marker": Span(1, 10), "input_gain_db": Span(-12, 20, 1)}
-        levels = {"power_dbm": Span(-11, 18, 1), "input_gain_db": Span(0, 32, 1)}
+        opx = {
+            **_BASEBAND,
+            "marker": SettingRange(1, 10),
+            "input_gain_db": SettingRange(-12, 20, 1),
+        }
+        levels = {"power_dbm": SettingRange(-11, 18, 1), "input_gain_db": SettingRange(0, 32, 1)}
         self.hardware = {
             "OPX+": Hardware(pairs, range(1, 2), 9, "con{}", 18, settings=opx),
-            "LF-FEM": module(_PAIR, 1, **_BASEBAND, input_gain_db=Span(-3, 29, 1)),
+            "LF-FEM": module(_PAIR, 1, **_BASEBAND, input_gain_db=SettingRange(-3, 29, 1)),
             "MW-FEM": module(_MICROWAVE, 2, **_EVERY_MODULE, **levels),
         }
 

@@ -28,7 +28,7 @@ _SPARE_SPANS = 1500
 _LIKELY_ROWS, _LIKELY = 32, 1e-3
 
 
-class Branch(NamedTuple):
+class ResultBranch(NamedTuple):
     """`groups` holds each cell's normalised state. Branches share what they do not differ in."""
 
     weight: float
@@ -45,7 +45,7 @@ class Branches:
     def __init__(self, schedule: Schedule, system: System, most_states: int) -> None:
         self._schedule, self._system, self._most_states = schedule, system, most_states
         groups = {cell: density.initial(system, cell) for cell in range(len(system.cells))}
-        self._branches, self._peak = [Branch(1.0, groups, {})], 0.0
+        self._branches, self._peak = [ResultBranch(1.0, groups, {})], 0.0
 
     def populations(self, spans: Sequence[Span], effects: Sequence[Array]) -> Ensemble:
         """The probability of each cell's outcomes, one axis a cell.
@@ -71,7 +71,7 @@ class Branches:
             observables[cell] = density.pulled_back(schedule, system, tail, effects[cell])
             self._watch(cell, tail)
 
-        def observe(branch: Branch) -> Array:
+        def observe(branch: ResultBranch) -> Array:
             found, axes = np.ones(()), []
             for group in {group.cells: group for group in branch.groups.values()}.values():
                 own = [observables[cell] for cell in group.cells]
@@ -87,13 +87,13 @@ class Branches:
         self._play(spans)
         cells = [self._system.cell_of[name] for name in names]
 
-        def observe(branch: Branch) -> Array:
+        def observe(branch: ResultBranch) -> Array:
             group = density.joined(branch.groups[cell] for cell in cells)
             return density.reduced(self._system, group, names)
 
         return self._ensemble(observe)
 
-    def _ensemble(self, observe: Callable[[Branch], Array]) -> Ensemble:
+    def _ensemble(self, observe: Callable[[ResultBranch], Array]) -> Ensemble:
         overall, selected, kept, results = np.zeros(()), np.zeros(()), 0.0, {}
         for branch in self._branches:
             part = branch.weight * observe(branch)
@@ -177,11 +177,11 @@ class Branches:
             self._peak = max(self._peak, top)
 
 
-def _with_group(branch: Branch, group: Group) -> Branch:
+def _with_group(branch: ResultBranch, group: Group) -> ResultBranch:
     return branch._replace(groups={**branch.groups, **dict.fromkeys(group.cells, group)})
 
 
-def _merged(branches: Sequence[Branch]) -> Branch:
+def _merged(branches: Sequence[ResultBranch]) -> ResultBranch:
     """One branch for several. The cells in which they differ are correlated, and so are joined."""
     first, weights = branches[0], np.array([branch.weight for branch in branches])
     if len(branches) == 1:

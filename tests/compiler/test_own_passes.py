@@ -86,8 +86,8 @@ def test_an_added_snap_is_not_undone_by_frame_tracking():
 @pytest.mark.parametrize(
     ("graph", "options"),
     [
-        (nx.complete_graph(3), {}),
-        (EDGE, {"device": ROOT / "examples/cross-kerr.toml"}),
+        (nx.complete_graph(3), {"mixer_gates": "snap"}),
+        (EDGE, {"mixer_gates": "snap", "device": ROOT / "examples/cross-kerr.toml"}),
         pytest.param(EDGE, {"mixer_gates": "ecd"}, marks=pytest.mark.slow),
         pytest.param(EDGE, {"mixer_gates": "cnod"}, marks=pytest.mark.slow),
     ],

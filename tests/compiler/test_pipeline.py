@@ -38,8 +38,9 @@ def test_one_edge_replays_as_ideal_qaoa_in_plain_qutip():
 def test_every_target_gives_the_same_distribution_and_sits_at_vacuum(placement):
     gamma, beta = np.random.default_rng(len(placement)).uniform(0.1, [3, 1])
     for target in itertools.product(range(3), repeat=2):
+        options = {"gauge": "shift", "gauge_placement": placement, "gamma": gamma, "beta": beta}
         compiled = compile_problem(
-            EDGE, 3, target=target, gauge="shift", gauge_placement=placement, gamma=gamma, beta=beta
+            EDGE, 3, target=target, mixer_gates="snap", checks="none", **options
         )
         assert distance_from_qaoa(compiled.schedule, EDGE, 3) < 0.005
         assert tuple(v.values[0] for v in compiled.schedule.variables) == target

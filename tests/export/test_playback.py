@@ -35,7 +35,8 @@ def check_playback(played):
             assert trace.period_ns == pytest.approx(made.period_ns, abs=1e-3)
     for name in made.readouts.values():
         trace, wire = played.traces[f"readout {name}"], played.wiring.readouts[name]
-        reads = [r for r in schedule.readout if isinstance(r, Acquire) and r.acquire == name]
+        items = (*schedule.body, *schedule.readout)
+        reads = [r for r in items if isinstance(r, Acquire) and r.acquire == name]
         sent = np.array([made.origin_ns + read.start_ns - wire.delay_ns for read in reads])
         flight_ns = wire.time_of_flight_ns * (made.target != "laboneq")  # Not in its simulator.
         wanted = [

@@ -86,6 +86,7 @@ nav:
       - Pulses and readout: results/pulses.md
       - Circuits: results/circuits.md
       - NDAR: results/ndar.md
+      - Warm start: results/warm-start.md
       - Encodings: results/encodings.md
       - Simulation: results/simulation.md
       - Verification: results/verification.md

@@ -34,6 +34,7 @@ def test_the_qutrit_mixer_as_pulses_on_yale_ecd(kind):
     assert check.fidelity == pytest.approx(made.estimated_fidelity, abs=0.003)
 
 
+@pytest.mark.slow
 def test_cnods_entangle_two_modes_of_sqms():
     made = synthesize("bell", levels=2, device="sqms", mixer_gates="cnod")
     assert made.gate_counts["cnod"] > 0
@@ -44,6 +45,7 @@ def test_cnods_entangle_two_modes_of_sqms():
     assert total_variation(found, {"0,0": 0.5, "1,1": 0.5}) < 0.02
 
 
+@pytest.mark.slow
 def test_the_estimate_is_near_the_master_equation():
     made = synthesize("uniform", device="rutgers", modes=["c1"], mixer_gates="ecd")
     report = verify(made.schedule)
@@ -52,6 +54,7 @@ def test_the_estimate_is_near_the_master_equation():
     assert 1 - report.gates[0].fidelity == pytest.approx(1 - made.estimated_fidelity, rel=0.15)
 
 
+@pytest.mark.slow
 def test_an_edge_from_ecds_alone_on_a_coarse_grid_with_spectators():
     compiler = Compiler(max_k_colorable(EDGE, 2), device="rutgers", entangler="ecd")
     made = compiler.compile()
@@ -60,6 +63,7 @@ def test_an_edge_from_ecds_alone_on_a_coarse_grid_with_spectators():
     assert distance_from_qaoa(made.schedule, EDGE, 2) < 0.02
 
 
+@pytest.mark.slow
 def test_solve_samples_an_ecd_schedule():
     run = solve(max_k_colorable(EDGE, 2), device="rutgers", entangler="ecd", shots=20, iterations=1)
     assert run.best_value == 1

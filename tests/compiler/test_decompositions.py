@@ -39,6 +39,7 @@ def one_ancilla(*chis_khz):
     return Device.from_data(data, "one ancilla")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entangler", "device", "counts"),
     [("cross-kerr", CROSS_KERR, {"cross_kerr": 3}), ("csum", "grid", {"beamsplitter": 6})],
@@ -49,6 +50,7 @@ def test_an_edge_by_another_entangler_is_ideal_qaoa(entangler, device, counts):
     assert distance_from_qaoa(compiled.schedule, EDGE, 3) < 0.02
 
 
+@pytest.mark.slow
 def test_joint_snap_on_a_shared_ancilla_is_ideal_qaoa():
     compiled = compile_problem(
         EDGE, 3, device=one_ancilla(-2400, -1800), mixer_gates="snap", **ANGLES
@@ -152,6 +154,7 @@ def test_the_displacement_ansatz_has_its_own_angles_mean_and_leakage():
         assert mean_and_leakage(*best + step)[0] < info["ideal_mean"]
 
 
+@pytest.mark.slow
 def test_optimal_control_makes_the_mixer_with_less_time_and_noise():
     def mixer_of(route):
         schedule = compile_problem(EDGE, 3, mixer_gates=route, gamma=0.74, beta=0.256).schedule

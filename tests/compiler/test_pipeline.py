@@ -49,6 +49,7 @@ def test_every_target_gives_the_same_distribution_and_sits_at_vacuum(placement):
         assert compiled.schedule.body_ns < 7500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "layers"), [(2, 1), (4, 1), (3, 2)])
 def test_other_sizes_depths_and_weights(k, layers):
     graph = nx.Graph([("a", "b", {"weight": 1.7})])
@@ -68,7 +69,11 @@ def test_strong_kerr_on_unlike_cells_is_corrected_without_more_snaps():
     graph = nx.path_graph(3)
     changes = {"modes.c0.kerr_khz": -25, "modes.c2.kerr_khz": 12, "dispersive.q1.c1.chi_khz": -1700}
     compiled = compile_problem(
-        graph, 3, device=replace_values(load_device("grid", 3), changes), **ANGLES
+        graph,
+        3,
+        device=replace_values(load_device("grid", 3), changes),
+        mixer_gates="snap",
+        **ANGLES,
     )
     assert distance_from_qaoa(compiled.schedule, graph, 3) < 0.01
     assert compiled.gate_counts["snap"] == 3 * 5 + 2 * 4

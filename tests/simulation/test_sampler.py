@@ -78,6 +78,7 @@ def test_a_routed_triangle_is_ideal_qaoa_without_noise(triangle):
     assert total_variation(drawn.probabilities, ideal) < 0.02
 
 
+@pytest.mark.slow
 def test_a_noisy_routed_triangle_agrees_with_whole_state_trajectories(triangle):
     played = with_lifetimes(triangle, 0.2)
     samples = sample(played, 20_000, seed=3)

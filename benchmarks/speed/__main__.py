@@ -1,7 +1,7 @@
 """Each job beside its peers, on the same input, cores and accuracy.
 
 Run `python benchmarks/speed` on a quiet machine, with the dependency group `benchmarks`. It exits
-with 1 if any answers disagree. Every job has a process and empty caches of its own.
+with 1 if any answers disagree. Every job has a process and an empty pulse cache of its own.
 """
 
 import argparse
@@ -38,7 +38,7 @@ def show(result):
     for timing in (result.ours, *result.peers):
         line = f"  {timing.name:<32}{duration(timing.seconds):>10}"
         if timing.compile_seconds is not None:
-            line += f"   compile {timing.compile_seconds:.1f} s"
+            line += f"   first call +{timing.compile_seconds:.1f} s"
         print(line + ("" if timing.error is None else f"   error {timing.error:.1e}"))
     print(f"  {result.note}\n", flush=True)
 
@@ -61,7 +61,7 @@ def main():
         print(f"running {job}", file=sys.stderr, flush=True)
         with tempfile.TemporaryDirectory() as folder:
             if not given.quick:
-                os.environ["NUMBA_CACHE_DIR"] = os.environ["FOCKSTACK_CACHE"] = folder
+                os.environ["FOCKSTACK_CACHE"] = folder
             found = in_new_process(run_job, job, given.quick)
         results += found
         for result in () if given.json else found:

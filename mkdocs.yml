@@ -81,7 +81,6 @@ nav:
   - Measured figures:
       - The published machines: results/devices.md
       - Four labs' experiments: results/experiments.md
-      - Gates: results/gates.md
       - ECD and CNOD: results/ecd.md
       - Pulses and readout: results/pulses.md
       - Circuits: results/circuits.md

@@ -6,7 +6,7 @@ import numpy as np
 from measure import Row, Timing, timed
 from scipy.stats import unitary_group
 
-from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
+from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits
 
 
 def run(quick):
@@ -19,9 +19,9 @@ def run(quick):
         state = (core[0, : 3**qutrits] + 1j * core[0, 3**qutrits :]).reshape(-1, 3, inner)
         expected = np.moveaxis(np.tensordot(gate[0], state, (1, 1)), 0, 1).ravel()
         found, shape = core.copy(), (len(state), 3, 1, 1, inner)
-        gates.append(timed("", partial(apply_to_qutrits, core, gate, shape), 15))
+        gates.append(timed("", partial(apply_to_qudits, core, gate, shape), 15))
         copies.append(timed("", lambda: np.copyto(spare, core), 15).seconds)
-        apply_to_qutrits(found, gate, shape)
+        apply_to_qudits(found, gate, shape)
         error = max(error, abs(found[0] - np.concatenate([expected.real, expected.imag])).max())
     seconds = [timing.seconds for timing in gates]
     copy = [Timing("numpy.copyto", float(np.median(copies)))]

@@ -14,7 +14,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.sampler.jump_kernels import uniforms, walk_to_sector
-from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
+from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits
 from fockstack.simulation.sampler.steps import CorePlan, CoreStep, Pulses
 
 FLOOR = 1e-6
@@ -155,7 +155,7 @@ class _Shots:
             return
         if len(rows) > len(cores):  # Some history has split.
             cores = cores.take(rows, axis=0, out=self._renew(step, rows), mode="clip")
-        if len(left := places[~apply_to_qutrits(cores, gates, shape)]):
+        if len(left := places[~apply_to_qudits(cores, gates, shape)]):
             apply_gates(cores, left, gates[left], shape, shape, cores, left)
 
     def _renew(self, step: CoreStep, rows: Array) -> Array:

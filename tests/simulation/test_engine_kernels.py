@@ -9,8 +9,9 @@ from fockstack.common.parallel.threads import shot_streams
 from fockstack.simulation.fast.propagator_kernels import step_propagators
 from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.sampler.jump_kernels import uniforms
-from fockstack.simulation.sampler.qutrit_kernels import apply_to_qutrits
+from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits
 
+LEVELS = [3, *(pytest.param(d, marks=pytest.mark.slow) for d in (2, 4, 5))]
 SHAPES = [
     (1, 1, 1, 1, 1),
     (500, 3, 1, 1, 1),
@@ -30,7 +31,7 @@ def gaussian(rng, *shape):
 
 @pytest.fixture
 def no_core_is_small(monkeypatch):
-    monkeypatch.setattr("fockstack.simulation.sampler.qutrit_kernels._SMALL_CORE", 0)
+    monkeypatch.setattr("fockstack.simulation.sampler.qudit_kernels._SMALL_CORE", 0)
 
 
 def as_cores(states):
@@ -58,38 +59,44 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
 @pytest.mark.parametrize(
     ("outer", "inner"), [(1, 1), (500, 1), (170, 3), (43, 10), (30, 15), (9, 27), (2, 700)]
 )
+@pytest.mark.parametrize("d", LEVELS)
 @pytest.mark.usefixtures("no_core_is_small")
-def test_a_gate_on_one_qutrit_is_the_tensor_contraction(outer, inner):
+def test_a_gate_on_one_qudit_is_the_tensor_contraction(outer, inner, d):
     rng = np.random.default_rng([outer, inner])
-    states, gates = gaussian(rng, 2, outer, 3, inner), gaussian(rng, 2, 3, 3)
+    states, gates = gaussian(rng, 2, outer, d, inner), gaussian(rng, 2, d, d)
     cores = as_cores(states)
-    assert apply_to_qutrits(cores, gates.astype(np.complex64), (outer, 3, 1, 1, inner)).all()
-    np.testing.assert_allclose(cores, as_cores(gates[:, None] @ states), atol=1e-5)
+    done = apply_to_qudits(cores, gates.astype(np.complex64), (outer, d, 1, 1, inner))
+    assert done.tolist() == [d <= 3 or inner <= 15] * 2
+    expected = gates[:, None] @ states if done.all() else states
+    np.testing.assert_allclose(cores, as_cores(expected), atol=2e-5)
 
 
 @pytest.mark.parametrize(
-    "shape",
+    ("outer", "middle", "inner"),
     [
-        (1, 3, 1, 3, 1),
-        (900, 3, 3, 3, 1),
-        (31, 3, 1, 3, 15),
-        (3, 3, 100, 3, 1),
-        (5, 3, 11, 3, 7),
-        (30, 3, 2, 3, 9),
-        (30, 3, 5, 3, 27),
-        (2, 3, 1, 3, 2500),
+        (1, 1, 1),
+        (900, 3, 1),
+        (31, 1, 15),
+        (3, 100, 1),
+        (5, 11, 7),
+        (30, 2, 9),
+        (30, 5, 27),
+        (2, 1, 2500),
     ],
 )
+@pytest.mark.parametrize("d", LEVELS)
 @pytest.mark.usefixtures("no_core_is_small")
-def test_two_qutrit_gates_are_taken_only_if_they_conserve_photons(shape):
-    rng, photons = np.random.default_rng(shape), np.add.outer(range(3), range(3))
-    states, gates = gaussian(rng, 2, *shape), gaussian(rng, 2, 3, 3, 3, 3)
+def test_two_qudit_gates_are_taken_only_if_they_conserve_photons(outer, middle, inner, d):
+    shape = outer, d, middle, d, inner
+    rng, photons = np.random.default_rng(shape), np.add.outer(range(d), range(d))
+    states, gates = gaussian(rng, 2, *shape), gaussian(rng, 2, d, d, d, d)
     gates[1] *= np.equal.outer(photons, photons)
     cores = as_cores(states)
-    done = apply_to_qutrits(cores, gates.reshape(2, 9, 9).astype(np.complex64), shape)
-    assert done.tolist() == [False, True]
-    states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
-    np.testing.assert_allclose(cores, as_cores(states), atol=1e-5)
+    done = apply_to_qudits(cores, gates.reshape(2, d * d, d * d).astype(np.complex64), shape)
+    assert done.tolist() == [False, d <= 3 or inner <= 15]
+    if done[1]:
+        states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
+    np.testing.assert_allclose(cores, as_cores(states), atol=2e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -200,7 +200,8 @@ class _Sums:
 
 def tolerance_for(schedule: Schedule, system: System, truncation: float) -> float:
     """The wider tolerance, if it is only noise that fills the highest level."""
-    if system.noise and truncation > TOLERANCE >= noiseless_truncation(schedule, system):
+    in_doubt = system.noise and TOLERANCE < truncation <= TOLERANCE_AFTER_ERRORS
+    if in_doubt and noiseless_truncation(schedule, system) <= TOLERANCE:
         return TOLERANCE_AFTER_ERRORS
     return TOLERANCE
 

@@ -84,6 +84,7 @@ nav:
       - ECD and CNOD: results/ecd.md
       - Pulses and readout: results/pulses.md
       - Circuits: results/circuits.md
+      - Routing: results/routing.md
       - NDAR: results/ndar.md
       - Warm start: results/warm-start.md
       - Encodings: results/encodings.md

@@ -123,6 +123,7 @@ def _split(gate: Array, d: int, parts: Array) -> bool:
     """Copy the gate's blocks on groups of levels to `parts`. Says whether they are all of it.
 
     Group n has the levels whose sum is n modulo d, which a gate that conserves photons keeps.
+    So does one that moves d photons, as after a leak, but the diagonals have no place for that.
     """
     entries, b = 0, len(parts)
     for i in range(len(gate)):
@@ -133,7 +134,8 @@ def _split(gate: Array, d: int, parts: Array) -> bool:
             for j in range(d):
                 value = gate[i * b + (n - i) % b, j * b + (n - j) % b]
                 parts[n, i * d + j] = value
-                entries -= value != 0
+                conserves = b == 1 or i + (n - i) % b == j + (n - j) % b
+                entries -= value != 0 and conserves
     return entries == 0
 
 

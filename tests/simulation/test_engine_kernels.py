@@ -99,6 +99,16 @@ def test_two_qudit_gates_are_taken_only_if_they_conserve_photons(outer, middle, 
     np.testing.assert_allclose(cores, as_cores(states), atol=2e-5)
 
 
+@pytest.mark.parametrize("shape", [(300, 3, 9, 3, 1), (3, 3, 900, 3, 1)])
+def test_a_gate_that_loses_d_photons_is_left_to_the_general_kernel(shape):
+    rng, photons = np.random.default_rng(shape), np.add.outer(range(3), range(3)).ravel()
+    gates = gaussian(rng, 1, 9, 9) * np.equal.outer(photons + 3, photons)
+    cores = as_cores(gaussian(rng, 1, *shape))
+    before = cores.copy()
+    assert not apply_to_qudits(cores, gates.astype(np.complex64), shape).any()
+    np.testing.assert_array_equal(cores, before)
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_reduced_densities_are_partial_traces(shape):
     states = gaussian(np.random.default_rng(shape), 2, *shape) / np.sqrt(np.prod(shape))

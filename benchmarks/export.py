@@ -36,7 +36,9 @@ def accuracy():
         misses, distances = [], []
         for gamma, beta in ANGLES[: None if system.endswith("slow") else 1]:
             options = {"device": device, "gamma": (gamma,), "beta": (beta,)}
-            schedule = compile_problem(nx.path_graph(2), 3, **options).schedule
+            schedule = compile_problem(
+                nx.path_graph(2), 3, mixer_gates="snap", checks="none", **options
+            ).schedule
             with tempfile.TemporaryDirectory() as folder:
                 played = exports.play(schedule, system, Path(folder))
             misses.append(played.error())

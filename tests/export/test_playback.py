@@ -74,7 +74,7 @@ def test_an_ecd_schedule_passes_the_vendor_and_plays_as_scheduled(system, tmp_pa
 
 @pytest.mark.parametrize("system", exports.TARGETS)
 def test_the_played_samples_give_the_same_result_in_qutip(system, tmp_path):
-    played = exports.play(compiled(2), system, tmp_path)
+    played = exports.play(compiled(2, mixer_gates="snap", checks="none"), system, tmp_path)
     right, flipped = (
         exports.edge_distance(found.as_schedule(), played.schedule)
         for found in (played, played.flipped())

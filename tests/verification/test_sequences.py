@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from reference import ROOT
 
 import fockstack
 from fockstack import Sequence, verify
@@ -50,3 +51,10 @@ def test_the_command_says_what_it_could_not_judge(cli, tmp_path):
     outcome = cli("verify", tmp_path / "s.json")
     assert outcome.code == 0
     assert "not judged: play q0" in outcome.out
+
+
+def test_a_saved_sequence_with_its_decoding_still_verifies_and_reads_out():
+    path = ROOT / "tests/formats/schedule-1-sequence.json"
+    assert [step.label for step in verify(path).gates if step.passed] == ["displace c0"]
+    counts = fockstack.simulate(path, shots=2000, noise=False).counts
+    assert counts["0"] / 2000 == pytest.approx(math.exp(-0.25), abs=0.03)

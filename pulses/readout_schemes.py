@@ -123,7 +123,7 @@ def sideband_steps(model: ReadoutModel) -> list[Step]:
     def make(subset: Array) -> Fragment:
         per_step = np.round(rates * step_ns, 9), np.round(offsets.ravel() * step_ns, 9)
         rest = ramp(device, channel), round(stark * step_ns, 9), round(noise * step_ns, 12)
-        found = composite_flip(*per_step, np.tile(subset, len(offsets)), *rest)
+        found = composite_flip(per_step[0], per_step[1], np.tile(subset, len(offsets)), *rest)
         return in_turn(
             flat_top(device, channel, int(steps), HEADROOM, detuning / step_ns / MHZ, phase)
             for steps, detuning, phase in zip(*found, strict=True)

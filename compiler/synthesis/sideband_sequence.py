@@ -68,9 +68,9 @@ class SequenceCost:
         self._index, self._bounded = index.astype(int), bounded.astype(bool)
 
     def start(self) -> Array:
-        x = (self._y[self._index] - self._centre) / self._scale
+        x: Array = (self._y[self._index] - self._centre) / self._scale
         # At a bound the slope vanishes, and the parameter would never leave it.
-        return np.where(self._bounded, np.arcsin(np.clip(x, -0.9995, 0.9995)), x)
+        return np.asarray(np.where(self._bounded, np.arcsin(np.clip(x, -0.9995, 0.9995)), x))
 
     def sequence(self, x: Array) -> tuple[Array, Array]:
         """The table of pulses, and the angles of the frames."""

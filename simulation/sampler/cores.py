@@ -127,7 +127,7 @@ class _Shots:
         """
         roots = np.linalg.cholesky(densities + _RIDGE * np.eye(densities.shape[1]))
         streams, results = self._streams[shots], self._results[shots]
-        own, start = np.ix_(step.cells, shots), (roots, draws, leaks, streams, results)
+        own, start = np.ix_(np.array(step.cells), shots), (roots, draws, leaks, streams, results)
         images, self._corners[own], tally = through_pulses(
             self._plan, step, self._corners[own], *start, FLOOR
         )

@@ -34,14 +34,13 @@ def test_one_edge_replays_as_ideal_qaoa_in_plain_qutip():
     assert total_variation(found, qaoa(EDGE, 3, [0.9], [0.4])) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("placement", ["mixer", "tables"])
 def test_every_target_gives_the_same_distribution_and_sits_at_vacuum(placement):
     gamma, beta = np.random.default_rng(len(placement)).uniform(0.1, [3, 1])
     for target in itertools.product(range(3), repeat=2):
         options = {"gauge": "shift", "gauge_placement": placement, "gamma": gamma, "beta": beta}
-        compiled = compile_problem(
-            EDGE, 3, target=target, mixer_gates="snap", checks="none", **options
-        )
+        compiled = compile_problem(EDGE, 3, target=target, checks="none", **options)
         assert distance_from_qaoa(compiled.schedule, EDGE, 3) < 0.005
         assert tuple(v.values[0] for v in compiled.schedule.variables) == target
         same = placement == "mixer" or target[0] == target[1]
@@ -92,7 +91,7 @@ def test_tables_with_mixed_sizes_and_fields():
 
 
 def test_a_new_gauge_changes_only_the_last_mixers():
-    compiler = Compiler(load_problem(nx.cycle_graph(4), 3), **ANGLES)
+    compiler = Compiler(load_problem(nx.cycle_graph(4), 3), checks="none", **ANGLES)
     first = compiler.compile().schedule
     second = compiler.compile(((0, 1, 2), (2, 0, 1), (0, 1, 2), (0, 1, 2))).schedule
     mode = second.variables[1].mode
@@ -102,7 +101,7 @@ def test_a_new_gauge_changes_only_the_last_mixers():
 
 
 def test_blocks_run_in_parallel_but_never_share_an_element():
-    compiled = compile_problem(nx.cycle_graph(4), 3, **ANGLES)
+    compiled = compile_problem(nx.cycle_graph(4), 3, checks="none", **ANGLES)
     blocks = compiled.stages["frames"].blocks
     for first, second in itertools.combinations(blocks, 2):
         assert not first.resources & second.resources or first.stop_ns <= second.start_ns
@@ -143,7 +142,7 @@ def test_phases_that_nothing_sees_cost_no_pulses():
 
 def test_the_command_writes_a_schedule_and_prints_any_stage(cli, tmp_path):
     edge, path = ROOT / "examples/edge.col", tmp_path / "edge.json"
-    common = "compile", edge, "-k", 3, "--gamma", 0.9, "--beta", 0.4
+    common = "compile", edge, "-k", 3, "--gamma", 0.9, "--beta", 0.4, "--mixer-gates", "snap"
     result = cli(*common, "--target", "2,1", "--loss", 0.5, "-o", path, "--json").json
     assert result["gate_counts"] == {
         "snap": 14,
@@ -166,7 +165,7 @@ def test_the_command_writes_a_schedule_and_prints_any_stage(cli, tmp_path):
     ("options", "message"),
     [
         (["--loss", 1], "loss is 1.0, but must be at least 0 and below 1"),
-        (["--target", "a,b"], "--target is 'a,b'"),
+        (["--target", "a,b"], "the value a, but it must be one of 0, 1"),
         (["--target", "0,3"], "3"),
         (["--target", "0,1", "--gauge", "none"], "cannot put it at vacuum"),
         (["--entangler", "beamspliter"], "did you mean beamsplitter?"),

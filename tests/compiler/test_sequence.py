@@ -192,5 +192,6 @@ def test_a_gate_takes_away_kerr_and_spares_a_spectator():
     sequence = Sequence("chicago").gate([0.6, 0.8], "c1").gate("uniform", "c0", levels=3).wait(8000)
     sequence.gate(fockstack.gate_matrix("fourier", 3).conj().T, "c0")
     found = fockstack.simulate(sequence.build({"c0": 3, "c1": 2}), noise=False).probabilities
-    assert found["0,0"] + found["0,1"] > 0.9  # Cross-Kerr with the spectator is not undone.
+    # Only beside the spectator's vacuum, since its cross-Kerr is not undone.
+    assert found["0,0"] == pytest.approx(0.36, abs=0.005)
     assert found["0,1"] + found["1,1"] + found["2,1"] == pytest.approx(0.64, abs=0.01)

@@ -113,6 +113,12 @@ class Selector:
                 setattr(narrowed, field, (name,))
                 yield narrowed
 
+    def without_entangler(self, name: str) -> "Selector":
+        """One that chooses among all the other entanglers, and shares this one's work."""
+        narrowed = copy(self)
+        narrowed._pair = tuple(other for other in ENTANGLERS if other != name)
+        return narrowed
+
     def one_qudit(
         self, name: str, setting: Setting, mode: str, target: Array, exact: bool
     ) -> Realisation:

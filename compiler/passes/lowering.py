@@ -85,7 +85,13 @@ def lower_gate(gate: Gate, setting: Setting, selector: Selector, exact: bool = F
         return _lower_one(gate, setting, selector, exact)
     if isinstance(gate, Phase):
         name, _ = selector.choose(setting, gate.wires)
-        found = selector.two_qudits(name, setting, gate.wires, gate.phases)
+        try:
+            found = selector.two_qudits(name, setting, gate.wires, gate.phases)
+        except CompileError:
+            # The choice is made without the table, and two CSUMs make only some tables.
+            if name != "csum" or selector.entangler != "auto":
+                raise
+            return lower_gate(gate, setting, selector.without_entangler(name), exact)
     elif (name := whole_decomposition(gate, setting, selector)) == "csum":
         found = csum.lower_csum(setting, gate.wires, selector.entangler)
     else:
@@ -106,7 +112,9 @@ def whole_decomposition(gate: Prepare | Unitary, setting: Setting, selector: Sel
     is_csum = (
         target.shape == (sizes[0] ** 2,) * 2 and abs(target - native.csum(sizes[0])).max() < 1e-9
     )
-    by_snaps = name == "snap" and selector.entangler not in ("ecd", "sideband")
+    # SNAPs and the controlled phase then share one block, which a whole-gate pulse cannot join.
+    snaps_serve = name == "snap" or (name, selector.mixer_gates) == ("optimal-control", "auto")
+    by_snaps = snaps_serve and selector.entangler not in ("ecd", "sideband")
     if (
         is_csum
         and raman.joins(setting.device, modes)

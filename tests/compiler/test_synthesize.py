@@ -186,3 +186,9 @@ def test_matrices_match_mqt_qudits(d):
     }
     for name, gate in gates.items():
         np.testing.assert_allclose(gate_matrix(name, d), gate.to_matrix(identities=0), atol=1e-12)
+
+
+@pytest.mark.slow
+def test_auto_turns_from_csum_where_the_table_is_no_function_of_a_sum():
+    compiled = synthesize("cz", levels=4, device=ROOT / "examples/cross-kerr.toml")
+    assert compiled.gate_counts["cross_kerr"] == 1

@@ -113,8 +113,13 @@ def _with_closing_gates(
         except CompileError:
             continue
         curved = frames[mode] - _linear_part(frames[mode], weights)
-        if name != "snap" and _error(curved, weights) > guess.error:
-            added.append(silent_block(Unitary((mode,), np.eye(sizes[mode]), "frame"), nearby, name))
+        if name not in ("snap", "optimal-control") and _error(curved, weights) > guess.error:
+            block = silent_block(Unitary((mode,), np.eye(sizes[mode]), "frame"), nearby, name)
+            # Until it is made again it plays nothing, so the frame that it meets passes through.
+            found = replace(
+                block.realisation, frames={**block.realisation.frames, mode: frames[mode]}
+            )
+            added.append(replace(block, realisation=found, expected_frame=frames[mode]))
     return retrack_frames(replace(circuit, blocks=(*circuit.blocks, *added))) if added else circuit
 
 

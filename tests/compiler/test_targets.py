@@ -84,16 +84,16 @@ def test_a_bell_state_on_devices_with_other_entanglers(device):
     ["swap", pytest.param(qt.Qobj(unitary_group.rvs(4, random_state=0), [[2, 2]] * 2), marks=slow)],
 )
 def test_a_gate_of_two_modes_is_right_with_its_phases(target):
-    schedule = fs.synthesize(target, levels=2).schedule
+    schedule = fs.synthesize(target, levels=2, mixer_gates="snap").schedule
     modes = [variable.mode for variable in schedule.variables]
     ancillas = [schedule.device.links(mode)[0].ancilla for mode in modes]
     cutoff = 3 if target == "swap" else 9
-    levels = dict.fromkeys(modes, cutoff) | dict.fromkeys(ancillas, 3)
+    levels = dict.fromkeys(modes, cutoff) | dict.fromkeys(ancillas, 4)
     hamiltonian, _, times, _ = fs.qutip_system(schedule, levels)
 
     def ket(amplitudes):
         padded = np.pad(amplitudes.reshape(2, 2), (0, cutoff - 2)).ravel()
-        return qt.tensor(qt.Qobj(padded, [[cutoff] * 2, [1]]), qt.basis([3, 3], [0, 0]))
+        return qt.tensor(qt.Qobj(padded, [[cutoff] * 2, [1]]), qt.basis([4, 4], [0, 0]))
 
     probe = unitary_group.rvs(4, random_state=5)[0]
     matrix = np.eye(4)[[0, 2, 1, 3]] if target == "swap" else target.full()

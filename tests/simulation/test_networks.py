@@ -146,7 +146,9 @@ def test_small_problems_keep_their_cores():
 
 
 @pytest.mark.slow
-def test_thirty_qutrits_cut_as_many_edges_as_ideal_qaoa():
+def test_thirty_qutrits_cut_as_many_edges_as_ideal_qaoa(monkeypatch):
+    monkeypatch.setattr(choice, "LITTLE_WORK", 0)  # At this size cores would still be chosen.
+    monkeypatch.setattr(choice, "BYTES_AN_AMPLITUDE", 10**6)
     graph = nx.random_regular_graph(3, 30, seed=1)
     compilation = compile_problem(graph, 3, mixer_gates="snap", checks="none")
     samples = sample(compilation, 100, noise=False, threads=1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -93,14 +94,15 @@ class AllDifferent:
         return np.asarray((equal - len(self.variables)) / 2)
 
 
-class _WeightedSum:
+class _WeightedSum(ABC):
     """Σ weights[i][xᵢ] against its bounds. Whole numbers add exactly, and others to rounding."""
 
     weights: Mapping[int, Array]
 
     @property
+    @abstractmethod
     def _bounds(self) -> tuple[float, float]:
-        raise NotImplementedError
+        """The least and the most that the sum may be."""
 
     @property
     def variables(self) -> tuple[int, ...]:

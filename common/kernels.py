@@ -34,6 +34,18 @@ def kernel(function: F) -> F:
     Python, it runs as Python. Numba notices a change only in the kernel's own file, so kernels
     that call each other share one.
     """
+    return _jit(function, allocates=True)
+
+
+def in_place_kernel(function: F) -> F:
+    """A kernel that makes and returns no array, and calls only others of its kind.
+
+    Numba then counts no references, which can take longer than the work on a small array.
+    """
+    return _jit(function, allocates=False)
+
+
+def _jit(function: F, allocates: bool) -> F:
     if numba.config.DISABLE_JIT:
         return function
     private = function.__name__.startswith("_")
@@ -43,6 +55,7 @@ def kernel(function: F) -> F:
         error_model="numpy",
         no_cfunc_wrapper=True,
         no_cpython_wrapper=private,
+        _nrt=allocates,
     )(function)
     with suppress(RuntimeError):  # With no folder to write to, each process compiles for itself.
         compiled.enable_caching()

@@ -2,7 +2,8 @@
 
 The state has one row for each basis state of the ancilla's g and f levels and the modes. Its first
 `width` columns follow the inputs. Each further set of columns is the first-order response of those
-to one diagonal perturbation, such as a drift of the ancilla's frequency.
+to one diagonal perturbation, such as a drift of the ancilla's frequency. The second half of each
+row is the costate. `width` is padded to whole vectors.
 
 An operation is a row (kind, table, slot). Its numbers are `values[slot]`:
 
@@ -13,15 +14,18 @@ An operation is a row (kind, table, slot). Its numbers are `values[slot]`:
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.common.kernels import kernel
+from fockstack.common.kernels import in_place_kernel
+from fockstack.common.lanes import aligned, conjugate, filled, load, padded, real_dot, store, summed
+from fockstack.common.phasor import phasor
 
 SIDEBAND, DIAGONAL, INTO_BASIS, OUT_OF_BASIS, TALLY = range(5)
 UNPAIRED, UPPER = -1, -2
+_LANES = padded(1, complex)
 
 
 class SidebandTables(NamedTuple):
@@ -50,191 +54,214 @@ class SidebandTables(NamedTuple):
     target: Array
 
 
-@kernel
+class Workspace(NamedTuple):
+    """The kernel's memory. `states` is the state, and its image in another basis."""
+
+    states: Array
+    overlaps: Array
+    values: Array
+    slopes: Array
+    matrices: Array
+    products: Array
+    uses: Array
+
+    @classmethod
+    def of(cls, tables: SidebandTables, slots: int) -> Self:
+        (rows, inputs), sets = tables.start.shape, 1 + len(tables.perturbations)
+        width = padded(inputs, complex)
+        return cls(
+            aligned((2, rows, 2 * width * sets), complex),
+            aligned((tables.blocks.max() + 1, inputs, width), complex),
+            *np.empty((2, slots, max(3, sets))),
+            *np.empty((2, slots, 3, rows), complex),
+            np.empty((slots, 2), int),
+        )
+
+
+@in_place_kernel
 def cost_and_gradient(
-    y: Array, terms: Array, factors: Array, operations: Array, tables: SidebandTables, weight: float
-) -> tuple[Array, Array]:
-    """The infidelity, noise and squared responses; and the gradient of their sum with respect to y.
+    y: Array,
+    terms: Array,
+    factors: Array,
+    operations: Array,
+    tables: SidebandTables,
+    memory: Workspace,
+    weight: float,
+    gradient: Array,
+) -> tuple[float, float, float]:
+    """The infidelity, noise and squared responses. It adds the slopes of their sum to `gradient`.
 
     The infidelity counts `weight` times in that sum. Each row (slot, column, i, j, k) of `terms`
     adds its factor times y[i]·y[j]·y[k] to `values[slot, column]`.
     """
-    rows, width = tables.start.shape
-    responses = len(tables.perturbations)
-    values = np.zeros((operations[:, 2].max() + 1, max(3, 1 + responses)))
+    states, overlaps, values, slopes, matrices, products, uses = memory
+    state, spare = states[0], states[1]
+    (rows, inputs), half = tables.start.shape, state.shape[1] // 2
+    for row in range(rows):
+        for column in range(half):
+            state[row, column] = tables.start[row, column] if column < inputs else 0
+    for slot in range(len(values)):
+        uses[slot, 0] = uses[slot, 1] = 0
+        for column in range(values.shape[1]):
+            values[slot, column] = slopes[slot, column] = 0
     for n in range(len(terms)):
         values[terms[n, 0], terms[n, 1]] += (
             factors[n] * y[terms[n, 2]] * y[terms[n, 3]] * y[terms[n, 4]]
         )
-    matrices = np.empty((len(values), rows, 3), np.complex128)
-    first_use = np.full(len(values), -1)
-    state = np.zeros((rows, width * (1 + responses)), np.complex128)
-    state[:, :width] = tables.start
-    spare = np.empty_like(state)
-    overlaps = np.empty((tables.blocks.max() + 1, width, width), np.complex128)
     noise = 0.0
     for step in range(len(operations)):
         kind, table, slot = operations[step, 0], operations[step, 1], operations[step, 2]
-        if kind in (SIDEBAND, DIAGONAL) and first_use[slot] < 0:
-            first_use[slot] = step
-            _fill(kind, table, values[slot], tables, matrices[slot])
         if kind == SIDEBAND:
-            _rotate(tables.partners[table], matrices[slot], state, False)
+            if not uses[slot, 0]:
+                _fill(table, values[slot], tables, matrices[slot])
+            uses[slot, 0] += 1
+            _rotate(tables.partners[table], matrices[slot], state)
         elif kind == DIAGONAL:
             for row in range(rows):
-                phase = matrices[slot, row, 0]
-                for column in range(state.shape[1]):
-                    state[row, column] *= phase
+                matrices[slot, 0, row] = phasor(values[slot, 0] * tables.diagonals[table, row])
+            for row in range(rows):
+                phase = matrices[slot, 0, row]
+                for at in range(2 * row * half, (2 * row + 1) * half, _LANES):
+                    store(state, at, phase * load(state, at))
         elif kind == TALLY:
-            noise += values[slot, 0] * _noise_rate(tables, state, overlaps)[0]
-            for response in range(responses):
-                for row in range(rows):
-                    push = values[slot, 1 + response] * tables.perturbations[response, row]
-                    if push != 0:
-                        for column in range(width):
-                            state[row, (1 + response) * width + column] += push * state[row, column]
+            noise += values[slot, 0] * _tally(tables, values[slot], state, overlaps)[0]
         else:
-            _change_basis(tables, 2 * table + (kind == INTO_BASIS), state, spare)
+            _change_basis(tables, 2 * table + (kind == INTO_BASIS), state, spare, half)
             state, spare = spare, state
 
-    costate = np.zeros_like(state)
-    infidelity, drift = _close(tables.target, weight, state, costate)
-    slopes = np.zeros_like(values)
-    products = np.zeros((len(values), rows, 3), np.complex128)
+    infidelity, drift = _close(tables.target, weight, state, overlaps.shape[2])
     for step in range(len(operations) - 1, -1, -1):
         kind, table, slot = operations[step, 0], operations[step, 1], operations[step, 2]
         if kind == SIDEBAND:
             partners = tables.partners[table]
-            _rotate(partners, matrices[slot], state, True)
-            _add_products(partners, costate, state, products[slot])
-            _rotate(partners, matrices[slot], costate, True)
-            if first_use[slot] == step:
+            _undo_rotation(partners, matrices[slot], state, products[slot], uses[slot, 1] > 0)
+            uses[slot, 1] += 1
+            if uses[slot, 1] == uses[slot, 0]:
                 _sideband_slopes(table, values[slot], tables, products[slot], slopes[slot])
         elif kind == DIAGONAL:
+            inner = filled(state, 0)
             for row in range(rows):
-                phase, inner = matrices[slot, row, 0].conjugate(), 0.0
-                for column in range(state.shape[1]):
-                    inner += (costate[row, column].conjugate() * state[row, column]).imag
-                    state[row, column] *= phase
-                    costate[row, column] *= phase
-                slopes[slot, 0] -= inner * tables.diagonals[table, row]
+                phase, size = matrices[slot, 0, row].conjugate(), tables.diagonals[table, row]
+                for at in range(2 * row * half, (2 * row + 1) * half, _LANES):
+                    ket, bra = load(state, at), load(state, at + half)
+                    inner += size * (conjugate(bra) * ket)
+                    store(state, at, phase * ket)
+                    store(state, at + half, phase * bra)
+            slopes[slot, 0] -= summed(inner).imag
         elif kind == TALLY:
-            _undo_tally(tables, values[slot], state, costate, overlaps, slopes[slot])
+            _undo_tally(tables, values[slot], state, overlaps, slopes[slot])
         else:
-            _change_basis(tables, 2 * table + (kind == OUT_OF_BASIS), state, spare)
+            _change_basis(tables, 2 * table + (kind == OUT_OF_BASIS), state, spare, 2 * half)
             state, spare = spare, state
-            _change_basis(tables, 2 * table + (kind == OUT_OF_BASIS), costate, spare)
-            costate, spare = spare, costate
-    gradient = np.zeros_like(y)
     for n in range(len(terms)):
         slope = factors[n] * slopes[terms[n, 0], terms[n, 1]]
         i, j, k = terms[n, 2], terms[n, 3], terms[n, 4]
         gradient[i] += slope * y[j] * y[k]
         gradient[j] += slope * y[i] * y[k]
         gradient[k] += slope * y[i] * y[j]
-    return np.array([infidelity, noise, drift]), gradient
+    return infidelity, noise, drift
 
 
-@kernel
-def _fill(kind: int, table: int, values: Array, tables: SidebandTables, out: Array) -> None:
+@in_place_kernel
+def _fill(table: int, values: Array, tables: SidebandTables, out: Array) -> None:
     """The entries gg, gf = fg and ff of each row's symmetric 2 × 2 matrix, or its lone phase."""
-    if kind == DIAGONAL:
-        last, phase = 0.0, 1 + 0j
-        for row in range(len(out)):
-            angle = values[0] * tables.diagonals[table, row]
-            if angle != last:
-                last, phase = angle, _unit(angle)
-            out[row, 0] = phase
-        return
-    for row in range(len(out)):
+    for row in range(len(tables.energies)):
         other, lower = tables.partners[table, row], tables.energies[row]
         if other == UNPAIRED:
-            out[row, 0] = _unit(-values[2] * (lower + values[1] * tables.in_f[row]))
+            out[0, row] = phasor(-values[2] * (lower + values[1] * tables.in_f[row]))
         elif other != UPPER:
             rate, upper = (
                 values[0] * tables.couplings[table, row],
                 tables.energies[other] + values[1],
             )
             phase, cos, sinc, split, _ = _pair(lower, upper, rate, values[2])
-            out[row, 0] = phase * complex(cos, -split * sinc)
-            out[row, 1] = phase * complex(0, -rate * sinc)
-            out[row, 2] = phase * complex(cos, split * sinc)
+            out[0, row] = phase * complex(cos, -split * sinc)
+            out[1, row] = phase * complex(0, -rate * sinc)
+            out[2, row] = phase * complex(cos, split * sinc)
 
 
-@kernel
-def _unit(angle: float) -> complex:
-    return complex(math.cos(angle), math.sin(angle))
-
-
-@kernel
+@in_place_kernel
 def _pair(
     lower: float, upper: float, rate: float, time: float
 ) -> tuple[complex, float, float, float, float]:
     """For H = mean + split·σz + rate·σx: exp(−i·mean·t), cos Ωt, sin(Ωt)/Ω, split and mean."""
     mean, split = (lower + upper) / 2, (lower - upper) / 2
-    omega = math.sqrt(split**2 + rate**2) + 1e-14
-    return _unit(-mean * time), math.cos(omega * time), math.sin(omega * time) / omega, split, mean
+    omega = math.sqrt(split * split + rate * rate) + 1e-14
+    turn = phasor(omega * time)
+    return phasor(-mean * time), turn.real, turn.imag / omega, split, mean
 
 
-@kernel
-def _rotate(partners: Array, matrices: Array, state: Array, inverse: bool) -> None:
+@in_place_kernel
+def _rotate(partners: Array, matrices: Array, state: Array) -> None:
+    stride = state.shape[1]
     for row in range(len(state)):
-        other = partners[row]
-        if other == UPPER:
-            continue
-        stay = matrices[row, 0].conjugate() if inverse else matrices[row, 0]
+        other, first, stay = partners[row], row * stride, matrices[0, row]
         if other == UNPAIRED:
-            for column in range(state.shape[1]):
-                state[row, column] *= stay
-            continue
-        move = matrices[row, 1].conjugate() if inverse else matrices[row, 1]
-        remain = matrices[row, 2].conjugate() if inverse else matrices[row, 2]
-        for column in range(state.shape[1]):
-            lower, upper = state[row, column], state[other, column]
-            state[row, column] = stay * lower + move * upper
-            state[other, column] = move * lower + remain * upper
+            for at in range(first, first + stride // 2, _LANES):
+                store(state, at, stay * load(state, at))
+        elif other != UPPER:
+            move, remain, apart = matrices[1, row], matrices[2, row], (other - row) * stride
+            for at in range(first, first + stride // 2, _LANES):
+                lower, upper = load(state, at), load(state, at + apart)
+                store(state, at, stay * lower + move * upper)
+                store(state, at + apart, move * lower + remain * upper)
 
 
-@kernel
-def _add_products(partners: Array, costate: Array, state: Array, out: Array) -> None:
-    """The cost's derivatives with respect to the entries that `_fill` gives."""
+@in_place_kernel
+def _undo_rotation(partners: Array, matrices: Array, state: Array, out: Array, add: bool) -> None:
+    """It leaves in `out`, or adds to it, the derivatives with respect to `_fill`'s entries."""
+    half = state.shape[1] // 2
     for row in range(len(state)):
-        other = partners[row]
+        other, first = partners[row], 2 * row * half
         if other == UPPER:
             continue
-        stay = move = remain = 0j
-        for column in range(state.shape[1]):
-            stay += costate[row, column].conjugate() * state[row, column]
-        if other != UNPAIRED:
-            for column in range(state.shape[1]):
-                move += costate[row, column].conjugate() * state[other, column]
-                move += costate[other, column].conjugate() * state[row, column]
-                remain += costate[other, column].conjugate() * state[other, column]
-        out[row, 0] += stay
-        out[row, 1] += move
-        out[row, 2] += remain
+        stay, by_stay = matrices[0, row].conjugate(), filled(state, 0)
+        if other == UNPAIRED:
+            for at in range(first, first + half, _LANES):
+                ket, bra = stay * load(state, at), load(state, at + half)
+                by_stay += conjugate(bra) * ket
+                store(state, at, ket)
+                store(state, at + half, stay * bra)
+        else:
+            move, remain = matrices[1, row].conjugate(), matrices[2, row].conjugate()
+            by_move, by_remain, apart = filled(state, 0), filled(state, 0), 2 * (other - row) * half
+            for at in range(first, first + half, _LANES):
+                lower, upper = load(state, at), load(state, at + apart)
+                lower, upper = stay * lower + move * upper, move * lower + remain * upper
+                store(state, at, lower)
+                store(state, at + apart, upper)
+                below, above = load(state, at + half), load(state, at + apart + half)
+                store(state, at + half, stay * below + move * above)
+                store(state, at + apart + half, move * below + remain * above)
+                below, above = conjugate(below), conjugate(above)
+                by_stay += below * lower
+                by_move += below * upper + above * lower
+                by_remain += above * upper
+            out[1, row] = summed(by_move) + (out[1, row] if add else 0j)
+            out[2, row] = summed(by_remain) + (out[2, row] if add else 0j)
+        out[0, row] = summed(by_stay) + (out[0, row] if add else 0j)
 
 
-@kernel
+@in_place_kernel
 def _sideband_slopes(
     table: int, values: Array, tables: SidebandTables, products: Array, out: Array
 ) -> None:
     time = values[2]
-    for row in range(len(products)):
+    for row in range(len(tables.energies)):
         other = tables.partners[table, row]
         if other == UPPER:
             continue
         if other == UNPAIRED:
             energy = tables.energies[row] + values[1] * tables.in_f[row]
-            turn = (products[row, 0] * _unit(-energy * time)).imag
+            turn = (products[0, row] * phasor(-energy * time)).imag
             out[1] += turn * time * tables.in_f[row]
             out[2] += turn * energy
             continue
         rate, upper = values[0] * tables.couplings[table, row], tables.energies[other] + values[1]
         phase, cos, sinc, split, mean = _pair(tables.energies[row], upper, rate, time)
         # The cost moves with Re(cos·one − i·sinc·(split·z + rate·x)).
-        one = phase * (products[row, 0] + products[row, 2])
-        z, x = phase * (products[row, 0] - products[row, 2]), phase * products[row, 1]
+        one = phase * (products[0, row] + products[2, row])
+        z, x = phase * (products[0, row] - products[2, row]), phase * products[1, row]
         axis, square = split * z + rate * x, split**2 + rate**2 + 1e-28
         by_mean = (cos * one - 1j * sinc * axis).imag
         radial = -time * sinc * one.real + (time * cos - sinc) / square * axis.imag
@@ -243,89 +270,110 @@ def _sideband_slopes(
         out[2] += mean * by_mean - square * sinc * one.real + cos * axis.imag
 
 
-@kernel
-def _change_basis(tables: SidebandTables, matrix: int, state: Array, out: Array) -> None:
-    source, result = state.view(np.float64), out.view(np.float64)
-    pointers = tables.pointers[matrix]
-    result[:] = 0
-    for row in range(len(state)):
-        for n in range(pointers[row], pointers[row + 1]):
-            entry, other = tables.entries[n], tables.indices[n]
-            for column in range(source.shape[1]):
-                result[row, column] += entry * source[other, column]
-
-
-@kernel
-def _noise_rate(tables: SidebandTables, state: Array, overlaps: Array) -> tuple[float, float]:
-    """The rate and f's population. It leaves ψ†|f⟩⟨f|ψ of each block in `overlaps`."""
-    width = tables.start.shape[1]
-    overlaps[:] = 0
-    rate = excited = 0.0
-    for row in range(len(state)):
-        population = 0.0
-        for i in range(width):
-            population += state[row, i].real ** 2 + state[row, i].imag ** 2
-        rate += tables.rates[row] * population
-        if tables.in_f[row]:
-            excited += population
-            block = tables.blocks[row]
-            for i in range(width):
-                for j in range(width):
-                    overlaps[block, i, j] += state[row, i].conjugate() * state[row, j]
-    for entry in overlaps.flat:
-        rate += tables.unflagged * (entry.real**2 + entry.imag**2)
-    return rate - tables.dephasing * excited**2, excited
-
-
-@kernel
-def _undo_tally(
-    tables: SidebandTables, values: Array, state: Array, costate: Array, overlaps: Array, out: Array
+@in_place_kernel
+def _change_basis(
+    tables: SidebandTables, matrix: int, state: Array, out: Array, columns: int
 ) -> None:
-    width = tables.start.shape[1]
+    stride = state.shape[1]
+    for first in range(0, columns, 2 * _LANES):
+        second = min(first + _LANES, columns - _LANES)  # Two sums at once hide each other's delay.
+        for row in range(len(state)):
+            one, two = filled(state, 0), filled(state, 0)
+            for n in range(tables.pointers[matrix, row], tables.pointers[matrix, row + 1]):
+                entry, at = tables.entries[n], tables.indices[n] * stride
+                one += entry * load(state, at + first)
+                two += entry * load(state, at + second)
+            store(out, row * stride + first, one)
+            store(out, row * stride + second, two)
+
+
+@in_place_kernel
+def _tally(
+    tables: SidebandTables, values: Array, state: Array, overlaps: Array
+) -> tuple[float, float]:
+    """Push the responses by `values`, and give the noise rate and f's population.
+
+    It leaves ψ†|f⟩⟨f|ψ of each block in `overlaps`.
+    """
+    stride, (_, inputs, width) = state.shape[1], overlaps.shape
+    rate, excited = filled(state, 0), filled(state, 0)
+    for at in range(0, overlaps.size, _LANES):
+        store(overlaps, at, rate)
+    squares = 0.0
+    for row in range(len(state)):
+        for column in range(0, width, _LANES):
+            at = row * stride + column
+            ket = load(state, at)
+            population = conjugate(ket) * ket
+            rate += tables.rates[row] * population
+            if tables.in_f[row] != 0:
+                excited += population
+                for i in range(inputs):
+                    to = (tables.blocks[row] * inputs + i) * width + column
+                    store(overlaps, to, load(overlaps, to) + state[row, i].conjugate() * ket)
+            for response in range(len(tables.perturbations)):
+                size = tables.perturbations[response, row]
+                if size != 0:
+                    to = at + (1 + response) * width
+                    store(state, to, load(state, to) + size * values[1 + response] * ket)
+    for at in range(0, overlaps.size, _LANES):
+        squares += real_dot(load(overlaps, at), load(overlaps, at))
+    plain, in_f = summed(rate).real, summed(excited).real
+    return plain + tables.unflagged * squares - tables.dephasing * in_f * in_f, in_f
+
+
+@in_place_kernel
+def _undo_tally(
+    tables: SidebandTables, values: Array, state: Array, overlaps: Array, out: Array
+) -> None:
+    half, (_, inputs, width) = state.shape[1] // 2, overlaps.shape
     for response in range(len(tables.perturbations)):
-        shift = (1 + response) * width
+        shift, inner = (1 + response) * width, filled(state, 0)
         for row in range(len(state)):
             size = tables.perturbations[response, row]
             if size != 0:
-                push, inner = size * values[1 + response], 0.0
-                for i in range(width):
-                    state[row, shift + i] -= push * state[row, i]
-                    costate[row, i] += push * costate[row, shift + i]
-                    inner += (costate[row, shift + i].conjugate() * state[row, i]).real
-                out[1 + response] += size * inner
-    rate, excited = _noise_rate(tables, state, overlaps)
+                for at in range(2 * row * half, 2 * row * half + width, _LANES):
+                    bra = size * load(state, at + half + shift)
+                    store(state, at + half, load(state, at + half) + values[1 + response] * bra)
+                    inner += conjugate(bra) * load(state, at)
+        out[1 + response] += summed(inner).real
+    for column in range(1, len(values)):
+        values[column] *= -1  # Each tally is undone once.
+    rate, excited = _tally(tables, values, state, overlaps)
     out[0] += rate
     for row in range(len(state)):
         plain = 2 * tables.rates[row] - 4 * tables.dephasing * excited * tables.in_f[row]
-        for j in range(width):
-            mixed = 0j
-            if tables.in_f[row]:
-                for i in range(width):
-                    mixed += state[row, i] * overlaps[tables.blocks[row], i, j]
-            costate[row, j] += values[0] * (plain * state[row, j] + 4 * tables.unflagged * mixed)
+        for column in range(0, width, _LANES):
+            at = 2 * row * half + column
+            slope = plain * load(state, at)
+            for i in range(inputs if tables.in_f[row] else 0):
+                mixed = load(overlaps, (tables.blocks[row] * inputs + i) * width + column)
+                slope += 4 * tables.unflagged * (state[row, i] * mixed)
+            store(state, at + half, load(state, at + half) + values[0] * slope)
 
 
-@kernel
-def _close(target: Array, weight: float, state: Array, costate: Array) -> tuple[float, float]:
+@in_place_kernel
+def _close(target: Array, weight: float, state: Array, width: int) -> tuple[float, float]:
     """The infidelity, and the responses' variances. It sets the costate at the end."""
-    rows, width = target.shape
-    drift, fidelity = 0.0, 0.0
-    for shift in range(0, state.shape[1], width):
-        reference = state if shift else target
-        overlap, norm = 0j, 0.0
+    (rows, inputs), half = target.shape, state.shape[1] // 2
+    overlap, drift = 0j, 0.0
+    for row in range(rows):
+        for i in range(inputs):
+            overlap += target[row, i].conjugate() * state[row, i]
+    for row in range(rows):
+        for i in range(width):
+            state[row, half + i] = -2 * weight * overlap * target[row, i] if i < inputs else 0
+    for shift in range(width, half, width):
+        along = 0j
         for row in range(rows):
-            for i in range(width):
-                overlap += reference[row, i].conjugate() * state[row, shift + i]
-                norm += abs(state[row, shift + i]) ** 2
+            for at in range(2 * row * half, 2 * row * half + width, _LANES):
+                response = load(state, at + shift)
+                along += summed(conjugate(load(state, at)) * response)
+                drift += real_dot(response, response)
+        drift -= (along.conjugate() * along).real
         for row in range(rows):
-            for i in range(width):
-                if shift:
-                    costate[row, shift + i] = 2 * (state[row, shift + i] - overlap * state[row, i])
-                    costate[row, i] -= 2 * overlap.conjugate() * state[row, shift + i]
-                else:
-                    costate[row, i] = -2 * weight * overlap * target[row, i]
-        if shift:
-            drift += norm - abs(overlap) ** 2
-        else:
-            fidelity = abs(overlap) ** 2
-    return 1 - fidelity, drift
+            for at in range(2 * row * half, 2 * row * half + width, _LANES):
+                response = load(state, at + shift)
+                store(state, at + half + shift, 2 * (response - along * load(state, at)))
+                store(state, at + half, load(state, at + half) - 2 * along.conjugate() * response)
+    return 1 - (overlap.conjugate() * overlap).real, drift

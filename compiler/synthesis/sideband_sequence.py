@@ -16,6 +16,7 @@ from fockstack.compiler.synthesis.sideband_kernel import (
     OUT_OF_BASIS,
     SIDEBAND,
     TALLY,
+    Workspace,
     cost_and_gradient,
 )
 from fockstack.compiler.synthesis.sideband_system import (
@@ -49,9 +50,9 @@ class SequenceCost:
     ) -> None:
         self._system, self._detail, self.weight = system, detail, weight
         self._step_ns, self._shape = system.task.step_ns, pulses.shape
-        self._tables = system.tables
+        tables = system.tables
         if detail == "sketch":
-            self._tables = self._tables._replace(perturbations=self._tables.perturbations[:0])
+            tables = tables._replace(perturbations=tables.perturbations[:0])
         self._y = np.concatenate([[1.0], pulses.ravel(), frames])
         self._free: list[tuple[int, float, float, bool]] = []
         self._operations: list[tuple[int, int, int]] = []
@@ -63,7 +64,8 @@ class SequenceCost:
         for index, diagonal in enumerate(system.frames, 1 + pulses.size):
             self._jump(diagonal, index)
         terms = np.array(self._terms)
-        self._arrays = terms[:, 1:].astype(int), terms[:, 0].copy(), np.array(self._operations)
+        program = terms[:, 1:].astype(int), terms[:, 0].copy(), np.array(self._operations)
+        self._arrays = *program, tables, Workspace.of(tables, self._slots)
         index, self._centre, self._scale, bounded = np.array(self._free).T
         self._index, self._bounded = index.astype(int), bounded.astype(bool)
 
@@ -79,10 +81,12 @@ class SequenceCost:
 
     def parts(self, x: Array) -> Array:
         """The infidelity without noise, the weighted noise and the weighted drift."""
-        return cost_and_gradient(self._values(x), *self._arrays, self._tables, self.weight)[0]
+        y = self._values(x)
+        return np.array(cost_and_gradient(y, *self._arrays, self.weight, np.zeros(len(y))))
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        parts, slope = cost_and_gradient(self._values(x), *self._arrays, self._tables, self.weight)
+        slope = np.zeros(len(self._y))
+        parts = cost_and_gradient(self._values(x), *self._arrays, self.weight, slope)
         slope = slope[self._index] * self._scale * np.where(self._bounded, np.cos(x), 1)
         return float(self.weight * parts[0] + parts[1] + parts[2]), slope
 

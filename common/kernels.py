@@ -7,9 +7,10 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,6 +25,7 @@ Signatures = Sequence[tuple[Any, tuple[Any, ...]]]
 
 _RELAXED = {"contract", "reassoc", "nsz", "arcp"}  # Allows vector code, keeps inf and NaN.
 _PATIENCE_S = 60.0  # The process that holds a lock may have been suspended.
+_SHARED = ("kernels", "lanes", "phasor", "small_matrices")
 _asked: set[str] = set()
 
 
@@ -31,8 +33,8 @@ def kernel(function: F) -> F:
     """Compile on first use, keep the machine code on disk, and release the interpreter's lock.
 
     A private kernel is compiled only for other kernels to call, which takes less time; called from
-    Python, it runs as Python. Numba notices a change only in the kernel's own file, so kernels
-    that call each other share one.
+    Python, it runs as Python. A change is noticed only in the kernel's own file and in those of
+    `_SHARED`, so other kernels that call each other share one.
     """
     return _jit(function, allocates=True)
 
@@ -59,11 +61,19 @@ def _jit(function: F, allocates: bool) -> F:
     )(function)
     with suppress(RuntimeError):  # With no folder to write to, each process compiles for itself.
         compiled.enable_caching()
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _shared_stamp()
     compiled.compile = partial(_compile, compiled)
     if not private:
         return cast(F, compiled)
     vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
     return function
+
+
+@cache
+def _shared_stamp() -> int:
+    sources = (Path(__file__).with_name(f"{name}.py") for name in _SHARED)
+    return zlib.crc32(b"".join(path.read_bytes() for path in sources if path.exists()))
 
 
 def compile_ahead(module: str, signatures: Signatures) -> None:

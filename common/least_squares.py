@@ -7,14 +7,18 @@ here are many random starts, most of which should be dropped early.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dposv
 
 from fockstack.common.arrays import Array
+from fockstack.common.lanes import aligned, padded
+from fockstack.common.small_matrices import damped_step, normal_equations
 
 Residuals = Callable[[Array, bool], tuple[Array, Array]]
 """From parameters to residuals and, if asked, the Jacobian with one row for each parameter.
 
-The Jacobian may be in single precision, which halves the work of a step.
+The Jacobian may be in single precision, which halves the work of a step; it is then best in
+Fortran's order. The next Jacobian may take its memory.
 """
 
 _WINDOW = 8
@@ -40,32 +44,25 @@ def minimise(
     error = float(values @ values)
     costs = [error + float(weights @ x**2)]
     scale = float(np.einsum("ij,ij", jacobian, jacobian)) / len(x)
-    damping, kind = 0.1 * scale + 1e-12, jacobian.dtype
+    single = jacobian.dtype == np.float32
+    equations = _SingleEquations(weights) if single else _DoubleEquations(weights)
     # Below this, rounding would make the curvature of a single-precision Jacobian indefinite.
-    least_damping = _SINGLE_ROUNDING * scale if kind == np.float32 else 0.0
-    (gram,), (solve,) = (
-        get_blas_funcs(("syrk",), dtype=kind),
-        get_lapack_funcs(("posv",), dtype=kind),
-    )
-    damped = np.empty((len(x), len(x)), kind, order="F")
-    diagonal, pull = damped.T.reshape(-1)[:: len(x) + 1], weights * x
+    damping, least_damping = 0.1 * scale + 1e-12, _SINGLE_ROUNDING * scale * single
     while error > goal and len(costs) <= steps:
-        curvature = gram(1.0, jacobian.T, trans=1, lower=1)
-        slope = jacobian.dot(values.astype(kind)) + pull
+        equations.form(jacobian, values)
         for _ in range(12):
-            np.copyto(damped, curvature)
-            diagonal[:] = diagonal + (damping + weights)
-            _, step, failed = solve(damped, slope, lower=True, overwrite_a=True)
-            if not failed:
-                step = step.astype(float)
-                values, _ = residuals(trial := x - step, False)
-                left, pull = float(values.dot(values)), weights * trial
-                if (cost := left + float(pull.dot(trial))) < costs[-1]:
+            trial, expected = equations.step(x, damping)
+            if expected > 0:
+                values, _ = residuals(trial, False)
+                cost = left = float(values.dot(values))
+                if penalty is not None:
+                    cost += float(trial.dot(penalty * trial))
+                if cost < costs[-1]:
                     break
             damping *= 4
         else:
             break
-        gain = (costs[-1] - cost) / float(step.dot(slope) + damping * step.dot(step))
+        gain = (costs[-1] - cost) / expected
         damping = max(damping * max(0.2, 1 - (2 * gain - 1) ** 3), least_damping)
         x, error = trial, left
         costs.append(cost)
@@ -73,3 +70,37 @@ def minimise(
             break
         values, jacobian = residuals(x, True)
     return x, error
+
+
+class _DoubleEquations:
+    """The normal equations by BLAS. A step comes with the gain that they expect of it."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights = weights
+
+    def form(self, jacobian: Array, values: Array) -> None:
+        self._curvature, self._slope = dsyrk(1.0, jacobian.T, trans=1, lower=1), jacobian @ values
+
+    def step(self, x: Array, damping: float) -> tuple[Array, float]:
+        damped, slope = self._curvature.copy(order="F"), self._slope + self._weights * x
+        damped.T.reshape(-1)[:: len(x) + 1] += damping + self._weights
+        _, step, failed = dposv(damped, slope, lower=True, overwrite_a=True)
+        return x - step, 0.0 if failed else float(step.dot(slope) + damping * step.dot(step))
+
+
+class _SingleEquations:
+    """The same by our own kernels, for searches of very many small steps."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights, self._stride = weights, padded(len(weights) + 1, np.float32)
+        self._normal, self._factor = aligned((2, len(weights) + 1, self._stride), np.float32)
+        self._both = self._normal[:0]
+
+    def form(self, jacobian: Array, values: Array) -> None:
+        if len(self._both) != len(values):
+            self._both = aligned((len(values), self._stride), np.float32)
+        normal_equations(np.ascontiguousarray(jacobian.T), values, self._both, self._normal)
+
+    def step(self, x: Array, damping: float) -> tuple[Array, float]:
+        trial = np.empty(len(x))
+        return trial, damped_step(self._normal, damping, self._weights, x, self._factor, trial)

@@ -15,6 +15,7 @@ from measure import Row, Timing, once
 from scipy.optimize import minimize
 from scipy.stats import unitary_group
 
+from fockstack.common.least_squares import minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.compiler.ir.native import displacement, displacement_basis, snap
 from fockstack.compiler.synthesis.snap_displacement import SnapAnsatz, best_of_starts
@@ -74,14 +75,14 @@ def jax_residuals(d):
         return (state - target.astype(x.dtype)).ravel() / d**0.5
 
     alone = jax.jit(residuals)
-    both = jax.jit(lambda x, t: (residuals(x, t), jax.jacfwd(residuals)(x.astype("f"), t).T))
+    both = jax.jit(lambda x, t: (residuals(x, t), jax.jacfwd(residuals)(x.astype("f"), t)))
 
     def for_target(target):
         wanted = np.eye(ansatz.levels, d) @ np.hstack([target.real, target.imag])
 
         def evaluate(x, with_jacobian):
             found = both(x, wanted) if with_jacobian else (alone(x, wanted),) * 2
-            return np.asarray(found[0]), np.asarray(found[1])
+            return np.asarray(found[0]), np.asarray(found[1]).T
 
         return evaluate
 
@@ -231,7 +232,7 @@ def by_our_search(name, d, seeds, residuals_for):
     ansatz, errors = SnapAnsatz.of(d, d + 1, False), []
     targets = [unitary_group.rvs(d, random_state=seed) for seed in seeds]
     x, steps, total = np.zeros(len(ansatz.is_alpha)), 0, 0.0
-    compile_seconds = sum(once(residuals_for(targets[0]), x, flag)[0] for flag in (True, False))
+    compile_seconds = once(lambda: minimise(residuals_for(targets[0]), x, goal=0, steps=1))[0]
     for target in targets:
         residuals = residuals_for(target)
 

@@ -12,7 +12,7 @@ from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
 from fockstack.compiler.ir.native import displacement
 from fockstack.compiler.synthesis.chain import fewest, infidelity
-from fockstack.compiler.synthesis.snap_kernel import rotation_planes, snap_residuals
+from fockstack.compiler.synthesis.snap_kernel import snap_memory, snap_residuals
 
 _GIVE_UP = ((4, 100), (24, 3))
 """After this many starts, stop unless the best is within this factor of the tolerance."""
@@ -59,15 +59,17 @@ class SnapAnsatz(NamedTuple):
 
     def residuals(self, target: Array, inputs: Array | None = None) -> Residuals:
         """The distance from `target`, scaled so that its square is near the infidelity."""
-        wanted = np.eye(self.levels, len(target)) @ np.hstack([target.real, target.imag])
+        wanted, count = np.eye(self.levels, len(target)) @ target, len(self.is_alpha)
         start = np.eye(self.levels, dtype=complex)
         if inputs is not None:
             start[: len(inputs), : len(inputs)] = np.hstack([inputs, null_space(inputs.conj().T)])
-        fixed = self.snaps, self.addressed, *rotation_planes(self.levels), start, wanted
+        memory, shape = snap_memory(start, wanted, count), (2, *wanted.T.shape)
+        jacobian = memory[0][: 2 * wanted.size * count].reshape(-1, count).T
 
         def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
-            values, jacobian = snap_residuals(x, *fixed, with_jacobian)
-            return values.ravel(), jacobian.reshape(-1, values.size)
+            values = np.empty(shape)
+            snap_residuals(x, with_jacobian, values, self.snaps, self.addressed, *memory)
+            return values.ravel(), jacobian
 
         return evaluate
 

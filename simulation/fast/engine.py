@@ -28,6 +28,7 @@ from fockstack.simulation.model.slow_noise import Offsets, offset_nodes, with_of
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import timeline, waits
 from fockstack.simulation.sampler.trajectories import Trajectories, tolerance_for
+from fockstack.simulation.sampler.trees import tree_bytes
 
 TRAJECTORIES = 4000
 _TYPICAL_BRANCHES = 4
@@ -139,8 +140,11 @@ def over_slow_noise(
         tolerance = tolerance_for(schedule, system, found.truncation)
         return BodyResult(found, method, system, cutoff, tolerance, len(nodes))
 
+    def size(cutoff: int) -> int:
+        return tree_bytes(schedule, options.system(schedule, cutoff, observed=observed))
+
     with single_threaded_blas():
-        first = with_enough_levels(schedule, cutoff, attempt)
+        first = with_enough_levels(schedule, cutoff, attempt, size)
         if len(nodes) == 1:
             return first
         most_states = 0 if first.method == "trajectories" else channels.MOST_STATES

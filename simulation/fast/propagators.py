@@ -140,8 +140,7 @@ def slices(drive: SpanDrive, *, damped: bool) -> Slices:
     """Exact propagators of the held samples; if `damped`, with the decay of the no-jump norm."""
     space, tones = drive.space, drive.tones
     ladders = tuple(tone.ladder for tone in tones)
-    detunings = MHZ * np.array([tone.detuning_mhz for tone in tones])
-    frame, beats = _share_out(ladders, len(space.shape), detunings)
+    frame, beats = _frame(drive)
     edges, drives, powers, merged = _steps(drive, beats)
     ends = np.append(edges[:-1:merged], edges[-1])
     pattern = find_pattern(space.shape, ladders, len(ends))
@@ -166,11 +165,27 @@ def slices(drive: SpanDrive, *, damped: bool) -> Slices:
 
 def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: int = 1) -> Pattern:
     """The pattern of some drives, refused if `copies` matrices of it would not fit."""
-    entries = (copies + 2) * int((np.bincount(_labels(shape, ladders)) ** 2).sum())
+    entries = (copies + 2) * block_entries(shape, ladders)
     if entries > FEW_ENTRIES:
         work = f"Propagating a pulse on {' × '.join(map(str, shape))} levels"
         require_memory(48 * entries, work, "Use a lower cutoff, or fewer modes on one ancilla.")
     return _pattern(shape, ladders)
+
+
+@lru_cache(maxsize=256)
+def block_entries(shape: tuple[int, ...], ladders: tuple[Ladder, ...]) -> int:
+    return int((np.bincount(_labels(shape, ladders)) ** 2).sum())
+
+
+def slice_count(drive: SpanDrive) -> int:
+    edges, _, _, merged = _steps(drive, _frame(drive)[1])
+    return math.ceil((len(edges) - 1) / merged)
+
+
+def _frame(drive: SpanDrive) -> tuple[Array, Array]:
+    """How fast each axis's frame turns, and each tone's beat with that."""
+    detunings = MHZ * np.array([tone.detuning_mhz for tone in drive.tones])
+    return _share_out(tuple(tone.ladder for tone in drive.tones), len(drive.space.shape), detunings)
 
 
 def held_samples(drive: SpanDrive) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol, TypeVar
 
 from fockstack.common.errors import InputError, TooLargeError, warn
+from fockstack.common.machine import format_bytes
 from fockstack.devices.hamiltonian import ANCILLA_LEVELS
 from fockstack.pulses.schedule import Acquire, Play, Schedule
 
@@ -14,6 +15,7 @@ LARGEST_CUTOFF = 400
 # left the qudit anyway, so it may be more.
 TOLERANCE = 1e-4
 TOLERANCE_AFTER_ERRORS = 5e-3
+_DEAR_BYTES = 1_000_000_000
 
 
 class Truncated(Protocol):
@@ -48,11 +50,16 @@ def levels_kept(
     return levels | {name: ancilla_levels for name in device.ancillas if name in used}
 
 
-def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable[[int], T]) -> T:
-    """`attempt(cutoff)`, or without a cutoff the first attempt whose highest level stays empty."""
-    needed = [len(variable.values) for variable in schedule.variables]
-    needed += [size for gate in schedule.gates for size in gate.levels_out]
-    least = max(needed, default=1) + 1
+def with_enough_levels(
+    schedule: Schedule, cutoff: int | None, attempt: Callable[[int], T], size: Callable[[int], int]
+) -> T:
+    """`attempt(cutoff)`, or without a cutoff the first attempt whose highest level stays empty.
+
+    If it is nearly empty, and the `size` in bytes of the next attempt is large, a warning says so.
+    """
+    sizes = [len(variable.values) for variable in schedule.variables]
+    sizes += [size for gate in schedule.gates for size in gate.levels_out]
+    least = max(sizes, default=1) + 1
     if cutoff is not None:
         if not least <= cutoff <= LARGEST_CUTOFF:
             limits = f"between {least} and {LARGEST_CUTOFF}"
@@ -67,7 +74,16 @@ def with_enough_levels(schedule: Schedule, cutoff: int | None, attempt: Callable
                 f"The pulses fill more than {cutoff} Fock levels, which is the most that can be "
                 f"simulated: the highest holds {result.truncation:.1e}. Use weaker displacements."
             )
-        cutoff = more_levels(cutoff)
+        higher = more_levels(cutoff)
+        if result.truncation <= TOLERANCE_AFTER_ERRORS and (needed := size(higher)) > _DEAR_BYTES:
+            warn(
+                f"the highest of {cutoff} Fock levels has a population of up to "
+                f"{result.truncation:.1e}, above {result.tolerance:g}, and probabilities may be "
+                f"wrong by a few times that; a cutoff of {higher} takes {format_bytes(needed)}, "
+                "and is used only if you ask for it"
+            )
+            break
+        cutoff = higher
     return result
 
 

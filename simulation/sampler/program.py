@@ -1,50 +1,31 @@
-"""Spans packed into the flat arrays that the trajectory kernels read.
-
-A span is a binary tree of no-jump propagators: the root spans all of it and a leaf one slice. A
-trajectory tries the root, and descends only where the norm shows that a jump has happened.
-"""
+"""Spans packed into the flat arrays that the trajectory kernels read."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.common.machine import require_memory
 from fockstack.common.progress import track
 from fockstack.pulses.decoding import acquisitions
 from fockstack.pulses.schedule import Schedule
-from fockstack.simulation.fast.displaced import displaced_slices, excursion_of
-from fockstack.simulation.fast.memo import remembered
-from fockstack.simulation.fast.propagator_kernels import fill_products
 from fockstack.simulation.fast.propagators import (
     Pattern,
-    SpanDrive,
     canonical,
     cross_kerr_phases,
     find_pattern,
-    slices,
-    slices_per_ns,
 )
 from fockstack.simulation.model.readings import alternatives, confusion
 from fockstack.simulation.model.space import Space, System
 from fockstack.simulation.model.timeline import Span
 from fockstack.simulation.sampler.jump_kernels import JumpProgram
+from fockstack.simulation.sampler.trees import Tree, propagator_tree, tree_bytes
 
 _IMPOSSIBLE = 1e-12
 _MANY_SPANS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Tree:
-    """Propagators as nodes × entries, with the leaves first and the root last."""
-
-    pattern: Pattern
-    values: Array
-    children: Array
-    displaced: tuple[int, Array] | None = None
-    """In a displaced frame, the mode's axis and its dephasing operator at each leaf."""
+_MANY_STATES = 1000
 
 
 def result_columns(schedule: Schedule) -> int:
@@ -66,41 +47,13 @@ def cell_states(system: System, shifts: Mapping[int, int], keys: Array) -> dict[
     return {c: (keys >> shift) & ((1 << key_bits(system, c)) - 1) for c, shift in shifts.items()}
 
 
-@remembered(lambda tree: tree.values.nbytes)
-def propagator_tree(drive: SpanDrive) -> Tree:
-    space = drive.space
-    if not drive.tones:  # The halves of an idle are equal, so a chain of nodes serves.
-        depth = math.ceil(math.log2(max(drive.duration_ns * slices_per_ns(space), 1)))
-        pattern = find_pattern(space.shape, ())
-        exponent = (-1j * space.energies - space.jump_rate / 2)[pattern.order]
-        values = np.exp(np.outer(drive.duration_ns / 2.0 ** np.arange(depth, -1, -1), exponent))
-        return Tree(pattern, values, np.repeat(np.arange(-1, depth), 2).reshape(-1, 2))
-    displaced = None
-    if excursion := excursion_of(drive):
-        (pattern, leaves, _), dephasing = displaced_slices(excursion, damped=True)
-        displaced = (excursion.ladder[0][0], dephasing) if dephasing.any() else None
-    else:
-        pattern, leaves, _ = slices(drive, damped=True)
-    children = [(-1, -1)] * len(leaves)
-
-    def join(first: int, last: int) -> int:
-        if last - first == 1:
-            return first
-        children.append((join(first, (first + last) // 2), join((first + last) // 2, last)))
-        return len(children) - 1
-
-    join(0, len(leaves))
-    values = np.empty((len(children), leaves.shape[1]), complex)
-    values[: len(leaves)] = leaves
-    fill_products(pattern.sizes, values, np.array(children))
-    return Tree(pattern, values, np.array(children), displaced)
-
-
 class Packer:
     """Collects runs of spans into one `JumpProgram`, with each distinct table in it once."""
 
     def __init__(self, schedule: Schedule, system: System) -> None:
         self._schedule, self._system = schedule, system
+        self._values = np.zeros(0, complex)
+        self._trees: dict[Hashable, tuple[int, list[int]]] = {}
         self._tables: dict[str, list[Array]] = {}
         self._lengths: dict[str, int] = {}
         self._known: dict[Hashable, int] = {}
@@ -115,7 +68,11 @@ class Packer:
         self, spans: Sequence[Span], shifts: Mapping[int, int], *, watch: bool = False
     ) -> tuple[int, int]:
         """The range of the run in the program. `watch` stops at every slice of a displacement."""
-        first = len(self._spans)
+        first, system = len(self._spans), self._system
+        if max(system.sizes, default=0) > _MANY_STATES:
+            work = f"Propagating these pulses on cells of {max(system.sizes):,} states"
+            remedy = "Use a lower cutoff, or fewer modes on one ancilla."
+            require_memory(tree_bytes(self._schedule, system, spans), work, remedy)
         for whole in track(spans, "propagators") if len(spans) > _MANY_SPANS else spans:
             places, fields = self._add_placement(whole.cells, shifts)
             for results, span in alternatives(whole, self._states, {}):
@@ -147,25 +104,30 @@ class Packer:
         if span.link:
             pattern = find_pattern(space.shape, ())
             phases = cross_kerr_phases(system, span)[None, pattern.order]
-            tree = Tree(pattern, phases, np.full((1, 2), -1))
-        else:
-            tree = propagator_tree(drive)
-        base, nodes = self._add_tree(tree, None if span.link else space), [len(tree.values) - 1]
-        if watch and any(play.channel in system.device.modes for play in span.plays):
-            nodes = np.flatnonzero(tree.children[:, 0] < 0).tolist()
-        return [base + node for node in nodes], self._known[key], -1
+            root, _ = self._add_tree(Tree(pattern, phases, np.full((1, 2), -1)), None)
+            return [root], self._known[key], -1
+        if drive not in self._trees:
+            self._trees[drive] = self._add_tree(propagator_tree(drive), space)
+        root, leaves = self._trees[drive]
+        watched = watch and any(play.channel in system.device.modes for play in span.plays)
+        return leaves if watched else [root], self._known[key], -1
 
     def program(self) -> JumpProgram:
-        empty = {"values": np.zeros(0, complex), "targets": np.zeros(0, int)}
+        """Nothing may be added after this."""
         tables = {
-            name: np.concatenate(self._tables.get(name) or [empty.get(name, np.zeros((0, 1), int))])
+            name: np.concatenate(self._tables.get(name) or [np.zeros((0, 1), int)])
             for name in JumpProgram._fields[1:]
         }
+        tables |= {"values": self._values, "targets": tables["targets"].ravel()}
         return JumpProgram(np.array(self._spans, int).reshape(-1, 8), **tables)
 
     def _append(self, name: str, rows: Array) -> int:
         start = self._lengths.get(name, 0)
-        self._tables.setdefault(name, []).append(rows)
+        if name == "values":  # These may take gigabytes, so they grow in place.
+            self._values.resize(start + len(rows), refcheck=False)
+            self._values[start:] = rows
+        else:
+            self._tables.setdefault(name, []).append(rows)
         self._lengths[name] = start + len(rows)
         return start
 
@@ -173,22 +135,22 @@ class Packer:
         first = first + self._append("targets", targets)
         return self._append("columns", np.column_stack([first, count, entry]))
 
-    def _add_tree(self, tree: Tree, noisy: Space | None) -> int:
+    def _add_tree(self, tree: Tree, noisy: Space | None) -> tuple[int, list[int]]:
+        """The nodes of its root and of its leaves."""
         if tree.pattern not in self._known:
             self._known[tree.pattern] = self._add_columns(*_by_column(tree.pattern))
-        if tree not in self._known:
-            count, entries = tree.values.shape
-            nodes = np.zeros((count, 6), int)
-            if noisy and tree.displaced:
-                own = self._add_displaced_jumps(noisy, tree.pattern, *tree.displaced)
-                nodes[: len(own), 4:] = own
-            elif noisy:
-                nodes[:, 4:] = self._add_jumps(noisy)
-            nodes[:, 0] = self._known[tree.pattern]
-            nodes[:, 1] = self._append("values", tree.values.ravel()) + entries * np.arange(count)
-            nodes[:, 2:4] = tree.children + (tree.children >= 0) * self._lengths.get("nodes", 0)
-            self._known[tree] = self._append("nodes", nodes)
-        return self._known[tree]
+        count, entries = tree.values.shape
+        nodes = np.zeros((count, 6), int)
+        if noisy and tree.displaced:
+            own = self._add_displaced_jumps(noisy, tree.pattern, *tree.displaced)
+            nodes[: len(own), 4:] = own
+        elif noisy:
+            nodes[:, 4:] = self._add_jumps(noisy)
+        nodes[:, 0] = self._known[tree.pattern]
+        nodes[:, 1] = self._append("values", tree.values.ravel()) + entries * np.arange(count)
+        nodes[:, 2:4] = tree.children + (tree.children >= 0) * self._lengths.get("nodes", 0)
+        first = self._append("nodes", nodes)
+        return first + count - 1, (first + np.flatnonzero(tree.children[:, 0] < 0)).tolist()
 
     def _shift_nodes(self, space: Space, operators: Sequence[tuple[int, Array]]) -> Array:
         """Nodes of operators that each move a state's number by so much, with its |element|²."""

@@ -43,6 +43,7 @@ from fockstack.simulation.sampler.program import result_columns
 from fockstack.simulation.sampler.readout import ReadoutSampler
 from fockstack.simulation.sampler.spread import spread, spreading
 from fockstack.simulation.sampler.trajectories import Trajectories
+from fockstack.simulation.sampler.trees import tree_bytes
 
 # Cross-Kerr may act between gates while its phase within one is this small, in radians.
 _WEAK_CROSS_KERR = 0.02
@@ -154,7 +155,12 @@ def _draw(
         chosen = np.searchsorted(edges, uniforms(streams))
     first = with_offsets(schedule, nodes[0][1])
     with single_threaded_blas():
-        sampler = with_enough_levels(first, cutoff, lambda n: _Sampler(first, options, n))
+        sampler = with_enough_levels(
+            first,
+            cutoff,
+            partial(_Sampler, first, options),
+            lambda n: tree_bytes(first, options.system(first, n)),
+        )
     for caveat in sampler.caveats:
         warn(caveat)
     cutoff, by_design, parts = sampler.cutoff, sampler.truncation, []

@@ -17,10 +17,12 @@ import platformdirs
 from fockstack.common.arrays import frozen
 from fockstack.common.errors import InputError
 from fockstack.common.files.access import write_atomically
+from fockstack.common.parallel.threads import exclusively
 
 P = ParamSpec("P")
 T = TypeVar("T")
 _MOST_IN_MEMORY = 50_000
+_MISSING: Any = object()
 _memory: dict[str, Any] = {}
 
 
@@ -52,12 +54,14 @@ def cached(function: Callable[P, T]) -> Callable[P, T]:
             return function(*args, **kwargs)
         code = _source_digest(function.__module__)
         key = _digest(_encode([code, function.__name__, args, sorted(kwargs.items())]))
-        if key not in _memory:
-            if len(_memory) >= _MOST_IN_MEMORY:
-                forget()
-            path = folder / function.__name__.strip("_") / key[:2] / f"{key}.json"
-            _memory[key] = _decode(_fetch(path, key, lambda: function(*args, **kwargs)))
-        result: T = _memory[key]
+        with exclusively(key):
+            result: T = _memory.get(key, _MISSING)
+            if result is _MISSING:
+                if len(_memory) >= _MOST_IN_MEMORY:
+                    forget()
+                path = folder / function.__name__.strip("_") / key[:2] / f"{key}.json"
+                text = _fetch(path, key, lambda: function(*args, **kwargs))
+                result = _memory[key] = _decode(text)
         return result
 
     return lookup

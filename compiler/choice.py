@@ -31,9 +31,6 @@ _WORTH_TRYING = 0.02
 _PREPARATION = 0.35
 """A preparation's error, as a share of a unitary's."""
 _FIDELITY_TO_SPARE = 0.955
-_STEADY, _SPARED_FOR_DRIFT = 0.07, 0.88
-"""Up to this error under drift, a day moves the result by about 0.05 in total variation or less.
-A schedule that is so steady is taken even if it has only that share of the best fidelity."""
 
 _GateKey = tuple[str, str, tuple[str, ...], frozenset[str]]
 
@@ -52,7 +49,6 @@ class _Option(NamedTuple):
 class _Built(NamedTuple):
     cost: float
     fidelity: float
-    drift: float
     survey: Survey
 
 
@@ -83,13 +79,11 @@ def best_survey(
             least = min(least, option.error(known) + drift / 2)
             # A flagged error costs a shot, which is less than a wrong answer.
             cost = sum(budget) - selection(native).caught / 2 + option.readout
-            built.append(_Built(cost + drift, budget.fidelity, drift, option.survey))
+            built.append(_Built(cost + drift, budget.fidelity, option.survey))
     if not built:
         return first.survey
     best = max(each.fidelity for each in built)
-    steady = [b for b in built if b.drift <= _STEADY and b.fidelity >= _SPARED_FOR_DRIFT * best]
-    best = max(each.fidelity for each in steady or built)
-    good = [each for each in steady or built if each.fidelity >= _FIDELITY_TO_SPARE * best]
+    good = [each for each in built if each.fidelity >= _FIDELITY_TO_SPARE * best]
     return min(good, key=lambda each: each.cost).survey
 
 

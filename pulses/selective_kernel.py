@@ -6,6 +6,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
+from fockstack.common.phasor import phasor
 
 
 @kernel
@@ -26,9 +27,9 @@ def step_matrices(
             power = push.real**2 + push.imag**2
             half = (offsets[line] + stark[line] * power) / 2
             angle = math.sqrt(power + half * half) + 1e-30
-            cos, sinc = math.cos(angle), math.sin(angle) / angle
+            rotation, turn = phasor(angle), phasor(-half)
+            cos, sinc = rotation.real, rotation.imag / angle
             bend = (cos - sinc) / angle**2 if angle > 1e-4 else -1 / 3
-            turn = complex(math.cos(half), -math.sin(half))
             diagonal, flip = complex(cos, sinc * half), -1j * sinc * push
             stay, move, lift = diagonal, flip, 0j
             for part in range(parts):

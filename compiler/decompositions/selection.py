@@ -8,6 +8,7 @@ from itertools import combinations, product
 from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError, InputError
 from fockstack.common.models import suggestion
+from fockstack.common.parallel.threads import exclusively
 from fockstack.compiler.decompositions import (
     conditional,
     cross_kerr,
@@ -141,8 +142,9 @@ class Selector:
     ) -> Realisation:
         surroundings, names = self._surroundings(setting, modes)
         key = gate, surroundings
-        if key not in self._realised:
-            self._realised[key] = names, lower()
+        with exclusively((id(self._realised), key)):
+            if key not in self._realised:
+                self._realised[key] = names, lower()
         first_names, realisation = self._realised[key]
         if first_names == names:
             return realisation

@@ -28,7 +28,7 @@ from fockstack.pulses.linear import HEADROOM, displacement_pulse
 from fockstack.pulses.schedule import Waveform
 from fockstack.pulses.sideband import flat_top, raman_tones, raman_top, ramp, sideband_of
 
-DRIFT_WEIGHT = 7.0
+DRIFT_WEIGHT = 20.0
 """Errors from drift add up in amplitude over a circuit's gates, so each counts more than noise."""
 _LARGEST_ALPHA = 1.5
 _RAMAN_DETUNING = -4.0

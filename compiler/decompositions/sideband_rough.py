@@ -38,7 +38,7 @@ class Depth(NamedTuple):
 def qudit_layers(setting: Setting, mode: str, size: int, columns: int) -> Depth:
     """For so many columns of `size` rows, with parameters to spare."""
     branches = _branches(setting, (mode,))
-    crowding = 1.0 if branches == 1 else 2.1 if branches <= 4 else 2.8
+    crowding = 1.0 if branches == 1 else 3.6 if branches <= 4 else 2.8
     layers = math.ceil(columns * (2 * size + 2 - columns) / 2 * crowding)
     return Depth(layers, 2 * layers**2 * columns * min(branches, 9) * (size + 4) ** 2)
 

@@ -1,13 +1,15 @@
 """The lowering pass: each logical gate becomes a block of native gates with their pulses."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from fockstack.common.errors import CompileError
+from fockstack.common.parallel.threads import ahead
+from fockstack.common.parallel.workers import threads
 from fockstack.common.progress import track
 from fockstack.compiler.decompositions import conditional, csum, displacement, raman, special
 from fockstack.compiler.decompositions.base import Realisation, Setting
@@ -49,20 +51,37 @@ def lower(
         for mode, size in occupied.items()
         if len(circuit.gates) > 1
     ]
-    for gate in track(circuit.gates, "lowering gates"):
+
+    def setting_of(gate: Gate, occupied: Mapping[str, int]) -> Setting:
         nearby = {w: occupied[w] for w in gate.wires if w in occupied}
         if not isinstance(gate, Swap):
-            nearby |= everywhere.spectators(gate.wires)
-        with naming(gate):
-            blocks.append(lower_gate(gate, replace(everywhere, occupied=nearby), selector, exact))
-        for wire in gate.wires:
-            occupied.pop(wire, None)
-        if isinstance(gate, Swap):
-            ends = zip(gate.wires, gate.wires[::-1], strict=True)
-            occupied |= {to: nearby[source] for source, to in ends if source in nearby}
-        else:
-            occupied |= {wire: len(blocks[-1].realisation.frames[wire]) for wire in gate.wires}
+            nearby |= replace(everywhere, occupied=occupied).spectators(gate.wires)
+        return replace(everywhere, occupied=nearby)
+
+    def lowered(job: tuple[Gate, Setting]) -> Block:
+        with naming(job[0]):
+            return lower_gate(*job, selector, exact)
+
+    jobs = []
+    for gate in circuit.gates:
+        jobs.append((gate, setting_of(gate, occupied)))
+        _occupy(occupied, gate)
+    with ahead(lowered, jobs, threads()) as block:
+        blocks += map(block, track(range(len(jobs)), "lowering gates"))
     return NativeCircuit(selector.device, circuit.qudits, tuple(blocks))
+
+
+def _occupy(occupied: dict[str, int], gate: Gate) -> None:
+    """Move the levels of the occupied modes past a gate."""
+    before = {wire: occupied.pop(wire) for wire in gate.wires if wire in occupied}
+    if isinstance(gate, Swap):
+        ends = zip(gate.wires, gate.wires[::-1], strict=True)
+        occupied |= {to: before[source] for source, to in ends if source in before}
+    elif isinstance(gate, Unitary):
+        occupied |= before if len(gate.wires) > 1 else {gate.wires[0]: len(gate.matrix)}
+    else:
+        table = gate.phases if isinstance(gate, Phase) else gate.state
+        occupied |= zip(gate.wires, table.shape, strict=False)
 
 
 @contextmanager

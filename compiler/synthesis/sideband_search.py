@@ -13,6 +13,8 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.machine import single_threaded_blas
+from fockstack.common.parallel.threads import in_threads
+from fockstack.common.parallel.workers import threads
 from fockstack.common.progress import track
 from fockstack.compiler.synthesis.quasi_newton import Descent
 from fockstack.compiler.synthesis.sideband_sequence import (
@@ -30,12 +32,15 @@ from fockstack.pulses.linear import HEADROOM
 
 GUARD_LEVELS = 3
 """The last stage follows this many more Fock levels than the others."""
-_FIRST_WEIGHT, _WEIGHT = 5.0, 30.0
+_WEIGHT = 60.0
 """What the infidelity without noise counts for, beside noise."""
+_FIRST_WEIGHTS = (1.5, _WEIGHT, 0.6, 3.0)
+"""Starts take these in turn. A sequence that is exact can no longer become an echo, so most begin
+with drift and little else. They may end far from the gate, so some begin without drift."""
 _PROMISING = 1.5e-3
-_WORK = 1.7e8
+_WORK = 1.2e9
 """Sets how many starts a search tries. Unlike a time limit, it is the same on every machine."""
-_MOST_STARTS = 20
+_FEWEST_STARTS, _MOST_STARTS = 4, 20
 _SMALL_AREA = 0.3
 _PRUNINGS = 4
 
@@ -70,8 +75,9 @@ class _Candidate:
         self.function = SequenceCost(system, pulses, frames, detail, weight)
         self.descent = Descent(self.function, self.function.start())
 
-    def run(self, passes: float, stall: float = 3e-3) -> "_Candidate":
+    def run(self, passes: float, stall: float = 3e-3, weight: float | None = None) -> "_Candidate":
         """BFGS learns one direction a step, so effort is counted in steps per parameter."""
+        self.function.weight = weight or self.function.weight
         self.descent.run(round(passes * max(len(self.descent.x), 40)), stall)
         return self
 
@@ -103,8 +109,7 @@ def _search(
             last = _Candidate(system, _on_grid(task, pulses), frames, "sampled").run(3)
             while last.infidelity > tolerance / 2 and last.function.weight < 1 / tolerance:
                 before = last.infidelity
-                last.function.weight *= 4
-                if last.run(2, 1e-3).infidelity > 0.8 * before:
+                if last.run(2, 1e-3, 4 * last.function.weight).infidelity > 0.8 * before:
                     break
         return *last.sequence, max(last.infidelity, 0.0)
 
@@ -113,21 +118,24 @@ def _best_of_starts(
     system: SidebandSystem, layout: tuple[int, ...], rng: np.random.Generator
 ) -> _Candidate:
     work = 200 * len(layout) ** 2 * system.tables.start.size
-    starts, crowded = int(np.clip(_WORK / work, 2, _MOST_STARTS)), len(system.task.spectators) > 1
-    found = []
-    for _ in track(range(starts), f"trying {len(layout)} pulses"):
-        # Short pulses and a small weight lead to the quickest gates. Beside spectators, though, a
-        # gate has to last until the phases between their states have come round.
-        stretch = rng.uniform(1.4, 2.3) if crowded else rng.uniform(0.45, 0.9)
-        start = _random(system, layout, stretch, rng)
-        each = _Candidate(system, *start, "sketch", _WEIGHT if crowded else _FIRST_WEIGHT).run(3)
-        each.function.weight = _WEIGHT
-        found.append(each.run(1))
-    found = sorted(found, key=_cost)[: math.ceil(starts / 4)]
-    if min(each.run(3).infidelity for each in found) > 5 * _PROMISING:
-        return min(found, key=_cost)
-    robust = (_Candidate(system, *each.sequence, "robust") for each in found)
-    best = min((each.run(3) for each in track(list(robust), "allowing for drift")), key=_cost)
+    count = int(np.clip(_WORK / work, _FEWEST_STARTS, _MOST_STARTS))
+    # Short pulses lead to the quickest gates. Beside spectators, though, a gate has to last until
+    # the phases between their states have come round.
+    stretches = (1.4, 2.6) if len(system.task.spectators) > 1 else (0.45, 1.2)
+    starts = [(n, _random(system, layout, rng.uniform(*stretches), rng)) for n in range(count)]
+
+    def begin(numbered: tuple[int, tuple[Array, Array]]) -> _Candidate:
+        number, start = numbered
+        if (weight := _FIRST_WEIGHTS[number % len(_FIRST_WEIGHTS)]) == _WEIGHT:
+            start = _Candidate(system, *start, "sketch", weight).run(3).sequence
+        each = _Candidate(system, *start, "robust", weight).run(3)
+        return each.run(2, weight=max(weight, _WEIGHT / 5)).run(1, weight=_WEIGHT)
+
+    found = in_threads(begin, starts, threads(), f"trying {len(layout)} pulses")
+    found = sorted(found, key=_cost)[: math.ceil(count / 4)]
+    best = min(in_threads(lambda each: each.run(5), found, threads(), "refining"), key=_cost)
+    if best.infidelity > 5 * _PROMISING:
+        return best
     share = 0.25
     best.run(5)
     for _ in track(range(_PRUNINGS), "dropping pulses"):

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from fockstack.common.lanes import BYTES, conjugate, filled, load, padded, real_dot, store, summed
+from fockstack.common.phasor import phasor
 
 
 def arithmetic(numbers, out, factor):
@@ -26,3 +27,11 @@ def test_vectors_compute_as_numpy_does(dtype, work):
     assert out.ravel() == pytest.approx(np.pad(1.5 - expected, (2, count - 2)), abs=1e-5)
     assert total == pytest.approx(expected.sum(), abs=1e-4)
     assert inner == pytest.approx(np.vdot(first, second).real, abs=1e-5)
+
+
+def test_the_phasor_is_right_to_the_rounding_of_its_angle():
+    compiled = numba.njit(lambda angle: phasor(angle))
+    rng = np.random.default_rng(0)
+    for angle in rng.uniform(-1, 1, 2000) * 10 ** rng.uniform(-12, 5, 2000):
+        assert abs(compiled(angle) - np.exp(1j * angle)) < 1e-15 * max(abs(angle), 1)
+    assert compiled(1e-14).imag == pytest.approx(1e-14, rel=1e-14, abs=0)

@@ -61,7 +61,7 @@ def aligned(shape: tuple[int, ...], dtype: type) -> Array:
     """Zeros that begin on a cache line, since a vector across two takes twice as long."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + BYTES, np.uint8)
-    skipped = -memory.ctypes.data % BYTES
+    skipped = -memory.__array_interface__["data"][0] % BYTES
     return memory[skipped : skipped + size].view(dtype).reshape(shape)
 
 

@@ -76,7 +76,7 @@ def displaced_slices(excursion: Excursion, *, damped: bool) -> tuple[plain.Slice
         for values in (space.energies, space.jump_rate)
     )
     drive = drive - 0.25j * (loss - heating) * (path[1:] + path[:-1])
-    parting = np.ptp(energies[:, 1] - energies[:, 0]) * abs(path) * space.rates.any()
+    parting = np.ptp(energies[:, 1] - energies[:, 0]) * abs(path) * space.is_noisy
     density = np.maximum(parting / _SLICE_ALPHA, dephasing * abs(path) ** 2 / _SLICE_DEPHASING)
     count = math.ceil(np.trapezoid(np.maximum(density, plain.slices_per_ns(space)), edges))
     cuts = np.linspace(0, edges[-1], max(count, 1) + 1)

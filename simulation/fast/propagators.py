@@ -4,6 +4,7 @@ A span's phases and start time only turn each element about its number, so equal
 equal cells share one set of propagators, and a diagonal `twist` tells them apart.
 """
 
+import cmath
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, reduce
@@ -92,15 +93,12 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     ]
     angles, rest = _share_out(tuple(ladders), len(space.shape), np.array(phases) % math.tau)
     tones = []
-    for k, (play, phase) in enumerate(zip(span.plays, rest.round(11).tolist(), strict=True)):
+    for k, (play, phase) in enumerate(zip(span.plays, rest.tolist(), strict=True)):
         waveform = schedule.waveforms[play.waveform]
         offset = round(span.start_ns - play.start_ns, 6)
-        carrier = carriers[k], phase, float(channels[k].stark_shift_mhz(1.0))
+        carrier = carriers[k], round(phase, 11), float(channels[k].stark_shift_mhz(1.0))
         tones.append(SpanTone(ladders[k], waveform.digest, offset, *carrier, waveform))
-    twist = np.ones(1, complex)
-    for angle, levels in zip(angles, space.shape, strict=True):
-        twist = np.multiply.outer(twist, np.exp(1j * angle * np.arange(levels)))
-    return SpanDrive(space, span.duration_ns, tuple(tones)), twist.ravel()
+    return SpanDrive(space, span.duration_ns, tuple(tones)), np.exp(1j * angles.dot(space.numbers))
 
 
 @lru_cache(maxsize=256)
@@ -126,7 +124,7 @@ def cross_kerr_phases(system: System, span: Span) -> Array:
 @lru_cache(maxsize=256)
 def slices_per_ns(space: Space) -> float:
     """How finely the always-on terms and the jump rates of a space need time to be cut."""
-    if not space.rates.any():
+    if not space.is_noisy:
         return 0.0
     energies = space.energies.reshape(space.shape)
     spread = 0.0
@@ -141,26 +139,24 @@ def slices(drive: SpanDrive, *, damped: bool) -> Slices:
     space, tones = drive.space, drive.tones
     ladders = tuple(tone.ladder for tone in tones)
     frame, beats = _frame(drive)
-    edges, drives, powers, merged = _steps(drive, beats)
-    ends = np.append(edges[:-1:merged], edges[-1])
-    pattern = find_pattern(space.shape, ladders, len(ends))
+    steps, drives, sizes, merged = _steps(drive, beats)
+    durations = np.add.reduceat(steps, np.arange(0, len(steps), merged))
+    pattern = find_pattern(space.shape, ladders, len(durations) + 1)
     turning = frame @ space.numbers
     diagonal = space.energies - turning - 0.5j * damped * space.jump_rate
     operators = pattern.raising
-    for tone, power in zip(tones, powers.T, strict=True):
+    for column, tone in enumerate(tones):
         if tone.stark_mhz:  # One more drive, of half the shift, since its adjoint is added.
             axis, step, _ = tone.ladder[0]
             number = space.numbers[axis, pattern.rows] * (pattern.rows == pattern.columns)
             operators = np.vstack([operators, number / step])
-            drives = np.column_stack([drives, MHZ * tone.stark_mhz * power / 2])
+            drives = np.column_stack([drives, tone.stark_mhz * sizes[:, column] ** 2 / MHZ / 2])
     values = step_propagators(
-        pattern.sizes, diagonal[pattern.order], operators, drives, np.diff(edges), merged
+        pattern.sizes, diagonal[pattern.order], operators, drives, steps, merged
     )
-    if frame.any():  # Back from the rotating frame.
-        speeds, which = np.unique(turning, return_inverse=True)
-        turned = np.exp(-1j * np.outer(ends, speeds))
-        values *= turned[1:, which[pattern.rows]] * turned[:-1].conj()[:, which[pattern.columns]]
-    return Slices(pattern, values, np.diff(ends))
+    # Jumps commute with the rotating frame, up to a phase, so it is left only at the end.
+    values[-1] *= np.exp(-1j * drive.duration_ns * turning)[pattern.rows]
+    return Slices(pattern, values, durations)
 
 
 def find_pattern(shape: tuple[int, ...], ladders: tuple[Ladder, ...], copies: int = 1) -> Pattern:
@@ -178,8 +174,8 @@ def block_entries(shape: tuple[int, ...], ladders: tuple[Ladder, ...]) -> int:
 
 
 def slice_count(drive: SpanDrive) -> int:
-    edges, _, _, merged = _steps(drive, _frame(drive)[1])
-    return math.ceil((len(edges) - 1) / merged)
+    steps, _, _, merged = _steps(drive, _frame(drive)[1])
+    return math.ceil(len(steps) / merged)
 
 
 def _frame(drive: SpanDrive) -> tuple[Array, Array]:
@@ -190,7 +186,11 @@ def _frame(drive: SpanDrive) -> tuple[Array, Array]:
 
 def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
     """The times between which every sample is held, and each tone's drive without carrier."""
-    tones = drive.tones
+    tones, first = drive.tones, drive.tones[0]
+    if len(tones) == 1 and not first.offset_ns and first.waveform.duration_ns == drive.duration_ns:
+        samples = first.waveform.samples
+        edges = np.arange(len(samples) + 1.0) * first.waveform.step_ns
+        return edges, MHZ * cmath.exp(1j * first.phase_rad) * samples[:, None]
     cuts = [np.arange(len(t.waveform.i)) * t.waveform.step_ns - t.offset_ns for t in tones]
     edges = np.unique(np.concatenate([[0, drive.duration_ns], *cuts]).round(6))
     edges = edges[(edges >= 0) & (edges <= drive.duration_ns)]
@@ -203,30 +203,30 @@ def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
 
 
 def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, Array, int]:
-    """The steps' edges, each tone's drive and its |sample|² in them, and the steps in a slice."""
+    """The steps' lengths, each tone's drive and its |drive| in them, and the steps in a slice."""
     space, tones = drive.space, drive.tones
     edges, drives = held_samples(drive)
-    lengths = np.diff(edges)
+    steps, sizes = edges[1:] - edges[:-1], abs(drives)
     # Without noise, slices serve only to watch a displacement for the cutoff.
-    watched = np.array([space.rates.any() or displaces(space, t.ladder) for t in tones], float)
-    watched *= [_speed(space, tone.ladder) for tone in tones]
-    density = np.maximum(2 * abs(drives) @ watched / _SLICE_RAD, slices_per_ns(space))
-    beat = abs(beats).max(initial=0)
+    watched = [
+        (space.is_noisy or displaces(space, t.ladder)) * 2 * _speed(space, t.ladder) / _SLICE_RAD
+        for t in tones
+    ]
+    shares = steps * np.maximum(sizes.dot(watched), slices_per_ns(space))
+    beat, share = max(map(abs, beats.tolist())), float(shares.max())
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
-    parts = np.ceil(lengths * np.maximum(density, finest)).clip(1).astype(int)
-    if (count := int(parts.sum())) > FEW_ENTRIES:
-        require_memory(64 * count, "Cutting a pulse into steps", "Use a shorter pulse.")
-    steps = np.repeat(lengths / parts, parts)
-    edges = np.append(0, steps.cumsum())
-    drives = np.repeat(drives, parts, axis=0)
-    powers = abs(drives / MHZ) ** 2
+    if finest or share > 1:
+        parts = np.ceil(np.maximum(shares, steps * finest)).clip(1).astype(int)
+        if (count := int(parts.sum())) > FEW_ENTRIES:
+            require_memory(64 * count, "Cutting a pulse into steps", "Use a shorter pulse.")
+        steps, drives, sizes = (a.repeat(parts, axis=0) for a in (steps / parts, drives, sizes))
+        share = float((shares / parts).max())
     if finest:  # Holding a tone weakens it by sinc, which is made up for here.
-        middles = edges[:-1] + steps / 2
+        middles = steps.cumsum() - steps / 2
         weakened = np.sinc(np.outer(steps, beats) / math.tau)
         drives *= np.exp(-1j * np.outer(middles, beats)) / weakened
-    share = float((density * lengths / parts).max())
     merged = max(int(1 / max(share, 1 / len(steps))), 1) if share else len(steps)
-    return edges, drives, powers, merged
+    return steps, drives, sizes, merged
 
 
 def _speed(space: Space, ladder: Ladder) -> float:
@@ -238,8 +238,8 @@ def _speed(space: Space, ladder: Ladder) -> float:
 def _share_out(ladders: tuple[Ladder, ...], axes: int, wanted: Array) -> tuple[Array, Array]:
     """A value for each axis whose differences best give each drive's, and what is left of those."""
     incidence, inverse = _incidence(ladders, axes)
-    shares = inverse @ wanted
-    return shares, wanted - incidence @ shares
+    shares = inverse.dot(wanted)
+    return shares, wanted - incidence.dot(shares)
 
 
 @lru_cache(maxsize=256)

@@ -43,6 +43,7 @@ class Space:
         """[axis, operator, state]: the matrix elements of loss, heating and dephasing."""
         self.rates = np.array([_rates(own) for own in by_level])
         """[axis, operator]: their rates for one quantum, from f's own if that gives more."""
+        self.is_noisy = bool(self.rates.any())
         content = repr((self.shape, self.is_mode)).encode() + np.hstack(by_level).tobytes()
         self._digest = hashlib.sha256(content + self.energies.tobytes()).digest()
 

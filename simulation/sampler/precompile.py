@@ -3,7 +3,7 @@
 from numba import types
 
 from fockstack.common.kernels import Signatures, compile_ahead, compile_in_turn
-from fockstack.simulation.fast.propagator_kernels import fill_products, step_propagators
+from fockstack.simulation.fast.propagator_kernels import fill_products, fill_steps
 from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
 from fockstack.simulation.sampler.jump_kernels import (
     JumpProgram,
@@ -23,13 +23,14 @@ def signatures() -> Signatures:
     shape, run = types.UniTuple(types.int64, 5), types.UniTuple(types.int64, 2)
     program = types.NamedTuple([table] * 3 + [ints, vector] + [table] * 3, JumpProgram)
     shots = reals, flags, streams, table
+    steps = matrix, reals, types.int64, matrices, matrix
     return [
         (walk, (program, run, ints, matrix, number, streams, ints, number)),
         (walk_and_measure, (program, run, ints, reals, streams, table, number)),
         (walk_to_sector, (program, run, table, table, matrices, *shots, number, matrices)),
         (reduced_densities, (cores, ints, shape)),
         (apply_gates, (cores, ints, gates, shape, shape, cores, ints)),
-        (step_propagators, (ints, vector, types.float64[:, ::1], matrix, reals, types.int64)),
+        (fill_steps, (table, vector, types.float64[:, ::1], *steps)),
         (fill_products, (ints, matrix, table)),
     ]
 

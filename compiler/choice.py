@@ -6,6 +6,7 @@ other that may still beat it once its guesses have been replaced by what is then
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import combinations
@@ -23,27 +24,36 @@ from fockstack.compiler.passes.routing import route
 from fockstack.pulses.readout import rough_readout_error
 
 _FEW_QUDITS = 4
-_MOST_COMPILED = 3
+_MOST_COMPILED = 5
 _BEAM = 3
-_HOPE = 0.75
-"""A gate may turn out to have this share of the error that was guessed."""
+_HOPE = 0.6
+"""A gate of a kind not yet made may turn out to have this share of the error that was guessed."""
 _WORTH_TRYING = 0.02
 _PREPARATION = 0.35
 """A preparation's error, as a share of a unitary's."""
-_FIDELITY_TO_SPARE = 0.955
+_FIDELITY_TO_SPARE = 0.97
 
 _GateKey = tuple[str, str, tuple[str, ...], frozenset[str]]
+_Known = dict[_GateKey, tuple[float, float]]
+"""The error that each gate has turned out to have, and the guess at it."""
 
 
 class _Option(NamedTuple):
-    """A survey with its selector, each gate's guessed error there, and the readout's."""
+    """A survey with its selector, each gate's guessed error there, and two further errors."""
 
     survey: Survey
     gates: tuple[tuple[_GateKey, float], ...]
     readout: float
+    cross_kerr: float
 
-    def error(self, known: dict[_GateKey, float], hope: float = 1.0) -> float:
-        return self.readout + sum(known.get(key, hope * guess) for key, guess in self.gates)
+    def error(self, known: _Known, hope: float = 1.0) -> float:
+        """A guess is scaled as those of its kind have turned out, or else by `hope`."""
+        total = self.readout + hope * self.cross_kerr
+        for key, guess in self.gates:
+            alike = [pair for other, pair in known.items() if other[:2] == key[:2]]
+            share = sum(real for real, _ in alike) / sum(g for _, g in alike) if alike else hope
+            total += known[key][0] if key in known else share * guess
+        return total
 
 
 class _Built(NamedTuple):
@@ -62,21 +72,24 @@ def best_survey(
     options = sorted(_options(circuit, default, seed), key=lambda option: option.error({}))
     if len(options) < 2 or not few:
         return options[0].survey if options else default
-    known: dict[_GateKey, float] = {}
+    known: _Known = {}
     built: list[_Built] = []
     least, first = math.inf, options[0]
     while options and len(built) < _MOST_COMPILED:
-        option = min(options, key=lambda option: option.error(known))
+        option = min(options, key=lambda option: option.error(known, _HOPE))
         options = [other for other in options if other is not option]
         if option.error(known, _HOPE) > least - _WORTH_TRYING:
             continue
         with suppress(CompileError):
-            native = build(option.survey)
+            native, guesses = build(option.survey), dict(option.gates)
             for block in native.blocks:
                 key = _key(block.gate.label, block.decomposition, block.gate.wires, block.setting)
-                known[key] = block.realisation.coherent_error + block.realisation.noise_error
+                if guess := guesses.get(key):
+                    made = block.realisation
+                    known[key] = made.coherent_error + made.noise_error, guess
             budget, drift = estimate(native), drift_error(native)
-            least = min(least, option.error(known) + drift / 2)
+            found = option._replace(cross_kerr=budget.cross_kerr)
+            least = min(least, found.error(known) + drift / 2)
             # A flagged error costs a shot, which is less than a wrong answer.
             cost = sum(budget) - selection(native).caught / 2 + option.readout
             built.append(_Built(cost + drift, budget.fidelity, option.survey))
@@ -101,6 +114,7 @@ def _options(circuit: Circuit, default: Survey, seed: int) -> Iterator[_Option]:
 
 def _priced(routed: Circuit, survey: Survey) -> _Option:
     device, occupied, gates = survey.selector.device, set(routed.inputs), []
+    angles: dict[tuple[str, ...], float] = defaultdict(float)
     for gate in routed.gates:
         wires = gate.wires
         setting = Setting(device, dict.fromkeys(occupied | set(wires), survey.levels))
@@ -114,9 +128,16 @@ def _priced(routed: Circuit, survey: Survey) -> _Option:
             occupied |= set(wires)
             name, guess = survey.selector.choose(setting, wires, isinstance(gate, Prepare))
             error = guess.error * (_PREPARATION if isinstance(gate, Prepare) else 1)
+            if name == "cross-kerr":  # So long a wait entangles the other pairs too.
+                for pair in combinations(sorted(occupied.intersection(survey.crowd)), 2):
+                    angles[pair] += (
+                        (set(pair) != set(wires)) * setting.cross_kerr(pair) * guess.duration_ns
+                    )
         gates.append((_key(gate.label, name, wires, setting), error))
     levels = {qudit.wire: len(qudit.values) for qudit in routed.qudits}
-    return _Option(survey, tuple(gates), rough_readout_error(device, levels))
+    spread = (survey.levels**2 - 1) / 12
+    cross_kerr = sum(math.log1p((spread * angle) ** 2) for angle in angles.values())
+    return _Option(survey, tuple(gates), rough_readout_error(device, levels), cross_kerr)
 
 
 def _key(label: str, name: str, wires: tuple[str, ...], setting: Setting) -> _GateKey:

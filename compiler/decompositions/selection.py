@@ -71,7 +71,7 @@ class Selector:
     def choose(self, setting: Setting, modes: _Names, state: bool = False) -> tuple[str, Rough]:
         """The best decomposition of a gate on one or two modes, or why each of them fails.
 
-        A `state` is short and little moved by drift, so `alternatives` leave its choice free.
+        A `state` is short and little moved by drift, so `alternatives` may leave its choice free.
         """
         surroundings, _ = self._surroundings(setting, modes)
 
@@ -113,6 +113,10 @@ class Selector:
                 narrowed = copy(self)
                 setattr(narrowed, field, (name,))
                 yield narrowed
+                if field == "_qudit":
+                    narrowed = copy(narrowed)
+                    narrowed._states = (name,)
+                    yield narrowed
 
     def without_entangler(self, name: str) -> "Selector":
         """One that chooses among all the other entanglers, and shares this one's work."""

@@ -57,11 +57,11 @@ def rough_qudit(setting: Setting, mode: str) -> Rough:
     overhead_ns += setting.device.timing.displacement_ns
     if setting.device.full_scale_mhz(mode) is None:
         raise CompileError(f"{mode} has no drive line (no full_scale_mhz)")
-    flat_ns = 0.85 * size**2 / rate * _slowing(setting, (mode,), rate, 1.0)
+    flat_ns = 0.85 * size**2 / rate * _slowing(setting, (mode,), rate, 1.0 if size > 2 else 0.3)
     excited = 0.35 if setting.spectators((mode,)) else 0.22
     found = _rough(setting, (mode,), flat_ns + depth.sidebands * overhead_ns, excited, depth)
     # The more states the spectators have, the less of their effect the search can undo.
-    return found._replace(error=found.error + 0.01 * (_branches(setting, (mode,)) - 1))
+    return found._replace(error=found.error + 0.01 * (size > 2) * (_branches(setting, (mode,)) - 1))
 
 
 def rough_pair(setting: Setting, modes: tuple[str, ...], coupler: str | None) -> Rough:

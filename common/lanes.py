@@ -33,9 +33,25 @@ def store(array: Array, index: int, lanes: Array) -> None:
     array.reshape(-1)[index : index + len(lanes)] = lanes
 
 
+def load_first(array: Array, index: int, count: int) -> Array:
+    """At most `count` real numbers, and zeros. No memory beyond them is touched."""
+    lanes = filled(array, 0)
+    lanes[:count] = load(array, index)[:count]
+    return lanes
+
+
+def store_first(array: Array, index: int, count: int, lanes: Array) -> None:
+    store(array, index, lanes[:count])
+
+
 def filled(like: Array, value: float) -> Array:
     """This real number in every lane, of the kind that the array holds."""
     return np.full(BYTES // like.itemsize, value, like.dtype)
+
+
+def copies(like: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
+    """A tuple of the same length, which in a kernel is known beforehand and so can be registers."""
+    return (value,) * len(like)
 
 
 def conjugate(lanes: Array) -> Array:
@@ -94,7 +110,10 @@ def _of(array: Any) -> _Lanes | None:
 
 _typed(load, lambda array, index: _of(array))
 _typed(store, lambda array, index, lanes: types.none if _of(array) == lanes else None)
+_typed(load_first, lambda array, index, count: _of(array))
+_typed(store_first, lambda array, index, count, lanes: types.none if _of(array) == lanes else None)
 _typed(filled, lambda like, value: _of(like))
+_typed(copies, lambda like, value: types.UniTuple(value, len(like)))
 _typed(conjugate, lambda lanes: lanes)
 _typed(summed, lambda lanes: lanes.dtype)
 _typed(real_dot, lambda first, second: first.real if first == second else None)
@@ -161,9 +180,38 @@ def _store(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
     return context.get_dummy_value()
 
 
+def _masked(context: Any, builder: Any, call: Any, values: Sequence[Any], work: str) -> Any:
+    vector, pointer = _Lanes(call.args[0].dtype).vector, _address(context, builder, call.args, values)
+    places = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), [*range(vector.count)])
+    count = context.cast(builder, values[2], call.args[2], types.int32)
+    count = builder.insert_element(places, count, cgutils.int32_t(0))
+    mask = builder.icmp_signed("<", places, _pick(builder, count, count, lambda _: 0))
+    arguments = [*values[3:], pointer, cgutils.int32_t(4), mask]
+    arguments += [ir.Constant(vector, None)] * (work == "load")
+    kind = ir.FunctionType(vector if work == "load" else ir.VoidType(), [a.type for a in arguments])
+    name = f"llvm.masked.{work}.v{vector.count}f{8 * BYTES // vector.count}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@lower_builtin(load_first, types.Array, types.Integer, types.Integer)
+def _load_first(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
+    return _masked(context, builder, call, values, "load")
+
+
+@lower_builtin(store_first, types.Array, types.Integer, types.Integer, _Lanes)
+def _store_first(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
+    _masked(context, builder, call, values, "store")
+    return context.get_dummy_value()
+
+
 @lower_builtin(filled, types.Array, types.Number)
 def _filled(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
     return _number(context, builder, call.return_type, call.args[1], values[1])
+
+
+@lower_builtin(copies, types.UniTuple, types.Any)
+def _copies(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
+    return context.make_tuple(builder, call.return_type, [values[1]] * len(call.return_type))
 
 
 @lower_builtin(conjugate, _Lanes)

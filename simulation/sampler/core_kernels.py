@@ -2,117 +2,121 @@
 
 A core is one row of floats: all real parts, then all imaginary parts. For a gate on two axes its
 shape is (outer, a, middle, b, inner). It is worked through in tiles that fit the first-level cache,
-so that the arithmetic runs on vector instructions whichever axes the gate has. Unsigned indices
-spare the check for a negative one, which would prevent that.
+with a row for each level's real and imaginary parts, so that the arithmetic runs on whole vectors
+whichever axes the gate has, and however many levels.
 """
 
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.common.kernels import kernel
+from fockstack.common.kernels import in_place_kernel, kernel
+from fockstack.common.lanes import BYTES, filled, load, load_first, padded, store, store_first, summed
 
 Shape = tuple[int, int, int, int, int]
-Index = np.uint64
-_TILE = 256
-_LONG_RUN = 64
+_LANES = padded(1, np.float32)
+_TILE = 16 * _LANES
+_ROW = _TILE + _LANES
 
 
-@kernel
-def _locate(shape: Shape, start: int, offsets: Array) -> int:
-    """Where a tile's entries with a = b = 0 lie, from number `start` on. Gives how many it has.
-
-    Of a tile that lies in one run, only the first is located.
-    """
+@in_place_kernel
+def _locate(shape: Shape, start: int, offsets: Array) -> tuple[int, int]:
+    """Where a tile's runs with a = b = 0 lie, from entry `start` on: how many, and how long."""
     outer, a, middle, b, inner = shape
     i, m, o = start % inner, start // inner % middle, start // (inner * middle)
-    if inner >= _LONG_RUN:
-        offsets[0] = (o * a * middle + m) * b * inner + i
-        return min(_TILE, inner - i)
-    count, at = min(_TILE, outer * middle * inner - start), (o * a * middle + m) * b * inner
-    for t in range(count):
-        offsets[t] = at + i
-        i += 1
-        if i == inner:
-            i, m, at = 0, m + 1, at + b * inner
-            if m == middle:
-                m, at = 0, at + (a - 1) * middle * b * inner
-    return count
+    runs = max(min(_TILE // inner, outer * middle - start // inner), 1)
+    at = (o * a * middle + m) * b * inner + i
+    for run in range(runs):
+        offsets[run] = at
+        m, at = m + 1, at + b * inner
+        if m == middle:
+            m, at = 0, at + (a - 1) * middle * b * inner
+    return runs, min(_TILE, inner - i)
 
 
 @kernel
 def _bases(shape: Shape) -> Array:
     """Where the real and the imaginary part of each level of the two axes start."""
     outer, a, middle, b, inner = shape
-    bases = np.empty(2 * a * b, np.uint64)
+    bases = np.empty(2 * a * b, np.int64)
     for level in range(a * b):
         bases[2 * level] = (level // b * middle * b + level % b) * inner
-        bases[2 * level + 1] = bases[2 * level] + np.uint64(outer * a * middle * b * inner)
+        bases[2 * level + 1] = bases[2 * level] + outer * a * middle * b * inner
     return bases
 
 
 @kernel
-def _load(
-    core: Array, bases: Array, used: Array, offsets: Array, in_one_run: bool, tile: Array
-) -> None:
-    """Fill the tile's rows of the levels that are used."""
-    count = np.uint64(tile.shape[1])
-    for level in range(len(used)):
-        if not used[level]:
-            continue
-        row, real, imag = 2 * level, bases[2 * level], bases[2 * level + 1]
-        if in_one_run:
-            real, imag = real + offsets[0], imag + offsets[0]
-            for t in range(count):
-                tile[row, t], tile[row + 1, t] = core[real + t], core[imag + t]
-        else:
-            for t in range(count):
-                at = offsets[t]
-                tile[row, t], tile[row + 1, t] = core[real + at], core[imag + at]
+def _tile(rows: int) -> Array:
+    memory = np.zeros((rows + 1) * _ROW, np.float32)
+    return memory[-np.int64(memory.ctypes.data) % BYTES // 4 :]
 
 
-@kernel
+@in_place_kernel
+def _gather(core: Array, base: int, offsets: Array, runs: int, length: int, tile: Array, to: int) -> None:
+    """One row of the tile, which ends with a vector of zeros."""
+    whole = length - length % _LANES
+    for run in range(runs):
+        at = base + offsets[run]
+        for t in range(0, whole, _LANES):
+            store(tile, to + t, load(core, at + t))
+        store(tile, to + whole, load_first(core, at + whole, length - whole))
+        to += length
+    store(tile, to, filled(tile, 0))
+
+
+@in_place_kernel
+def _scatter(tile: Array, at: int, core: Array, base: int, offsets: Array, runs: int, length: int) -> None:
+    whole = length - length % _LANES
+    for run in range(runs):
+        to = base + offsets[run]
+        for t in range(0, whole, _LANES):
+            store(core, to + t, load(tile, at + t))
+        if whole < length:
+            store_first(core, to + whole, length - whole, load(tile, at + whole))
+        at += length
+
+
+@in_place_kernel
 def _terms(gate: Array, columns: Array, values: Array, counts: Array, used: Array) -> None:
     """List each row's entries that are not zero, and mark the columns that have any.
 
     Most gates conserve photons, or lose a known number, so their rows have few.
     """
-    used.fill(False)
+    for j in range(len(used)):
+        used[j] = 0
     for i in range(len(gate)):
         n = 0
         for j in range(gate.shape[1]):
-            if gate[i, j] != 0:
-                columns[i, n], values[i, n], used[j] = 2 * j, gate[i, j], True
+            if gate[i, j].real != 0 or gate[i, j].imag != 0:
+                columns[i, n], values[i, n], used[j] = 2 * j * _ROW, gate[i, j], 1
                 n += 1
         counts[i] = n
-        for spare in range(n, n + 2):  # Terms are taken three at a time.
-            columns[i, spare], values[i, spare] = columns[i, 0], 0
 
 
-@kernel
-def _combine(
-    tile: Array, columns: Array, values: Array, terms: int, out: Array, real: Index, imag: Index
-) -> None:
-    """Write the sum of values × the tile's levels to `out`, from `real` and from `imag` on."""
-    count, one = np.uint64(tile.shape[1]), np.uint64(1)
-    if terms == 0:
-        for t in range(count):
-            out[real + t] = out[imag + t] = 0
-    elif terms == 1:
-        a, i = values[0], columns[0]
-        for t in range(count):
-            z = a * complex(tile[i, t], tile[i + one, t])
-            out[real + t], out[imag + t] = z.real, z.imag
-    else:
-        for n in range(0, terms, 3):
-            a, b, c = values[n], values[n + 1], values[n + 2]
-            i, j, k = columns[n], columns[n + 1], columns[n + 2]
-            for t in range(count):
-                z = a * complex(tile[i, t], tile[i + one, t])
-                z += b * complex(tile[j, t], tile[j + one, t])
-                z += c * complex(tile[k, t], tile[k + one, t])
-                if n:
-                    z += complex(out[real + t], out[imag + t])
-                out[real + t], out[imag + t] = z.real, z.imag
+@in_place_kernel
+def _combine(tile: Array, columns: Array, values: Array, terms: int, count: int, to: int) -> None:
+    """The sum of values × the tile's levels, to the two rows at `to`; four vectors at a time."""
+    for t in range(0, count, 4 * _LANES):
+        a, b, c, d = filled(tile, 0), filled(tile, 0), filled(tile, 0), filled(tile, 0)
+        e, f, g, h = filled(tile, 0), filled(tile, 0), filled(tile, 0), filled(tile, 0)
+        for n in range(terms):
+            re, im, at = values[n].real, values[n].imag, columns[n] + t
+            x, y = load(tile, at), load(tile, at + _ROW)
+            a, e = a + re * x - im * y, e + re * y + im * x
+            x, y = load(tile, at + _LANES), load(tile, at + _LANES + _ROW)
+            b, f = b + re * x - im * y, f + re * y + im * x
+            x, y = load(tile, at + 2 * _LANES), load(tile, at + 2 * _LANES + _ROW)
+            c, g = c + re * x - im * y, g + re * y + im * x
+            x, y = load(tile, at + 3 * _LANES), load(tile, at + 3 * _LANES + _ROW)
+            d, h = d + re * x - im * y, h + re * y + im * x
+        real, imag = to + t, to + t + _ROW
+        store(tile, real, a)
+        store(tile, real + _LANES, b)
+        store(tile, real + 2 * _LANES, c)
+        store(tile, real + 3 * _LANES, d)
+        store(tile, imag, e)
+        store(tile, imag + _LANES, f)
+        store(tile, imag + 2 * _LANES, g)
+        store(tile, imag + 3 * _LANES, h)
 
 
 @kernel
@@ -130,33 +134,25 @@ def apply_gates(
     `out` may be `cores` itself, if no row moves and the shape stays.
     """
     outer, _, middle, _, inner = shape
-    sources, targets = _bases(shape), _bases(new_shape)
-    memory, line = np.empty(len(sources) * _TILE, np.float32), np.empty(2 * _TILE, np.float32)
-    offsets, first, second = np.empty(_TILE, np.uint64), np.uint64(0), np.uint64(_TILE)
-    _, height, width = gates.shape
-    columns = np.empty((height, width + 2), np.uint64)
-    values = np.empty((height, width + 2), np.complex64)
-    terms, used = np.empty(height, np.int64), np.empty(width, np.bool_)
+    sources, targets, (_, height, width) = _bases(shape), _bases(new_shape), gates.shape
+    tile, offsets, line = _tile(2 * width + 2), np.empty(_TILE, np.int64), 2 * width * _ROW
+    columns, values = np.empty((height, width), np.int64), np.empty((height, width), np.complex64)
+    terms, used = np.empty(height, np.int64), np.empty(width, np.int64)
     for k in range(len(rows)):
         _terms(gates[k], columns, values, terms, used)
-        core, result, start = cores[rows[k]], out[places[k]], 0
+        source, target, start = rows[k] * cores.shape[1], places[k] * out.shape[1], 0
         while start < outer * middle * inner:
-            count = _locate(shape, start, offsets)
-            tile = memory[: len(sources) * count].reshape(len(sources), count)
-            _load(core, sources, used, offsets, inner >= _LONG_RUN, tile)
+            runs, length = _locate(shape, start, offsets)
+            for row in range(2 * width):
+                if used[row // 2]:
+                    _gather(cores, source + sources[row], offsets, runs, length, tile, row * _ROW)
             if new_shape != shape:
                 _locate(new_shape, start, offsets)
-            for i in range(len(terms)):
-                real, imag = targets[2 * i], targets[2 * i + 1]
-                if inner >= _LONG_RUN:
-                    at = offsets[0]
-                    _combine(tile, columns[i], values[i], terms[i], result, real + at, imag + at)
-                    continue
-                _combine(tile, columns[i], values[i], terms[i], line, first, second)
-                for t in range(np.uint64(count)):
-                    at = offsets[t]
-                    result[real + at], result[imag + at] = line[t], line[second + t]
-            start += count
+            for row in range(2 * height):
+                if row % 2 == 0:
+                    _combine(tile, columns[row // 2], values[row // 2], terms[row // 2], runs * length, line)
+                _scatter(tile, line + row % 2 * _ROW, out, target + targets[row], offsets, runs, length)
+            start += runs * length
 
 
 @kernel
@@ -164,22 +160,34 @@ def reduced_densities(cores: Array, rows: Array, shape: Shape) -> Array:
     """The density matrix of the two axes in each of cores[rows], not normalised."""
     outer, a, middle, b, inner = shape
     result, bases = np.zeros((len(rows), a * b, a * b), np.complex128), _bases(shape)
-    memory, offsets = np.empty(len(bases) * _TILE, np.float32), np.empty(_TILE, np.uint64)
-    every = np.ones(a * b, np.bool_)
+    tile, offsets = _tile(len(bases)), np.empty(_TILE, np.int64)
     for k in range(len(rows)):
-        core, start = cores[rows[k]], 0
+        source, start = rows[k] * cores.shape[1], 0
         while start < outer * middle * inner:
-            count = _locate(shape, start, offsets)
-            tile = memory[: len(bases) * count].reshape(len(bases), count)
-            _load(core, bases, every, offsets, inner >= _LONG_RUN, tile)
-            for i in range(a * b):
-                for j in range(i + 1):
-                    re = im = np.float32(0)
-                    for t in range(count):
-                        x, y = tile[2 * j, t], tile[2 * j + 1, t]
-                        re += tile[2 * i, t] * x + tile[2 * i + 1, t] * y
-                        im += tile[2 * i + 1, t] * x - tile[2 * i, t] * y
-                    result[k, i, j] += complex(re, im)
-                    result[k, j, i] = result[k, i, j].conjugate()
-            start += count
+            runs, length = _locate(shape, start, offsets)
+            for row in range(len(bases)):
+                _gather(cores, source + bases[row], offsets, runs, length, tile, row * _ROW)
+            _add_products(tile, runs * length, result[k])
+            start += runs * length
+        for i in range(a * b):
+            for j in range(i):
+                result[k, j, i] = result[k, i, j].conjugate()
     return result
+
+
+@in_place_kernel
+def _add_products(tile: Array, count: int, out: Array) -> None:
+    """The lower triangle, two columns at a time."""
+    for i in range(len(out)):
+        for j in range(0, i + 1, 2):
+            a, b, c, d = filled(tile, 0), filled(tile, 0), filled(tile, 0), filled(tile, 0)
+            own, one, two = 2 * i * _ROW, 2 * j * _ROW, 2 * min(j + 1, i) * _ROW
+            for t in range(0, count, _LANES):
+                re, im = load(tile, own + t), load(tile, own + _ROW + t)
+                x, y = load(tile, one + t), load(tile, one + _ROW + t)
+                a, b = a + (re * x + im * y), b + (im * x - re * y)
+                x, y = load(tile, two + t), load(tile, two + _ROW + t)
+                c, d = c + (re * x + im * y), d + (im * x - re * y)
+            out[i, j] += complex(summed(a), summed(b))
+            if j < i:
+                out[i, j + 1] += complex(summed(c), summed(d))

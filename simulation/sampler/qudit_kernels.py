@@ -4,48 +4,48 @@ Each kernel reads d from the length of a tuple. That is part of its type, so a k
 for each d that is used, with its loops over levels unrolled and its tuples in registers.
 """
 
-from functools import cache
-
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
 from fockstack.common.arrays import Array
-from fockstack.common.kernels import kernel
+from fockstack.common.kernels import in_place_kernel, kernel
+from fockstack.common.lanes import copies, filled, load_first, padded, store, store_first
 from fockstack.simulation.sampler.core_kernels import Shape
 
 Zeros = tuple[np.complex64, ...]
-Blanks = tuple[Zeros, Zeros, tuple[np.uint64, ...]]
-"""Tuples to hold d amplitudes, the d² entries of a gate, and d offsets."""
+"""A tuple of length d."""
+_LANES = padded(1, np.float32)
 _MOST_LEVELS = 5
-_MOST_LEVELS_IN_GROUPS = 3  # With more, long runs are quicker in the general kernel's tiles.
 _BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
-_SHORT_RUN = 15  # Runs up to this long make poor use of vector instructions.
+_SHORT_RUN = 8  # Runs up to this long make poor use of vector instructions.
 _SMALL_CORE = 2 * 3**8  # Up to here these kernels save too little to repay compiling them.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 
-@kernel
-def _in_runs(
-    core: Array, gate: Array, levels: Array, starts: Array, length: int, blanks: Blanks
-) -> None:
+@in_place_kernel
+def _in_runs(core: Array, gate: Array, levels: Array, starts: Array, length: int, zeros: Zeros) -> None:
     """d levels, at these offsets from each run's start, go through the registers together."""
-    state, entries, offsets = blanks
-    d, half = len(state), np.uint64(len(core) // 2)
+    d, half = len(zeros), len(core) // 2
+    reals, imags, offsets = copies(zeros, filled(core, 0)), copies(zeros, filled(core, 0)), copies(zeros, half)
     for i in range(d):
         offsets = tuple_setitem(offsets, i, levels[i])
-    for i in range(d * d):
-        entries = tuple_setitem(entries, i, gate[i])
-    for run in range(len(starts)):
-        for at in range(starts[run], starts[run] + np.uint64(length)):
-            state = blanks[0]
+    for start in starts:
+        for at in range(start, start + length, _LANES):
+            count = start + length - at
             for j in range(d):
-                place = at + offsets[j]
-                state = tuple_setitem(state, j, complex(core[place], core[half + place]))
+                reals = tuple_setitem(reals, j, load_first(core, at + offsets[j], count))
+                imags = tuple_setitem(imags, j, load_first(core, half + at + offsets[j], count))
             for i in range(d):
-                z, place = entries[i * d] * state[0], at + offsets[i]
-                for j in range(1, d):
-                    z += entries[i * d + j] * state[j]
-                core[place], core[half + place] = z.real, z.imag
+                x, y = filled(core, 0), filled(core, 0)
+                for j in range(d):
+                    re, im = gate[i * d + j].real, gate[i * d + j].imag
+                    x, y = x + re * reals[j] - im * imags[j], y + re * imags[j] + im * reals[j]
+                if count >= _LANES:  # Some processors are slow to store a part of a vector.
+                    store(core, at + offsets[i], x)
+                    store(core, half + at + offsets[i], y)
+                else:
+                    store_first(core, at + offsets[i], count, x)
+                    store_first(core, half + at + offsets[i], count, y)
 
 
 @kernel
@@ -140,13 +140,13 @@ def _split(gate: Array, d: int, parts: Array) -> bool:
 
 
 @kernel
-def apply_in_groups(cores: Array, gates: Array, shape: Shape, blanks: Blanks, done: Array) -> None:
+def apply_in_groups(cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array) -> None:
     outer, d, middle, b, inner = shape
-    parts, levels = np.empty((b, d * d), np.complex64), np.empty((b, d), np.uint64)
+    parts, levels = np.empty((b, d * d), np.complex64), np.empty((b, d), np.int64)
     for n in range(b):
         for i in range(d):
             levels[n, i] = (i * middle * b + (n - i) % b) * inner
-    starts, count = np.empty(_SPAN // inner + 1, np.uint64), 0
+    starts, count = np.empty(_SPAN // inner + 1, np.int64), 0
     for k in range(len(cores)):
         done[k] = _split(gates[k], d, parts)
         for o in range(outer if done[k] else 0):
@@ -155,39 +155,32 @@ def apply_in_groups(cores: Array, gates: Array, shape: Shape, blanks: Blanks, do
                 count += 1
                 if count == len(starts) or (o + 1 == outer and m + 1 == middle):
                     for n in range(b):
-                        _in_runs(cores[k], parts[n], levels[n], starts[:count], inner, blanks)
+                        _in_runs(cores[k], parts[n], levels[n], starts[:count], inner, zeros)
                     count = 0
 
 
 @kernel
 def apply_in_diagonals(
-    cores: Array, gates: Array, shape: Shape, blanks: Blanks, done: Array
+    cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array
 ) -> None:
     _, d, middle, b, inner = shape
     parts, span = np.empty((b, d * d), np.complex64), middle * b * inner
     for k in range(len(cores)):
         done[k] = _split(gates[k], d, parts)
         if done[k] and d * span <= _BAND:
-            _in_bands(cores[k], gates[k], span, inner, blanks[0])
+            _in_bands(cores[k], gates[k], span, inner, zeros)
         elif done[k]:
-            _in_rows(cores[k], gates[k], span, inner, blanks[0])
-
-
-@cache
-def _blanks(d: int) -> Blanks:
-    return (np.complex64(0),) * d, (np.complex64(0),) * d**2, (np.uint64(0),) * d
+            _in_rows(cores[k], gates[k], span, inner, zeros)
 
 
 def apply_to_qudits(cores: Array, gates: Array, shape: Shape) -> Array:
     """gates[k] on cores[k] if it is on one qudit, or conserves the photons of two. Says which.
 
-    Small cores, and the outer axes of four or five levels, are left to the general kernel.
+    Small cores, and qudits of more than five levels, are left to the general kernel.
     """
     _, d, middle, b, inner = shape
     done = np.zeros(len(cores), bool)
-    in_groups = inner > _SHORT_RUN
-    most = _MOST_LEVELS_IN_GROUPS if in_groups else _MOST_LEVELS
-    if cores.shape[1] > _SMALL_CORE and 2 <= d <= most and (b == d or middle == b == 1):
-        apply = apply_in_groups if in_groups else apply_in_diagonals
-        apply(cores, gates, shape, _blanks(d), done)
+    if cores.shape[1] > _SMALL_CORE and 2 <= d <= _MOST_LEVELS and (b == d or middle == b == 1):
+        apply = apply_in_groups if inner > _SHORT_RUN else apply_in_diagonals
+        apply(cores, gates, shape, (np.complex64(0),) * d, done)
     return done

@@ -66,9 +66,8 @@ def test_a_gate_on_one_qudit_is_the_tensor_contraction(outer, inner, d):
     states, gates = gaussian(rng, 2, outer, d, inner), gaussian(rng, 2, d, d)
     cores = as_cores(states)
     done = apply_to_qudits(cores, gates.astype(np.complex64), (outer, d, 1, 1, inner))
-    assert done.tolist() == [d <= 3 or inner <= 15] * 2
-    expected = gates[:, None] @ states if done.all() else states
-    np.testing.assert_allclose(cores, as_cores(expected), atol=2e-5)
+    assert done.all()
+    np.testing.assert_allclose(cores, as_cores(gates[:, None] @ states), atol=2e-5)
 
 
 @pytest.mark.parametrize(
@@ -93,9 +92,8 @@ def test_two_qudit_gates_are_taken_only_if_they_conserve_photons(outer, middle, 
     gates[1] *= np.equal.outer(photons, photons)
     cores = as_cores(states)
     done = apply_to_qudits(cores, gates.reshape(2, d * d, d * d).astype(np.complex64), shape)
-    assert done.tolist() == [False, d <= 3 or inner <= 15]
-    if done[1]:
-        states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
+    assert done.tolist() == [False, True]
+    states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
     np.testing.assert_allclose(cores, as_cores(states), atol=2e-5)
 
 

@@ -181,7 +181,10 @@ def _store(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
 
 
 def _masked(context: Any, builder: Any, call: Any, values: Sequence[Any], work: str) -> Any:
-    vector, pointer = _Lanes(call.args[0].dtype).vector, _address(context, builder, call.args, values)
+    vector, pointer = (
+        _Lanes(call.args[0].dtype).vector,
+        _address(context, builder, call.args, values),
+    )
     places = ir.Constant(ir.VectorType(cgutils.int32_t, vector.count), [*range(vector.count)])
     count = context.cast(builder, values[2], call.args[2], types.int32)
     count = builder.insert_element(places, count, cgutils.int32_t(0))

@@ -10,7 +10,16 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import in_place_kernel, kernel
-from fockstack.common.lanes import BYTES, filled, load, load_first, padded, store, store_first, summed
+from fockstack.common.lanes import (
+    BYTES,
+    filled,
+    load,
+    load_first,
+    padded,
+    store,
+    store_first,
+    summed,
+)
 
 Shape = tuple[int, int, int, int, int]
 _LANES = padded(1, np.float32)
@@ -51,7 +60,9 @@ def _tile(rows: int) -> Array:
 
 
 @in_place_kernel
-def _gather(core: Array, base: int, offsets: Array, runs: int, length: int, tile: Array, to: int) -> None:
+def _gather(
+    core: Array, base: int, offsets: Array, runs: int, length: int, tile: Array, to: int
+) -> None:
     """One row of the tile, which ends with a vector of zeros."""
     whole = length - length % _LANES
     for run in range(runs):
@@ -64,7 +75,9 @@ def _gather(core: Array, base: int, offsets: Array, runs: int, length: int, tile
 
 
 @in_place_kernel
-def _scatter(tile: Array, at: int, core: Array, base: int, offsets: Array, runs: int, length: int) -> None:
+def _scatter(
+    tile: Array, at: int, core: Array, base: int, offsets: Array, runs: int, length: int
+) -> None:
     whole = length - length % _LANES
     for run in range(runs):
         to = base + offsets[run]
@@ -150,8 +163,17 @@ def apply_gates(
                 _locate(new_shape, start, offsets)
             for row in range(2 * height):
                 if row % 2 == 0:
-                    _combine(tile, columns[row // 2], values[row // 2], terms[row // 2], runs * length, line)
-                _scatter(tile, line + row % 2 * _ROW, out, target + targets[row], offsets, runs, length)
+                    _combine(
+                        tile,
+                        columns[row // 2],
+                        values[row // 2],
+                        terms[row // 2],
+                        runs * length,
+                        line,
+                    )
+                _scatter(
+                    tile, line + row % 2 * _ROW, out, target + targets[row], offsets, runs, length
+                )
             start += runs * length
 
 

@@ -8,11 +8,12 @@ one core for as long as their histories agree.
 
 import math
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 
 from fockstack.common.arrays import Array
-from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
+from fockstack.simulation.sampler.core_kernels import Shape, apply_gates, reduced_densities
 from fockstack.simulation.sampler.jump_kernels import uniforms, walk_to_sector
 from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits
 from fockstack.simulation.sampler.steps import CorePlan, CoreStep, Pulses
@@ -23,6 +24,7 @@ BYTES_AN_AMPLITUDE = 16
 """Two copies, in single precision."""
 _BATCH_BYTES = 150_000_000
 _LARGEST_CHUNK = 1024
+_LARGE_CORE = 200_000  # From here on, a gate waits until its core is next needed.
 _RIDGE = 1e-6  # Keeps a density matrix from single precision positive.
 _ROUNDING = 1e-9  # Entries of a gate below this share of its largest are zero but for rounding.
 
@@ -78,6 +80,8 @@ class _Shots:
         self._memory, self._spare = memory
         self._cores, self._owner = np.array([[1, 0]], np.float32), np.zeros(count, int)
         self._corners = np.zeros((len(plan.clocks) + 1, count), int)  # The last is NO_CELL's.
+        self._waiting: list[tuple[Array, Shape]] = []
+        self._applied = np.zeros(1, int)
         self.tally = np.zeros((count, 3))
         """Jumps, the peak population at the cutoff, and gates that ended outside the qudits."""
 
@@ -140,7 +144,11 @@ class _Shots:
 
     def _densities(self, step: CoreStep, shots: Array) -> Array:
         rows, which = np.unique(self._owner[shots], return_inverse=True)
-        found = reduced_densities(self._cores, rows, step.shape)
+        parts = (
+            reduced_densities(self._cores, part, step.shape)
+            for part in self._caught_up(rows, self._cores)
+        )
+        found = np.concatenate(list(parts))
         traces = np.trace(found, axis1=1, axis2=2).real
         return np.asarray((found / traces[:, None, None])[which])
 
@@ -148,15 +156,35 @@ class _Shots:
         """Apply each shot's gate, once for all shots with one history. Those sort by their core."""
         _, leaders, owner = np.unique(histories, return_index=True, return_inverse=True)
         rows, gates, self._owner = self._owner[leaders], gates[leaders], owner
-        cores, shape, places = self._cores, step.shape, np.arange(len(rows))
-        if shape != step.new_shape:
+        cores, shape = self._cores, step.shape
+        if shape != step.new_shape or len(rows) > len(cores):  # Or some history has split.
             out = self._renew(step, rows)
-            apply_gates(cores, rows, gates, shape, step.new_shape, out, places)
+            for part in self._caught_up(np.unique(rows), cores):
+                places = np.arange(*np.searchsorted(rows, [part[0], part[-1] + 1]))
+                if shape == step.new_shape:
+                    cores.take(
+                        rows[places], axis=0, out=out[places[0] : places[-1] + 1], mode="clip"
+                    )
+                else:
+                    apply_gates(
+                        cores, rows[places], gates[places], shape, step.new_shape, out, places
+                    )
+            self._waiting, self._applied = [], np.zeros(len(rows), int)
+        if shape == step.new_shape and self._cores.shape[1] < _LARGE_CORE:
+            _apply_in_place(self._cores, gates, shape)
+        elif shape == step.new_shape:
+            self._waiting.append((gates, shape))
+
+    def _caught_up(self, rows: Array, cores: Array) -> Iterator[Array]:
+        """These rows with all their gates applied: large cores one by one, while in the cache."""
+        if not self._waiting:
+            yield rows
             return
-        if len(rows) > len(cores):  # Some history has split.
-            cores = cores.take(rows, axis=0, out=self._renew(step, rows), mode="clip")
-        if len(left := places[~apply_to_qudits(cores, gates, shape)]):
-            apply_gates(cores, left, gates[left], shape, shape, cores, left)
+        for row in rows:
+            for gates, shape in self._waiting[self._applied[row] :]:
+                _apply_in_place(cores[row : row + 1], gates[row : row + 1], shape)
+            self._applied[row] = len(self._waiting)
+            yield np.array([row])
 
     def _renew(self, step: CoreStep, rows: Array) -> Array:
         """Move to the other half of the memory, with room for these cores after the step."""
@@ -164,6 +192,11 @@ class _Shots:
         self._memory, self._spare = self._spare, self._memory
         self._cores = self._memory[: len(rows) * length].reshape(-1, length)
         return np.asarray(self._cores)
+
+
+def _apply_in_place(cores: Array, gates: Array, shape: Shape) -> None:
+    if len(left := np.flatnonzero(~apply_to_qudits(cores, gates, shape))):
+        apply_gates(cores, left, gates[left], shape, shape, cores, left)
 
 
 def through_pulses(

@@ -23,10 +23,16 @@ _SPAN = 2048  # Entries of each level that are worked through together, within t
 
 
 @in_place_kernel
-def _in_runs(core: Array, gate: Array, levels: Array, starts: Array, length: int, zeros: Zeros) -> None:
+def _in_runs(
+    core: Array, gate: Array, levels: Array, starts: Array, length: int, zeros: Zeros
+) -> None:
     """d levels, at these offsets from each run's start, go through the registers together."""
     d, half = len(zeros), len(core) // 2
-    reals, imags, offsets = copies(zeros, filled(core, 0)), copies(zeros, filled(core, 0)), copies(zeros, half)
+    reals, imags, offsets = (
+        copies(zeros, filled(core, 0)),
+        copies(zeros, filled(core, 0)),
+        copies(zeros, half),
+    )
     for i in range(d):
         offsets = tuple_setitem(offsets, i, levels[i])
     for start in starts:
@@ -160,9 +166,7 @@ def apply_in_groups(cores: Array, gates: Array, shape: Shape, zeros: Zeros, done
 
 
 @kernel
-def apply_in_diagonals(
-    cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array
-) -> None:
+def apply_in_diagonals(cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array) -> None:
     _, d, middle, b, inner = shape
     parts, span = np.empty((b, d * d), np.complex64), middle * b * inner
     for k in range(len(cores)):

@@ -20,6 +20,7 @@ from fockstack.compiler.estimate import drift_error, estimate
 from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Swap
 from fockstack.compiler.passes.checks import selection
+from fockstack.compiler.passes.ordering import prepare_late
 from fockstack.compiler.passes.routing import route
 from fockstack.pulses.readout import rough_readout_error
 
@@ -100,13 +101,19 @@ def best_survey(
     return min(good, key=lambda each: each.cost).survey
 
 
+def arranged(circuit: Circuit, survey: Survey, seed: int) -> Circuit:
+    """On the survey's modes, and in the order that suits them."""
+    routed = route(circuit, survey.topology, seed)
+    return prepare_late(routed) if survey.crowd else routed
+
+
 def _options(circuit: Circuit, default: Survey, seed: int) -> Iterator[_Option]:
     seen = set()
     for selector in default.selector.alternatives():
         for crowd in _crowds(circuit, selector, default):
             survey = Survey(selector, default.levels, crowd)
             with suppress(CompileError):
-                option = _priced(route(circuit, survey.topology, seed), survey)
+                option = _priced(arranged(circuit, survey, seed), survey)
                 if (gates := tuple(key for key, _ in option.gates)) not in seen:
                     seen.add(gates)
                     yield option

@@ -7,7 +7,7 @@ from functools import cached_property
 from pydantic import JsonValue
 
 from fockstack.common.machine import single_threaded_blas
-from fockstack.compiler.choice import best_survey
+from fockstack.compiler.choice import arranged, best_survey
 from fockstack.compiler.compilation import Compilation, Stages, conclude, warn_of_noise
 from fockstack.compiler.decompositions import raman
 from fockstack.compiler.decompositions.base import Setting
@@ -24,7 +24,6 @@ from fockstack.compiler.passes.frames import track_frames
 from fockstack.compiler.passes.lowering import lower, naming, whole_decomposition
 from fockstack.compiler.passes.merge import merge_diagonals
 from fockstack.compiler.passes.native import NativePass, apply_native_pass
-from fockstack.compiler.passes.routing import route
 from fockstack.compiler.passes.scheduling import add_damping, schedule
 from fockstack.pulses.readout import schemes_for
 
@@ -116,7 +115,7 @@ class Pipeline:
                 self.survey.best_place(qudits)  # If there is none, this says why.
 
         def build(survey: Survey) -> NativeCircuit:
-            routed = route(circuit, survey.topology, self.seed)
+            routed = arranged(circuit, survey, self.seed)
             *_, native = self._lowered(routed, survey.selector).values()
             assert isinstance(native, NativeCircuit)
             return native
@@ -125,7 +124,7 @@ class Pipeline:
         if (shape := tuple((type(g), g.wires) for g in circuit.gates)) not in self._surveys:
             self._surveys[shape] = best_survey(circuit, self.survey, self.seed, build)
         survey = self._surveys[shape]
-        routed = route(circuit, survey.topology, self.seed)
+        routed = arranged(circuit, survey, self.seed)
         return {"route": routed, **self._lowered(routed, survey.selector)}
 
     def _lowered(self, circuit: Circuit, selector: Selector) -> Stages:

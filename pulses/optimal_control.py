@@ -12,8 +12,9 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.common.cache import cached
 from fockstack.common.progress import track
+from fockstack.pulses.control_kernel import control_memory, follow_controls
 from fockstack.pulses.envelope import Envelope
-from fockstack.pulses.evolution import adjoint, diagonalise, states_along
+from fockstack.pulses.evolution import diagonalise, states_along
 from fockstack.pulses.selective_kernel import step_matrices
 from fockstack.pulses.selective_search import stark_coefficients
 from fockstack.pulses.shaping import (
@@ -32,6 +33,7 @@ _TOP_LEVEL_COST = 5
 _SPARE_TERMS = 5
 _NEGLIGIBLE_SHARE = 0.07
 _IMAGE_WEIGHT = 30
+_STEPS_AT_ONCE = 16  # The eigenvectors of a whole pulse may take a gigabyte.
 
 
 class ControlProblem(NamedTuple):
@@ -80,11 +82,12 @@ class ControlModel:
         self._offsets = ladder[..., 1] - ladder[..., 0] + moved
         self._stark = stark_coefficients(ladder) + 0 * moved
         self._gains = 1 + np.pad(problem.gain_drifts, [(1, 0), (0, 0)])
-        self._turns = np.exp(-1j * ladder[..., 0])[..., None, None]
-        self._roots = np.sqrt(np.arange(1.0, levels))[:, None]
-        self._positions = np.linalg.eigh(np.diag(self._roots[:, 0], -1))
+        self._turns = np.exp(-1j * ladder[..., 0])
+        self._positions = np.linalg.eigh(np.diag(np.sqrt(np.arange(1.0, levels)), -1))
         self._kick_basis = _at_edges(envelope.basis.T).T
         self._start = _embedded(problem.inputs, levels, 2)
+        most = 4 * envelope.basis.shape[1] * len(moved) * spectators * self._start.size
+        self._memory = np.empty(most, complex)
         self._scale = 1 / math.sqrt(spectators * problem.inputs.shape[1])
         rates = np.add.outer(problem.rates[0] * np.arange(levels), [0, problem.rates[1]])
         costs = rates * envelope.duration_ns
@@ -98,35 +101,27 @@ class ControlModel:
         offsets, gains = self._offsets[used], self._gains[used]
         lines = offsets.ravel(), self._stark[used].ravel(), gains[:, 1].repeat(offsets[0].size)
         ancilla = step_matrices(drives[:, 1].copy(), *lines, with_slopes)
-        ancilla = ancilla.reshape(*ancilla.shape[:2], *offsets.shape, 2, 2) * self._turns
-        kicks = _at_edges(drives[:, :1]) * gains[:, 0]
+        kicks, marks = _at_edges(drives[:, :1]) * gains[:, 0], self.envelope.marks
         # A step is the ancilla's drive, and then the displacement at the edge after it.
-        displacements = self._displacements(np.roll(kicks, -1, axis=0))[:, :, None]
-        steps, blocks, size = len(drives), offsets.shape[:2], len(self._start)
-        start = np.eye(size) if with_slopes else self._start
-        totals = np.empty((steps + 1, *blocks, *start.shape), complex)
-        totals[0] = start
-        driven = ancilla[:, 0].swapaxes(-3, -2).reshape(steps, *blocks, 1, 2, size)
-        both = np.multiply(displacements.repeat(2, axis=-1)[..., None, :], driven, order="C")
-        both = both.reshape(steps, *blocks, size, size)
-        for step in range(steps):
-            np.matmul(both[step], totals[step], out=totals[step + 1])
-        states = (totals.reshape(-1, size) @ self._start if with_slopes else totals).reshape(
-            steps + 1, *blocks, size, -1
-        )
-        marks = self.envelope.marks
+        displacements = self._displacements(np.roll(kicks, -1, axis=0))
+        blocks, (size, inputs) = offsets.shape[:2], self._start.shape
+        start = np.hstack([self._start, np.eye(size)]) if with_slopes else self._start
+        reached = np.empty((len(marks), *blocks, *start.shape), complex)
+        shape = 2, len(drives), *blocks, size, 2, inputs
+        changes = self._memory[: math.prod(shape)].reshape(shape)
+        steps = ancilla, self._turns, displacements, kicks, gains[:, 0].copy()
+        memory = control_memory(size, inputs, start.shape[1])
+        follow_controls(*steps, start, marks, reached, changes, *memory)
+        states, totals = reached[..., :inputs], reached[..., inputs:]
         final = self._scale * states[-1].reshape(len(gains), -1)
-        watched = (self._watch * states[marks, 0][..., self._rows, :]).ravel()
+        watched = (self._watch * states[:, 0][..., self._rows, :]).ravel()
         if not with_slopes:
             return PulseResponse(final, watched)
-        changes = self._changes(states[:-1], ancilla, kicks, gains[:, 0])
-        back = adjoint(totals[:-1]) @ changes.reshape(*changes.shape[:4], -1)
-        back = back.reshape(changes.shape)
-        parts = (back[..., :2, :], self._kick_basis), (back[..., 2:, :], None)
+        parts = (changes[0], self._kick_basis), (changes[1], None)
         ends = np.concatenate([self.envelope.summed(*part) for part in parts], axis=-2)
         sums = np.concatenate([self.envelope.accumulated(p[:, 0], b) for p, b in parts], axis=-2)
         final_slopes = _carried(self._scale * totals[-1], ends)
-        along = self._watch * totals[marks, 0][..., self._rows, :]
+        along = self._watch * totals[:, 0][..., self._rows, :]
         watched_slopes = _carried(along, sums.swapaxes(0, 1))
         count = len(final_slopes)
         return PulseResponse(
@@ -151,35 +146,18 @@ class ControlModel:
         real = real.reshape(*turns.shape, -1)
         return np.asarray(turns[..., None] * real * turns.conj()[..., None, :])
 
-    def _changes(self, states: Array, ancilla: Array, kicks: Array, gains: Array) -> Array:
-        """What the four quadratures of each step (last axis but one) add to its first state."""
-        split = states.reshape(*states.shape[:3], -1, 2, states.shape[-1])
-        up, down = np.zeros_like(split), np.zeros_like(split)
-        up[..., 1:, :, :] = self._roots[..., None] * split[..., :-1, :, :]
-        down[..., :-1, :, :] = self._roots[..., None] * split[..., 1:, :, :]
-        # Displacements in different directions commute only up to a phase.
-        kick, gain = (np.expand_dims(a, (-1, -2, -3, -4)) for a in (kicks, gains))
-        changes = np.empty((*split.shape[:-1], 4, split.shape[-1]), complex)
-        changes[..., 0, :] = -1j * gain * (up + down - kick.imag * split)
-        changes[..., 1, :] = gain * (up - down - 1j * kick.real * split)
-        inverse = ancilla[:, 0].conj()
-        for part in (1, 2):
-            moved = sum(ancilla[:, part, ..., q, None] * split[..., q, None, :] for q in (0, 1))
-            changes[..., 1 + part, :] = sum(
-                inverse[..., q, :, None] * np.asarray(moved)[..., q, None, :] for q in (0, 1)
-            )
-        return changes.reshape(*states.shape[:4], 4, -1)
-
 
 def control_states(ladder: Array, drives: Array, inputs: Array) -> Array:
     """The exact states, as edges × spectator states × Fock levels × ancilla levels × inputs.
 
     Energies and drives are in radians per step.
     """
-    shape = ladder.shape[1:]
-    steps = diagonalise(drives, ladder.reshape(len(ladder), -1), shape)
-    states = states_along(*steps, _embedded(inputs, *shape))
-    return states.reshape(len(states), *ladder.shape, -1)
+    shape, energies = ladder.shape[1:], ladder.reshape(len(ladder), -1)
+    parts = [np.tile(_embedded(inputs, *shape), (1, len(ladder), 1, 1))]
+    for first in range(0, len(drives), _STEPS_AT_ONCE):
+        steps = diagonalise(drives[first : first + _STEPS_AT_ONCE], energies, shape)
+        parts.append(states_along(*steps, parts[-1][-1])[1:])
+    return np.concatenate(parts).reshape(len(drives) + 1, *ladder.shape, -1)
 
 
 def optimise_controls(

@@ -120,10 +120,8 @@ def _duration_ns(setting: Setting, mode: str, size: int, inputs: int) -> float:
 
 
 def is_quick(setting: Setting, mode: str) -> bool:
-    """Whether a gate here takes seconds to find, and not minutes."""
-    states = math.prod(setting.spectators((mode,)).values())
-    size = setting.occupied[mode]
-    return size <= _MOST_QUICK_LEVELS - (states > 1) and states <= (4 if size == 2 else 3)
+    """Whether a gate here takes under a minute to find."""
+    return setting.occupied[mode] <= _MOST_QUICK_LEVELS - bool(setting.spectators((mode,)))
 
 
 def _mean_rate(setting: Setting, element: str, states: Array) -> float:

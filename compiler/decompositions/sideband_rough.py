@@ -46,7 +46,7 @@ def qudit_layers(setting: Setting, mode: str, size: int, columns: int) -> Depth:
 def pair_pulses(setting: Setting, modes: tuple[str, ...], sizes: Sequence[int]) -> Depth:
     """For a diagonal gate, with parameters to spare."""
     branches = _branches(setting, modes)
-    pulses = math.ceil(_conditions(sizes) / 2.4 * (1 + 0.4 * (branches > 1)))
+    pulses = math.ceil(_conditions(sizes) / 2.4 * min(branches, 2.8))
     return Depth(pulses, pulses**2 * min(sizes) * min(branches, 9) * (sum(sizes) - 1) ** 2)
 
 

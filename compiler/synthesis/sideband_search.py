@@ -121,7 +121,7 @@ def _best_of_starts(
     count = int(np.clip(_WORK / work, _FEWEST_STARTS, _MOST_STARTS))
     # Short pulses lead to the quickest gates. Beside spectators, though, a gate has to last until
     # the phases between their states have come round.
-    stretches = (1.4, 2.6) if len(system.task.spectators) > 1 else (0.45, 1.2)
+    stretches = (1.6, 2.8) if len(system.task.spectators) > 1 else (0.45, 1.2)
     starts = [(n, _random(system, layout, rng.uniform(*stretches), rng)) for n in range(count)]
 
     def begin(numbered: tuple[int, tuple[Array, Array]]) -> _Candidate:

@@ -134,12 +134,16 @@ def slices_per_ns(space: Space) -> float:
     return max(spread / _SLICE_RAD, float((space.rates / _SLICE_JUMPS).sum()))
 
 
-def slices(drive: SpanDrive, *, damped: bool) -> Slices:
-    """Exact propagators of the held samples; if `damped`, with the decay of the no-jump norm."""
+def slices(drive: SpanDrive, *, damped: bool, most: float = math.inf) -> Slices:
+    """Exact propagators of the held samples; if `damped`, with the decay of the no-jump norm.
+
+    If noise would need more than `most` slices, they are made longer.
+    """
     space, tones = drive.space, drive.tones
     ladders = tuple(tone.ladder for tone in tones)
     frame, beats = _frame(drive)
     steps, drives, sizes, merged = _steps(drive, beats)
+    merged = max(merged, math.ceil(len(steps) / most))
     durations = np.add.reduceat(steps, np.arange(0, len(steps), merged))
     pattern = find_pattern(space.shape, ladders, len(durations) + 1)
     turning = frame @ space.numbers

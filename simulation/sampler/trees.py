@@ -27,6 +27,9 @@ from fockstack.simulation.fast.propagators import (
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import Span, driven_spans
 
+_BYTES_A_TREE = 300_000_000
+_FEWEST_LEAVES = 48
+
 
 @dataclass(frozen=True, eq=False)
 class Tree:
@@ -53,7 +56,7 @@ def propagator_tree(drive: SpanDrive) -> Tree:
         (pattern, leaves, _), dephasing = displaced_slices(excursion, damped=True)
         displaced = (excursion.ladder[0][0], dephasing) if dephasing.any() else None
     else:
-        pattern, leaves, _ = slices(drive, damped=True)
+        pattern, leaves, _ = slices(drive, damped=True, most=_most_leaves(drive))
     children = [(-1, -1)] * len(leaves)
 
     def join(first: int, last: int) -> int:
@@ -75,7 +78,17 @@ def tree_bytes(schedule: Schedule, system: System, spans: Iterable[Span] | None 
     total = 0
     for drive in {canonical(schedule, system, span)[0] for span in spans if span.plays}:
         held = math.ceil(drive.duration_ns * slices_per_ns(drive.space))
-        leaves = max(held, 1) if excursion_of(drive) else slice_count(drive)
-        ladders = tuple(tone.ladder for tone in drive.tones)
-        total += 16 * (2 * leaves - 1) * block_entries(drive.space.shape, ladders)
+        leaves = (
+            max(held, 1) if excursion_of(drive) else min(slice_count(drive), _most_leaves(drive))
+        )
+        total += (2 * leaves - 1) * _node_bytes(drive)
     return total
+
+
+def _most_leaves(drive: SpanDrive) -> int:
+    """A tree's memory limits how finely it places jumps in time, but not how many it has."""
+    return max(_BYTES_A_TREE // (2 * _node_bytes(drive)), _FEWEST_LEAVES)
+
+
+def _node_bytes(drive: SpanDrive) -> int:
+    return 16 * block_entries(drive.space.shape, tuple(tone.ladder for tone in drive.tones))

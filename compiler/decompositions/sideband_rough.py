@@ -61,7 +61,9 @@ def rough_qudit(setting: Setting, mode: str) -> Rough:
     excited = 0.35 if setting.spectators((mode,)) else 0.22
     found = _rough(setting, (mode,), flat_ns + depth.sidebands * overhead_ns, excited, depth)
     # The more states the spectators have, the less of their effect the search can undo.
-    return found._replace(error=found.error + 0.01 * (size > 2) * (_branches(setting, (mode,)) - 1))
+    branches = _branches(setting, (mode,))
+    missed = (0.01 if branches <= 4 else 0.1) * (branches - 1) * (size > 2)
+    return found._replace(error=found.error + missed)
 
 
 def rough_pair(setting: Setting, modes: tuple[str, ...], coupler: str | None) -> Rough:

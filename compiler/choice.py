@@ -90,7 +90,7 @@ def best_survey(
                     known[key] = made.coherent_error + made.noise_error, guess
             budget, drift = estimate(native), drift_error(native)
             found = option._replace(cross_kerr=budget.cross_kerr)
-            least = min(least, found.error(known) + drift / 2)
+            least = min(least, found.error(known) + min(drift / 2, 1 - _FIDELITY_TO_SPARE))
             # A flagged error costs a shot, which is less than a wrong answer.
             cost = sum(budget) - selection(native).caught / 2 + option.readout
             built.append(_Built(cost + drift, budget.fidelity, option.survey))

@@ -20,7 +20,7 @@ from fockstack.pulses.schedule import Schedule
 Stages = dict[str, Circuit | NativeCircuit]
 _ALWAYS_COUNTED = ("snap", "displacement", "beamsplitter", "ecd", "cnod", "cross_kerr")
 _MOSTLY_NOISE = 0.05
-_POOR_READOUT = 0.1
+_POOR_READOUT = _FAILED_GATE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +122,13 @@ def warn_of_noise(compilation: Compilation) -> None:
         warn(
             f"this schedule is expected to give noise: its estimated fidelity on {device.name} is "
             f"{compilation.estimated_fidelity:.2g}"
+        )
+    failed = max(circuit.blocks, key=lambda block: block.realisation.coherent_error, default=None)
+    if failed and failed.realisation.coherent_error > _FAILED_GATE:
+        warn(
+            f"no good {failed.decomposition} pulses were found for the gate {failed.gate.label} on "
+            f"{' and '.join(failed.gate.wires)}: they miss it by "
+            f"{failed.realisation.coherent_error:.2g} without noise"
         )
     worst = max(compilation.schedule.decoding, key=lambda entry: entry.wrong, default=None)
     if worst and worst.wrong > _POOR_READOUT:

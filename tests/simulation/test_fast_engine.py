@@ -124,17 +124,25 @@ def test_a_long_idle_between_pulses_agrees_with_qutip():
 @pytest.mark.parametrize("engine", ["fast", "qutip", "sampler"])
 class TestCutoff:
     @staticmethod
-    def there_and_back():
+    def there_and_back(alpha=2.5):
         """Ends near vacuum, so only the way there shows how many levels it needs. The play on the
         ancilla keeps the two displacements out of a displaced frame.
         """
-        pulses = [displace(2.5), pulse("q0", 32, 1e-3), displace(-2.2, start_ns=48)]
+        pulses = [displace(alpha), pulse("q0", 32, 1e-3), displace(0.3 - alpha, start_ns=48)]
         return schedule(cells(), pulses, variables=qudits("c0"))
 
     def test_is_raised_until_the_highest_level_stays_empty(self, engine):
         found = simulate(self.there_and_back(), noise=False, engine=engine)
         assert found.cutoff > 18
         assert found.population_at_cutoff < 1e-4
+        assert found.probabilities["0"] == pytest.approx(math.exp(-0.09), abs=0.03)
+
+    def test_stays_with_a_warning_if_it_nearly_serves_and_more_is_dear(self, engine, monkeypatch):
+        monkeypatch.setattr("fockstack.simulation.model.cutoff._DEAR_BYTES", 0)
+        with pytest.warns(FockstackWarning, match="used only if you ask for it"):
+            found = simulate(self.there_and_back(2.1), noise=False, engine=engine)
+        assert found.cutoff == 14
+        assert 1e-4 < found.population_at_cutoff < 5e-3
         assert found.probabilities["0"] == pytest.approx(math.exp(-0.09), abs=0.03)
 
     def test_is_reported_when_it_was_set_too_low(self, engine):

@@ -11,11 +11,13 @@ from simulated import distance, qudits, random_schedule, shares, with_lifetimes
 
 from fockstack.common.errors import InputError, TooLargeError
 from fockstack.compiler.frontends.problem import compile_problem
+from fockstack.compiler.sequence.sequence import Sequence
 from fockstack.pulses.decoding import LEAKED
 from fockstack.pulses.schedule import GateRecord
+from fockstack.simulation.fast import memo
 from fockstack.simulation.fast.engine import populations
 from fockstack.simulation.reference import engine as qutip_engine
-from fockstack.simulation.sampler import cores
+from fockstack.simulation.sampler import cores, trees
 from fockstack.simulation.sampler.sample import sample
 from fockstack.simulation.simulate import simulate
 
@@ -48,6 +50,33 @@ def test_one_edge_agrees_with_the_master_equation(edge, factor):
     samples = sample(played, 12_000, seed=1)
     assert distance(shares(samples.fock, (3, 3)), exact(played)) < 0.02
     assert 0.08 < factor * samples.jumps < 0.2
+
+
+def test_trees_with_few_leaves_give_the_same_shots_within_their_noise(edge, monkeypatch):
+    played = with_lifetimes(edge, 0.1)
+    monkeypatch.setattr(trees, "_BYTES_A_TREE", 0)
+    monkeypatch.setattr(trees, "_FEWEST_LEAVES", 8)
+    memo.forget()
+    samples = sample(played, 12_000, seed=1)
+    memo.forget()
+    assert distance(shares(samples.fock, (3, 3)), exact(played)) < 0.02
+
+
+def test_trees_that_cannot_fit_are_refused_before_they_are_made(monkeypatch):
+    monkeypatch.setattr("fockstack.common.machine.memory_limit", lambda: 50_000_000)
+    sequence = Sequence("chicago")
+    for mode in ("c0", "c1", "c2"):
+        sequence.displace(mode, 0.3)
+    with pytest.raises(TooLargeError, match="pulses on cells of 81,000 states needs"):
+        sample(sequence.measure_parity("c0").build(), 1, cutoff=30)
+
+
+def test_gates_that_wait_for_their_core_give_the_same_shots(triangle, monkeypatch):
+    played = with_lifetimes(triangle, 0.2)
+    at_once = sample(played, 60, seed=4)
+    monkeypatch.setattr(cores, "_LARGE_CORE", 0)
+    np.testing.assert_array_equal(sample(played, 60, seed=4).fock, at_once.fock)
+    assert at_once.jumps > 1
 
 
 def test_both_engines_agree_with_qutip_when_most_shots_have_an_error():

@@ -39,17 +39,6 @@ def mixer(d: int, beta: float) -> Array:
     return frozen(basis.conj().T * np.exp(-1j * beta * mixer_spectrum(d)) @ basis, complex)
 
 
-def ideal_probabilities(problem: Problem, angles: Angles) -> Array:
-    """The noiseless distribution over the problem's values, with one axis for each variable."""
-    basis, sizes = ideal_basis(problem), problem.hamiltonian.sizes
-    found = np.zeros(math.prod(sizes))
-    places = basis.indices if isinstance(basis, FeasibleStates) else slice(None)
-    found[places] = basis.probabilities(angles.gamma, angles.beta)
-    probabilities = np.zeros(problem.sizes)
-    probabilities[np.ix_(*problem.domains)] = found.reshape(sizes)
-    return probabilities
-
-
 def ideal_basis(problem: Problem) -> Basis:
     if needs_feasible_mixer(problem):
         return FeasibleStates(problem)

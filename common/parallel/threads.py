@@ -60,7 +60,7 @@ def ahead(work: Callable[[T], R], items: Sequence[T], threads: int) -> Iterator[
             with turn:
                 if not waiting:
                     return
-                taken[index := waiting.pop()] = future = Future()
+                taken[index := waiting.pop()] = future = Future[R]()
             try:
                 future.set_result(work(items[index]))
             except Exception as error:

@@ -6,19 +6,6 @@ from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
 
 
-def plain_cost(
-    modes: Array, starts: Array, partners: Array, weights: Array, pairs: Array, sites: Array
-) -> float:
-    """What `anneal` lowers. Qudit q has the partners and weights from starts[q] to starts[q + 1].
-
-    Each pair is listed from both ends. The last partner index stands for control.
-    """
-    owners = np.repeat(np.arange(len(modes)), np.diff(starts))
-    place = np.append(modes, len(sites))
-    share = np.where(partners == len(modes), 1.0, 0.5)
-    return float((share * weights) @ pairs[place[owners], place[partners]] + sites[modes].sum())
-
-
 @kernel
 def anneal(
     place: Array,
@@ -33,6 +20,9 @@ def anneal(
     draws: Array,
 ) -> float:
     """Try one exchange for each row of four uniform draws, and return the change in cost.
+
+    Qudit q has the partners and weights from starts[q] to starts[q + 1], and the last partner
+    index stands for control. The cost is Σ weight·pairs[mode, partner's mode] + Σ sites[mode].
 
     Most exchanges take a qudit to a mode `nearby` one of its partners. `place` (which ends with
     control) and `occupant` (−1 where empty) are updated.

@@ -69,13 +69,11 @@ class Workspace(NamedTuple):
     def of(cls, tables: SidebandTables, slots: int) -> Self:
         (rows, inputs), sets = tables.start.shape, 1 + len(tables.perturbations)
         width = padded(inputs, complex)
-        return cls(
-            aligned((2, rows, 2 * width * sets), complex),
-            aligned((tables.blocks.max() + 1, inputs, width), complex),
-            *np.empty((2, slots, max(3, sets))),
-            *np.empty((2, slots, 3, rows), complex),
-            np.empty((slots, 2), int),
-        )
+        states = aligned((2, rows, 2 * width * sets), complex)
+        overlaps = aligned((tables.blocks.max() + 1, inputs, width), complex)
+        values, slopes = np.empty((2, slots, max(3, sets)))
+        matrices, products = np.empty((2, slots, 3, rows), complex)
+        return cls(states, overlaps, values, slopes, matrices, products, np.empty((slots, 2), int))
 
 
 @in_place_kernel

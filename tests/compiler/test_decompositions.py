@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import qutip as qt
+from ideal import ideal_probabilities
 from pulse_level import EDGE, distance_from_qaoa, qaoa
 from reference import ROOT, replay, total_variation
 
@@ -25,7 +26,6 @@ from fockstack import (
 )
 from fockstack.compiler.synthesis.beamsplitter_snap import interaction
 from fockstack.compiler.synthesis.waits import synthesize_waits
-from fockstack.qaoa.ansatz import ideal_probabilities
 
 BY_SNAPS = {"mixer_gates": "snap", "entangler": "beamsplitter", "checks": "none"}
 ANGLES = {"gamma": 0.9, "beta": 0.4}

@@ -2,13 +2,14 @@ import logical
 import networkx as nx
 import numpy as np
 import pytest
+from ideal import ideal_probabilities
 
 from fockstack.common.errors import InputError
 from fockstack.compiler.frontends.qaoa import qaoa_circuit
 from fockstack.compiler.ir.circuit import Phase
 from fockstack.compiler.passes.gauge import PLACEMENTS, apply_gauge
 from fockstack.problems.problem import Problem, max_k_colorable
-from fockstack.qaoa.ansatz import Angles, ideal_probabilities
+from fockstack.qaoa.ansatz import Angles
 from fockstack.qaoa.gauges import choose_gauge
 
 REMAPPING = ["shift", "swap", "ladder"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
+from ideal import ideal_probabilities
 from pulse_level import EDGE, distance_from_qaoa, qaoa
 from reference import ROOT, replay, total_variation
 
@@ -22,7 +23,6 @@ from fockstack import (
     replace_values,
 )
 from fockstack.compiler.passes.scheduling import schedule
-from fockstack.qaoa.ansatz import ideal_probabilities
 from fockstack.simulation.simulate import simulate
 
 ANGLES = {"gamma": 0.9, "beta": 0.4}

@@ -11,7 +11,7 @@ from fockstack.compiler.decompositions.selection import Selector
 from fockstack.compiler.decompositions.survey import Survey
 from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Qudit, Swap, Unitary
 from fockstack.compiler.layout import plan
-from fockstack.compiler.layout.annealing import anneal, plain_cost
+from fockstack.compiler.layout.annealing import anneal
 from fockstack.compiler.layout.geometry import Geometry
 from fockstack.compiler.layout.placement import Placer
 from fockstack.compiler.layout.tasks import Task
@@ -189,6 +189,13 @@ def test_the_seed_decides_the_plan(few_attempts):
 def test_a_problem_that_does_not_fit_is_explained(device, message):
     with pytest.raises(CompileError, match=message):
         route(qaoa(nx.cycle_graph(3)), device)
+
+
+def plain_cost(modes, starts, partners, weights, pairs, sites):
+    owners = np.repeat(np.arange(len(modes)), np.diff(starts))
+    place = np.append(modes, len(sites))
+    share = np.where(partners == len(modes), 1.0, 0.5)
+    return float((share * weights) @ pairs[place[owners], place[partners]] + sites[modes].sum())
 
 
 def test_the_annealing_kernel_tracks_the_plain_cost():

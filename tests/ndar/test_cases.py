@@ -3,12 +3,13 @@
 import networkx as nx
 import numpy as np
 import pytest
+from ideal import ideal_probabilities
 from reference import ROOT
 
 import fockstack
 from fockstack.problems.classical import anneal
 from fockstack.qaoa.angles import choose_angles, ideal_mean
-from fockstack.qaoa.ansatz import Angles, ideal_probabilities
+from fockstack.qaoa.ansatz import Angles
 
 CASES = ROOT / "tests" / "problems" / "cases"
 

@@ -5,6 +5,7 @@ import logical
 import networkx as nx
 import numpy as np
 import pytest
+from ideal import ideal_probabilities
 from reference import shared
 from scipy.linalg import expm
 
@@ -18,7 +19,7 @@ from fockstack.problems.readers.load import read_graph
 from fockstack.problems.readers.problem_file import save_problem
 from fockstack.problems.repair import repair
 from fockstack.qaoa.angles import choose_angles, ideal_mean
-from fockstack.qaoa.ansatz import Angles, ideal_probabilities
+from fockstack.qaoa.ansatz import Angles
 
 SIZES = 3, 3, 4, 2, 3
 EVERY = np.array(list(itertools.product(*map(range, SIZES))))

@@ -2,13 +2,14 @@ import networkx as nx
 import numpy as np
 import pytest
 import qutip
+from ideal import ideal_probabilities
 from scipy.stats import binom
 
 from fockstack.ndar.loop import Loop
 from fockstack.ndar.samplers.noise import gibbs, ladder, thermal_photons
 from fockstack.ndar.samplers.qudits import make_sampler
 from fockstack.ndar.setup import Setup
-from fockstack.qaoa.ansatz import ideal_probabilities, mixer
+from fockstack.qaoa.ansatz import mixer
 
 PATH = nx.path_graph(3)
 

@@ -5,6 +5,7 @@ import logical
 import networkx as nx
 import numpy as np
 import pytest
+from ideal import ideal_probabilities
 from scipy.linalg import expm
 from scipy.optimize import approx_fprime
 
@@ -14,7 +15,7 @@ from fockstack.problems.constraints import Forbid
 from fockstack.problems.problem import Problem, max_k_colorable
 from fockstack.qaoa import lightcone
 from fockstack.qaoa.angles import choose_angles, ideal_mean
-from fockstack.qaoa.ansatz import Angles, ideal_probabilities, mixer
+from fockstack.qaoa.ansatz import Angles, mixer
 from fockstack.qaoa.parts import split
 from fockstack.qaoa.statevector import StateVector
 

@@ -56,7 +56,9 @@ def advance(
     sizes = [system.sizes[cell] for cell in cells]
     if math.prod(sizes) >= 2**62:
         raise TooManyStatesError
-    states = np.ravel_multi_index([group.states[group.cells.index(c)] for c in cells], sizes)
+    alone = len(cells) == 1
+    by_cell = [group.states[group.cells.index(cell)] for cell in cells]
+    states = by_cell[0] if alone else np.ravel_multi_index(by_cell, sizes)
     if span.link:
         phases = cross_kerr_phases(system, span)
         phases = phases[states % len(phases)]
@@ -65,7 +67,9 @@ def advance(
     floor = min(floor / importance, _HIGHEST_FLOOR)
     drive, twist = canonical(schedule, system, span)
     states, matrix, top = forward(drive, twist, states, group.matrix, floor)
-    return Group(cells, np.array(np.unravel_index(states, sizes)), matrix), top
+    return Group(
+        cells, states[None] if alone else np.array(np.unravel_index(states, sizes)), matrix
+    ), top
 
 
 def measured(system: System, group: Group, ancilla: str, likelihood: Array) -> tuple[float, Group]:
@@ -102,9 +106,13 @@ def reduced(system: System, group: Group, names: Sequence[str]) -> Array:
     shape = [system.levels[name] for name in names]
     own = np.ravel_multi_index([levels_of(system, group, name) for name in names], shape)
     others = [name for cell in group.cells for name in system.cells[cell] if name not in names]
-    rest = np.array([0 * own, *(levels_of(system, group, name) for name in others)])
-    rest = np.unique(rest, axis=1, return_inverse=True)[1].ravel()
-    return _summed(group.matrix * (rest[:, None] == rest), own, math.prod(shape))
+    rest = 0 * own
+    for name in others:
+        rest = rest * system.levels[name] + levels_of(system, group, name)
+    rows, columns = np.nonzero(rest[:, None] == rest)
+    found = np.zeros((math.prod(shape),) * 2, complex)
+    np.add.at(found, (own[rows], own[columns]), group.matrix[rows, columns])
+    return found
 
 
 def pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effect: Array) -> Array:

@@ -45,6 +45,8 @@ def excursion_of(drive: plain.SpanDrive) -> Excursion | None:
     if len(ladders) != 1 or not plain.displaces(drive.space, ladder := ladders.pop()):
         return None
     edges, held = plain.held_samples(drive)
+    if len(drive.tones) == 1 and not drive.tones[0].detuning_mhz and (held == held[0]).all():
+        return None  # A constant drive is its own mean.
     carriers, lengths = MHZ * np.array([tone.detuning_mhz for tone in drive.tones]), np.diff(edges)
     parts = np.ceil(lengths * abs(carriers).max() / _CARRIER_RAD).clip(1).astype(int)
     if (size := 256 * int(parts.sum())) > plain.FEW_ENTRIES:

@@ -86,19 +86,20 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     if not span.plays:
         return SpanDrive(space, span.duration_ns, ()), np.ones(space.size, complex)
     channels = [system.device.channels[play.channel] for play in span.plays]
-    ladders = [_ladder(channel, space.names, space.shape) for channel in channels]
+    ladders = tuple(_ladder(channel, space.names, space.shape) for channel in channels)
     carriers = [p.detuning_mhz + c.offset_mhz for p, c in zip(span.plays, channels, strict=True)]
     phases = [
-        p.phase_rad - MHZ * f * span.start_ns for p, f in zip(span.plays, carriers, strict=True)
+        (play.phase_rad - MHZ * carrier * span.start_ns) % math.tau
+        for play, carrier in zip(span.plays, carriers, strict=True)
     ]
-    angles, rest = _share_out(tuple(ladders), len(space.shape), np.array(phases) % math.tau)
+    angles, rest = _share_out(ladders, space.shape, phases)
     tones = []
-    for k, (play, phase) in enumerate(zip(span.plays, rest.tolist(), strict=True)):
+    for k, play in enumerate(span.plays):
         waveform = schedule.waveforms[play.waveform]
         offset = round(span.start_ns - play.start_ns, 6)
-        carrier = carriers[k], round(phase, 11), float(channels[k].stark_shift_mhz(1.0))
+        carrier = carriers[k], round(rest[k], 11), float(channels[k].stark_shift_mhz(1.0))
         tones.append(SpanTone(ladders[k], waveform.digest, offset, *carrier, waveform))
-    return SpanDrive(space, span.duration_ns, tuple(tones)), np.exp(1j * angles.dot(space.numbers))
+    return SpanDrive(space, span.duration_ns, tuple(tones)), np.exp(1j * angles)
 
 
 @lru_cache(maxsize=256)
@@ -141,12 +142,11 @@ def slices(drive: SpanDrive, *, damped: bool, most: float = math.inf) -> Slices:
     """
     space, tones = drive.space, drive.tones
     ladders = tuple(tone.ladder for tone in tones)
-    frame, beats = _frame(drive)
+    turning, beats = _frame(drive)
     steps, drives, sizes, merged = _steps(drive, beats)
     merged = max(merged, math.ceil(len(steps) / most))
     durations = np.add.reduceat(steps, np.arange(0, len(steps), merged))
     pattern = find_pattern(space.shape, ladders, len(durations) + 1)
-    turning = frame @ space.numbers
     diagonal = space.energies - turning - 0.5j * damped * space.jump_rate
     operators = pattern.raising
     for column, tone in enumerate(tones):
@@ -182,10 +182,10 @@ def slice_count(drive: SpanDrive) -> int:
     return math.ceil(len(steps) / merged)
 
 
-def _frame(drive: SpanDrive) -> tuple[Array, Array]:
-    """How fast each axis's frame turns, and each tone's beat with that."""
-    detunings = MHZ * np.array([tone.detuning_mhz for tone in drive.tones])
-    return _share_out(tuple(tone.ladder for tone in drive.tones), len(drive.space.shape), detunings)
+def _frame(drive: SpanDrive) -> tuple[Array, list[float]]:
+    """How fast each state's frame turns, and each tone's beat with that."""
+    detunings = [MHZ * tone.detuning_mhz for tone in drive.tones]
+    return _share_out(tuple(tone.ladder for tone in drive.tones), drive.space.shape, detunings)
 
 
 def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
@@ -206,7 +206,7 @@ def held_samples(drive: SpanDrive) -> tuple[Array, Array]:
     return edges, drives
 
 
-def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, Array, int]:
+def _steps(drive: SpanDrive, beats: list[float]) -> tuple[Array, Array, Array, int]:
     """The steps' lengths, each tone's drive and its |drive| in them, and the steps in a slice."""
     space, tones = drive.space, drive.tones
     edges, drives = held_samples(drive)
@@ -217,7 +217,7 @@ def _steps(drive: SpanDrive, beats: Array) -> tuple[Array, Array, Array, int]:
         for t in tones
     ]
     shares = steps * np.maximum(sizes.dot(watched), slices_per_ns(space))
-    beat, share = max(map(abs, beats.tolist())), float(shares.max())
+    beat, share = max(map(abs, beats)), float(shares.max())
     finest = max(beat / _BEAT_RAD, 1 / _BEAT_NS) if beat > 1e-12 else 0
     if finest or share > 1:
         parts = np.ceil(np.maximum(shares, steps * finest)).clip(1).astype(int)
@@ -239,20 +239,24 @@ def _speed(space: Space, ladder: Ladder) -> float:
     return math.sqrt(space.shape[modes[0]] / 2) if 0 < len(modes) < len(ladder) else 1.0
 
 
-def _share_out(ladders: tuple[Ladder, ...], axes: int, wanted: Array) -> tuple[Array, Array]:
-    """A value for each axis whose differences best give each drive's, and what is left of those."""
-    incidence, inverse = _incidence(ladders, axes)
-    shares = inverse.dot(wanted)
-    return shares, wanted - incidence.dot(shares)
+def _share_out(
+    ladders: tuple[Ladder, ...], shape: tuple[int, ...], wanted: list[float]
+) -> tuple[Array, list[float]]:
+    """A value for each state, linear in its numbers, whose steps best give each drive's; and what
+    is left of those.
+    """
+    both = _sharing(ladders, shape).dot(wanted)
+    return both[len(wanted) :], both[: len(wanted)].tolist()
 
 
 @lru_cache(maxsize=256)
-def _incidence(ladders: tuple[Ladder, ...], axes: int) -> tuple[Array, Array]:
-    matrix = np.zeros((len(ladders), axes))
+def _sharing(ladders: tuple[Ladder, ...], shape: tuple[int, ...]) -> Array:
+    matrix = np.zeros((len(ladders), len(shape)))
     for row, ladder in enumerate(ladders):
         for axis, step, _ in ladder:
             matrix[row, axis] = step
-    return matrix, np.linalg.pinv(matrix)
+    inverse, numbers = np.linalg.pinv(matrix), np.indices(shape).reshape(len(shape), -1)
+    return np.vstack([np.eye(len(ladders)) - matrix @ inverse, numbers.T @ inverse])
 
 
 @lru_cache(maxsize=64)

@@ -23,7 +23,7 @@ from fockstack.simulation.model.retarget import retarget
 
 DEVICES = ("grid", "chicago", "rutgers", "sqms", "stanford")
 EDGE, PATH, TRIANGLE = nx.path_graph(2), nx.path_graph(3), nx.cycle_graph(3)
-SHOTS = 2000
+SHOTS, PATH_SHOTS = 10_000, 2000
 
 
 def cut(weights: Mapping[str, float], graph: nx.Graph) -> float:
@@ -133,10 +133,10 @@ def path(devices: Sequence[str]) -> None:
         start = time.process_time()
         compiled = fs.compile_problem(PATH, 3, device=device)
         middle = time.process_time()
-        counts = fs.simulate(compiled, engine="sampler", shots=SHOTS // 2, seed=1).counts
+        counts = fs.simulate(compiled, engine="sampler", shots=PATH_SHOTS, seed=1).counts
         assert counts is not None
         ideal, read = (compiled.ideal_mean or 0) / 2, cut(counts, PATH)
-        valid = sum(count for key, count in counts.items() if "x" not in key) / (SHOTS // 2)
+        valid = sum(count for key, count in counts.items() if "x" not in key) / PATH_SHOTS
         seconds = round(middle - start), round(time.process_time() - middle)
         row(
             f"`{device}`",

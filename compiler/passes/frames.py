@@ -114,31 +114,36 @@ def _walk(circuit: NativeCircuit, absorb: _Absorb) -> NativeCircuit:
     frames: dict[str, Array] = {}
     free: dict[str, float] = {}
     blocks = []
-    for index, planned in enumerate(track(circuit.blocks, "tracking frames")):
-        resources = planned.resources
-        start_ns = max(planned.start_ns, *(free.get(name, 0) for name in resources))
+
+    def placed(index: int, planned: Block, needs: Block) -> Block:
+        """The planned block, at a time when what `needs` uses is free."""
+        start_ns = max(planned.start_ns, *(free.get(name, 0) for name in needs.resources))
         block = replace(planned, start_ns=start_ns)
-        met, drifts = {}, []
-        for mode in block.modes:
+        met, drifts = {}, {}
+        for mode in needs.modes:
             frame, drift = frames.get(mode, np.zeros(1)), 0.0
             if len(frame) > 1:
                 drift = occupancy.mean_drift(mode, last[mode], block)
                 kerr = energies(device, {mode: len(frame)}) * (start_ns - last[mode].stop_ns)
                 frame = frame - kerr + drift * np.arange(len(frame))
-            met[mode] = frame
-            drifts.append(drift)
+            met[mode], drifts[mode] = frame, drift
         wires = block.gate.wires
         if isinstance(block.gate, Swap):
             met[wires[0]], met[wires[1]] = met[wires[1]], met[wires[0]]
         elif acts_on_one(block.gate):
             block = absorb(index, block, met[wires[0]])
+            if block.resources - needs.resources:  # A displacement has gained a SNAP.
+                return placed(index, planned, block)
             met[wires[0]] = np.zeros(1)
-        left = {mode: wrapped(met[mode] + own) for mode, own in block.realisation.frames.items()}
-        block = replace(block, frames=tuple(left.values()), drift_rad=tuple(drifts))
+        left = (wrapped(met[mode] + own) for mode, own in block.realisation.frames.items())
+        return replace(block, frames=tuple(left), drift_rad=tuple(drifts[m] for m in block.modes))
+
+    for index, planned in enumerate(track(circuit.blocks, "tracking frames")):
+        block = placed(index, planned, planned)
         blocks.append(block)
-        frames |= left
-        last |= dict.fromkeys(left, block)
-        free |= dict.fromkeys(resources, block.start_ns + block.busy_ns)
+        frames |= zip(block.modes, block.frames, strict=True)
+        last |= dict.fromkeys(block.modes, block)
+        free |= dict.fromkeys(planned.resources | block.resources, block.start_ns + block.busy_ns)
     return replace(circuit, blocks=tuple(blocks))
 
 

@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 import fockstack as fs
+from fockstack.compiler.decompositions.base import Setting
+from fockstack.compiler.decompositions.selection import Selector
+from fockstack.compiler.ir.blocks import NativeCircuit
 from fockstack.compiler.ir.circuit import Circuit, Phase, Prepare, Qudit, Unitary
+from fockstack.compiler.ir.native import displacement
+from fockstack.compiler.passes.frames import track_frames
+from fockstack.compiler.passes.lowering import lower_gate, silent_block
 from fockstack.compiler.passes.ordering import prepare_late
 from fockstack.devices.drift import drifted, drifts
 from fockstack.simulation.model.retarget import retarget
@@ -60,3 +66,16 @@ def test_a_qutrit_edge_on_stanford_is_cut_and_holds_under_a_days_drift():
         moved = retarget(schedule, reduce(drifted, rises, schedule.device))
         found = fs.simulate(moved, noise=False).probabilities
         assert sum(abs(found[name] - nominal[name]) for name in nominal) / 2 < 0.05
+
+
+def test_a_displacement_that_needs_a_snap_after_all_waits_for_the_shared_ancilla():
+    device, sizes = fs.load_device("chicago"), {"c0": 3, "c1": 2}
+    gate = Unitary(("c0",), displacement(0.2, 12)[:3, :3], "shift")
+    selector, setting = Selector(device, mixer_gates="displacement"), Setting(device, sizes)
+    bent = Phase(("c0",), np.array([0, 0, 1.0]))
+    other = lower_gate(Unitary(("c1",), np.eye(2)[::-1]), setting, Selector(device, "auto", "snap"))
+    blocks = silent_block(bent, setting), other, lower_gate(gate, setting, selector)
+    assert blocks[2].modes == ("c0",)
+    *_, before, last = track_frames(NativeCircuit(device, (), blocks), selector).blocks
+    assert last.modes == ("c0", "c1")
+    assert last.start_ns >= before.stop_ns

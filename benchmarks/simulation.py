@@ -1,4 +1,4 @@
-"""The size of each approximation in the fast engine and the sampler, for docs/simulation.md.
+"""The size of each approximation in the fast engine and the sampler, for the manual's results.
 
 Run `python benchmarks/simulation.py`. It takes about five minutes of CPU time.
 """
@@ -15,6 +15,7 @@ from fockstack.simulation.reference import engine as qutip_engine
 from fockstack.simulation.sampler.sample import sample
 
 SHOTS = 100_000
+SNAPS = {"mixer_gates": "snap", "checks": "none"}  # QuTiP takes half an hour for optimal control.
 A_TENTH = {"ancillas.*.t1_us": 17, "ancillas.*.t2_us": 5.7, "modes.*.t1_us": 270}
 
 
@@ -48,7 +49,7 @@ def sampled(name, schedule, expected):
 
 
 def main():
-    edge, triangle = (compile_problem(nx.complete_graph(n), 3).schedule for n in (2, 3))
+    edge, triangle = (compile_problem(nx.complete_graph(n), 3, **SNAPS).schedule for n in (2, 3))
     apart = distance(exact(edge, noise=False).probabilities, by_qutip(edge, noise=False))
     print(f"edge without noise, fast engine from QuTiP: {apart:.0e}")
     for name, changes in (("grid", {}), ("a tenth", A_TENTH)):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.common.cache import cached
 from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions import snap
 from fockstack.compiler.decompositions.base import QuditDecomposition, Realisation, Rough, Setting
@@ -31,6 +32,7 @@ _GUARD_LEVELS = 6
 _MOST_SPECTATOR_STATES = 9
 _MOST_QUICK_LEVELS = 4
 _TYPICAL_EXCITATION = np.array([0.78, 0.22])
+_Moments = tuple[Array, Array]
 
 
 def lower_columns(
@@ -52,17 +54,18 @@ def lower_columns(
             f"no optimal-control pulse was found within the full scales of {mode} and {ancilla}"
         )
     drives, step_ns = shaped.drives, shaped.step_ns
-    states = control_states(problem.ladder * step_ns, drives * step_ns, inputs)
-    found = QuditStates({mode: inputs.shape[1]} | spectators, {mode: states.shape[2]} | spectators)
+    final, *moments = _played(problem.ladder * step_ns, drives * step_ns, inputs)
+    found = QuditStates({mode: inputs.shape[1]} | spectators, {mode: final.shape[1]} | spectators)
     found.expect((mode,), outputs, (len(outputs),))
-    blocks = np.einsum("sni,st->nsit", states[-1, :, :, 0], np.eye(states.shape[1]))
+    blocks = np.einsum("sni,st->nsit", final, np.eye(len(final)))
     found.actual = blocks.reshape(found.actual.shape)
     frames, error = found.fit()
     fragment = together(
         Fragment.of(Pulse(channel, Waveform.of(drive / MHZ, step_ns), detuning_mhz=detuning))
         for channel, drive, detuning in zip((mode, ancilla), drives.T, (0, centre_mhz), strict=True)
     )
-    rate = _mean_rate(setting, mode, states) + _mean_rate(setting, ancilla, states.swapaxes(2, 3))
+    pairs = zip((mode, ancilla), moments, strict=True)
+    rate = sum(float(error_rate(device, element, *own).mean()) for element, own in pairs)
     rate += sum(idle_rate(device, *item) for item in spectators.items())
     gates, noise = (OptimalControl((mode,)),), rate * fragment.duration_ns
     drift = losses.drift_error(ControlModel(problem, Envelope(len(drives), step_ns, 1)), shaped)
@@ -124,14 +127,20 @@ def is_quick(setting: Setting, mode: str) -> bool:
     return setting.occupied[mode] <= _MOST_QUICK_LEVELS - bool(setting.spectators((mode,)))
 
 
-def _mean_rate(setting: Setting, element: str, states: Array) -> float:
-    """The error rate of the element whose levels are on the third axis, averaged over the pulse."""
+@cached
+def _played(ladder: Array, drives: Array, inputs: Array) -> tuple[Array, _Moments, _Moments]:
+    """The final states with the ancilla in g, and the mode's and the ancilla's moments."""
+    states = control_states(ladder, drives, inputs)
+    return states[-1, :, :, 0], _moments(states), _moments(states.swapaxes(2, 3))
+
+
+def _moments(states: Array) -> _Moments:
+    """Along the pulse, the populations and ⟨a⟩ of the element whose levels are the third axis."""
     own = np.moveaxis(states, 2, -1).reshape(len(states), -1, states.shape[2])
     own = own / np.linalg.norm(own[0])
     lowered = own[..., 1:] * np.sqrt(np.arange(1, own.shape[-1]))
     amplitude = np.sum(own[..., :-1].conj() * lowered, axis=(1, 2))
-    populations = np.sum(abs(own) ** 2, axis=1)
-    return float(error_rate(setting.device, element, populations, amplitude).mean())
+    return np.sum(abs(own) ** 2, axis=1), amplitude
 
 
 def _require_possible(setting: Setting, mode: str) -> None:

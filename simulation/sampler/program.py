@@ -26,6 +26,7 @@ from fockstack.simulation.sampler.trees import Tree, propagator_tree, tree_bytes
 _IMPOSSIBLE = 1e-12
 _MANY_SPANS = 100
 _MANY_STATES = 1000
+_SPARE_VALUES = 100_000
 
 
 def result_columns(schedule: Schedule) -> int:
@@ -124,8 +125,9 @@ class Packer:
     def _append(self, name: str, rows: Array) -> int:
         start = self._lengths.get(name, 0)
         if name == "values":  # These may take gigabytes, so they grow in place.
-            self._values.resize(start + len(rows), refcheck=False)
-            self._values[start:] = rows
+            if (stop := start + len(rows)) > len(self._values):
+                self._values.resize(stop + min(stop, _SPARE_VALUES), refcheck=False)
+            self._values[start:stop] = rows
         else:
             self._tables.setdefault(name, []).append(rows)
         self._lengths[name] = start + len(rows)

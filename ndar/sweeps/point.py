@@ -66,7 +66,8 @@ def run_point(point: Point) -> Figures:
     loop = Loop(setup).finished(make_sampler(setup))
     best, rounds, fidelity = loop.best, loop.history, None
     if setup.settings.on_device:
-        fidelity = setup.compiler(setup.angles).compile().estimated_fidelity
+        # Its last digits depend on whether this process compiled its kernels or loaded them.
+        fidelity = round(setup.compiler(setup.angles).compile().estimated_fidelity, 9)
     return Figures(
         best_value=best.best if best else None,
         uniform_best=compare(loop).uniform.mean,

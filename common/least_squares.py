@@ -5,20 +5,27 @@ here are many random starts, most of which should be dropped early.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dposv
 
 from fockstack.common.arrays import Array
-from fockstack.common.lanes import aligned, padded
-from fockstack.common.small_matrices import damped_step, normal_equations
+from fockstack.common.small_matrices import damped_step, normal_memory
 
-Residuals = Callable[[Array, bool], tuple[Array, Array]]
+
+class NormalEquations(NamedTuple):
+    """The upper triangle of Jᵀ·[J | residuals] in single precision, in `normal_memory`."""
+
+    matrix: Array
+
+
+Residuals = Callable[[Array, bool], tuple[Array, Array | NormalEquations]]
 """From parameters to residuals and, if asked, the Jacobian with one row for each parameter.
 
-The Jacobian may be in single precision, which halves the work of a step; it is then best in
-Fortran's order. The next Jacobian may take its memory.
+Where the normal equations can be had for less, they take its place. The next call may take the
+memory of either result.
 """
 
 _WINDOW = 8
@@ -43,15 +50,22 @@ def minimise(
     values, jacobian = residuals(x, True)
     error = float(values @ values)
     costs = [error + float(weights @ x**2)]
-    scale = float(np.einsum("ij,ij", jacobian, jacobian)) / len(x)
-    single = jacobian.dtype == np.float32
-    equations = _SingleEquations(weights) if single else _DoubleEquations(weights)
-    # Below this, rounding would make the curvature of a single-precision Jacobian indefinite.
-    damping, least_damping = 0.1 * scale + 1e-12, _SINGLE_ROUNDING * scale * single
+    if isinstance(jacobian, NormalEquations):
+        factor, scale = normal_memory(len(x)), float(jacobian.matrix.trace()) / len(x)
+        least_damping = _SINGLE_ROUNDING * scale  # Rounding would make less indefinite.
+    else:
+        least_damping, scale = 0.0, float(np.einsum("ij,ij", jacobian, jacobian)) / len(x)
+    damping = 0.1 * scale + 1e-12
     while error > goal and len(costs) <= steps:
-        equations.form(jacobian, values)
+        if not isinstance(jacobian, NormalEquations):
+            curvature = dsyrk(1.0, jacobian.T, trans=1, lower=1)
+            slope = jacobian @ values + weights * x
         for _ in range(12):
-            trial, expected = equations.step(x, damping)
+            if isinstance(jacobian, NormalEquations):
+                trial = np.empty(len(x))
+                expected = damped_step(jacobian.matrix, damping, weights, x, factor, trial)
+            else:
+                trial, expected = _lapack_step(curvature, slope, damping, weights, x)
             if expected > 0:
                 values, _ = residuals(trial, False)
                 cost = left = float(values.dot(values))
@@ -72,35 +86,11 @@ def minimise(
     return x, error
 
 
-class _DoubleEquations:
-    """The normal equations by BLAS. A step comes with the gain that they expect of it."""
-
-    def __init__(self, weights: Array) -> None:
-        self._weights = weights
-
-    def form(self, jacobian: Array, values: Array) -> None:
-        self._curvature, self._slope = dsyrk(1.0, jacobian.T, trans=1, lower=1), jacobian @ values
-
-    def step(self, x: Array, damping: float) -> tuple[Array, float]:
-        damped, slope = self._curvature.copy(order="F"), self._slope + self._weights * x
-        damped.T.reshape(-1)[:: len(x) + 1] += damping + self._weights
-        _, step, failed = dposv(damped, slope, lower=True, overwrite_a=True)
-        return x - step, 0.0 if failed else float(step.dot(slope) + damping * step.dot(step))
-
-
-class _SingleEquations:
-    """The same by our own kernels, for searches of very many small steps."""
-
-    def __init__(self, weights: Array) -> None:
-        self._weights, self._stride = weights, padded(len(weights) + 1, np.float32)
-        self._normal, self._factor = aligned((2, len(weights) + 1, self._stride), np.float32)
-        self._both = self._normal[:0]
-
-    def form(self, jacobian: Array, values: Array) -> None:
-        if len(self._both) != len(values):
-            self._both = aligned((len(values), self._stride), np.float32)
-        normal_equations(np.ascontiguousarray(jacobian.T), values, self._both, self._normal)
-
-    def step(self, x: Array, damping: float) -> tuple[Array, float]:
-        trial = np.empty(len(x))
-        return trial, damped_step(self._normal, damping, self._weights, x, self._factor, trial)
+def _lapack_step(
+    curvature: Array, slope: Array, damping: float, weights: Array, x: Array
+) -> tuple[Array, float]:
+    """The next x, and the gain that the linear model expects of it."""
+    damped = curvature.copy(order="F")
+    damped.T.reshape(-1)[:: len(x) + 1] += damping + weights
+    _, step, failed = dposv(damped, slope, lower=True, overwrite_a=True)
+    return x - step, 0.0 if failed else float(step.dot(slope) + damping * step.dot(step))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import in_place_kernel
-from fockstack.common.lanes import BYTES, filled, load, padded, store, summed
+from fockstack.common.lanes import BYTES, aligned, filled, load, padded, store, store_first, summed
 
 _SINGLES = padded(1, np.float32)
 _PANEL = 4
@@ -41,22 +41,9 @@ def multiply(left: Array, right: Array, out: Array, first: int) -> None:
             store(out, d * stride + far, d2)
 
 
-@in_place_kernel
-def normal_equations(jacobian: Array, values: Array, both: Array, out: Array) -> None:
-    """The upper triangle of Jᵀ·[J | values], in single precision; `both` takes the latter."""
-    count, stride = jacobian.shape[1], both.shape[1]
-    for row in range(len(jacobian)):
-        whole = count - count % _SINGLES
-        for column in range(0, whole, _SINGLES):
-            store(both, row * stride + column, load(jacobian, row * count + column))
-        if whole:
-            last = count - _SINGLES
-            store(both, row * stride + last, load(jacobian, row * count + last))
-        for column in range(0 if whole else count):
-            both[row, column] = jacobian[row, column]
-        both[row, count] = values[row]
-    for top in range(0, count, _SINGLES):
-        multiply(both[:, top : min(top + _SINGLES, count)].T, both, out[top:], top)
+def normal_memory(count: int) -> Array:
+    """Room for Jᵀ·[J | residuals] of so many parameters, as `damped_step` takes it."""
+    return aligned((count + _PANEL + 1, padded(count + _PANEL, np.float32)), np.float32)
 
 
 @in_place_kernel
@@ -65,36 +52,59 @@ def damped_step(
 ) -> float:
     """Levenberg and Marquardt's next x, by Cholesky's method, with the penalty Σ weights·x².
 
-    It gives the gain that the linear model expects, or NaN if the matrix is not positive.
-    `factor`, of the shape of `normal`, is worked in. Both have a row to spare.
+    It gives the gain that the linear model expects, or NaN if the matrix is not positive. Only the
+    upper triangle of `normal` counts. `factor`, of the same shape, is worked in.
     """
     count, stride = len(x), normal.shape[1]
+    step, inverses, gain = factor[-1], factor[-2], 0.0
     for top in range(0, count, _PANEL):
-        first, stop = top - top % _SINGLES, min(top + _PANEL, count)
-        multiply(factor[:top, top:stop].T, factor, factor[top:], first)
-        for row in range(top, stop):
-            for at in range(row * stride + first, (row + 1) * stride, _SINGLES):
-                part = load(normal, at) - load(factor, at)
-                for above in range(top, row):
-                    part -= factor[above, row] * load(factor, at + (above - row) * stride)
-                store(factor, at, part)
-            pivot = factor[row, row] + damping + weights[row]
-            if not pivot > 0:
-                return math.nan
-            trial[row] = 1 / math.sqrt(pivot)
-            factor[row, count] += weights[row] * x[row]
-            for at in range(row * stride + first, (row + 1) * stride, _SINGLES):
-                store(factor, at, trial[row] * load(factor, at))
-            for column in range(first, row + 1):  # Rounding there must not grow from row to row.
-                factor[row, column] = 0
-    step, gain = factor[count], 0.0
+        first, at = top - top % _SINGLES, top * stride
+        multiply(factor[:top, top : top + _PANEL].T, factor, factor[top:], first)
+        for row in range(top, top + _PANEL):  # An endless pivot empties the rows beyond the last.
+            factor[row, row] -= damping + weights[row] if row < count else math.inf
+            factor[row, count] -= weights[row] * x[row] if row < count else 0.0
+        own, done = normal[top:, top:], factor[top:, top:]
+        a = 1 / np.sqrt(own[0, 0] - done[0, 0])
+        ab, ac = a * (own[0, 1] - done[0, 1]), a * (own[0, 2] - done[0, 2])
+        ad = a * (own[0, 3] - done[0, 3])
+        b = 1 / np.sqrt(own[1, 1] - done[1, 1] - ab * ab)
+        bc, bd = b * (own[1, 2] - done[1, 2] - ab * ac), b * (own[1, 3] - done[1, 3] - ab * ad)
+        c = 1 / np.sqrt(own[2, 2] - done[2, 2] - ac * ac - bc * bc)
+        cd = c * (own[2, 3] - done[2, 3] - ac * ad - bc * bd)
+        d = 1 / np.sqrt(own[3, 3] - done[3, 3] - ad * ad - bd * bd - cd * cd)
+        if not a + b + c + d < math.inf:
+            return math.nan
+        done[0, 0] = done[1, 1] = done[2, 2] = done[3, 3] = 0
+        inverses[top], inverses[top + 1], inverses[top + 2], inverses[top + 3] = a, b, c, d
+        for one in range(at + first, at + stride, _SINGLES):
+            two, three, four = one + stride, one + 2 * stride, one + 3 * stride
+            p = a * (load(normal, one) - load(factor, one))
+            q = b * (load(normal, two) - load(factor, two) - ab * p)
+            r = c * (load(normal, three) - load(factor, three) - ac * p - bc * q)
+            s = d * (load(normal, four) - load(factor, four) - ad * p - bd * q - cd * r)
+            store(factor, one, p)
+            store(factor, two, q)
+            store(factor, three, r)
+            store(factor, four, s)
+        for row in range(_PANEL):  # What lies left of the diagonal must not grow from row to row.
+            store_first(factor, at + row * stride + first, top + row + 1 - first, filled(step, 0))
     for column in range(0, stride, _SINGLES):
         store(step, column, filled(step, 0))
-    for row in range(count - 1, -1, -1):
-        known = filled(step, 0)
-        for column in range(row - row % _SINGLES, stride, _SINGLES):
-            known += load(factor, row * stride + column) * load(step, column)
-        step[row] = move = trial[row] * (factor[row, count] - summed(known))
-        gain += move * (normal[row, count] + weights[row] * x[row] + damping * move)
-        trial[row] = x[row] - move
+    step[count] = -1
+    for top in range((count - 1) // _PANEL * _PANEL, -1, -_PANEL):
+        p, q, r, s = filled(step, 0), filled(step, 0), filled(step, 0), filled(step, 0)
+        for column in range(stride - _SINGLES, top - _SINGLES, -_SINGLES):
+            known, at = load(step, column), top * stride + column
+            p, q = p - known * load(factor, at), q - known * load(factor, at + stride)
+            r -= known * load(factor, at + 2 * stride)
+            s -= known * load(factor, at + 3 * stride)
+        done = factor[top:, top:]
+        d = inverses[top + 3] * summed(s)
+        c = inverses[top + 2] * (summed(r) - done[2, 3] * d)
+        b = inverses[top + 1] * (summed(q) - done[1, 3] * d - done[1, 2] * c)
+        a = inverses[top] * (summed(p) - done[0, 3] * d - done[0, 2] * c - done[0, 1] * b)
+        step[top], step[top + 1], step[top + 2], step[top + 3], step[count] = a, b, c, d, -1
+    for row in range(count):
+        gain += step[row] * (normal[row, count] + weights[row] * x[row] + damping * step[row])
+        trial[row] = x[row] - step[row]
     return gain

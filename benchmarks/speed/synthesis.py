@@ -15,14 +15,15 @@ from measure import Row, Timing, once
 from scipy.optimize import minimize
 from scipy.stats import unitary_group
 
-from fockstack.common.least_squares import minimise
+from fockstack.common.least_squares import NormalEquations, minimise
 from fockstack.common.machine import single_threaded_blas
+from fockstack.common.small_matrices import normal_memory
 from fockstack.compiler.ir.native import displacement, displacement_basis, snap
 from fockstack.compiler.synthesis.snap_displacement import SnapAnsatz, best_of_starts
 from fockstack.compiler.synthesis.snap_kernel import rotation_planes
 
 ACCURACY = 1e-4
-TARGETS = {4: (20, 10), 8: (5, 100)}
+TARGETS = {4: (20, 10), 8: (20, 100)}
 """For each d, how many unitaries are made, and the ratio that is aimed at."""
 LIMIT_SECONDS = 4
 
@@ -55,22 +56,27 @@ def jax_residuals(d):
 
     jax.config.update("jax_enable_x64", True)
     ansatz = SnapAnsatz.of(d, d + 1, False)
-    rates, basis = rotation_planes(ansatz.levels)
+    (rates, bases), levels, count = (
+        rotation_planes(ansatz.levels),
+        ansatz.levels,
+        len(ansatz.is_alpha),
+    )
+    basis = np.zeros((levels, levels))
+    basis[::2, ::2], basis[1::2, 1::2] = bases[0], bases[1, : levels // 2, : levels // 2]
     # Rows 2j and 2j + 1 turn into each other, so one permutation serves for the sines.
-    partner = np.minimum(np.arange(ansatz.levels) ^ 1, ansatz.levels - 1)
-    rates = np.pad(np.outer(rates, [-1, 1]).ravel(), (0, ansatz.levels % 2))
-    alphas = np.flatnonzero(ansatz.is_alpha)
+    partner = np.minimum(np.arange(levels) ^ 1, levels - 1)
+    rates = np.outer(rates, [-1, 1]).ravel()[:levels]
 
     def residuals(x, target):
-        n, planes = jnp.arange(ansatz.levels, dtype=x.dtype), basis.astype(x.dtype)
-        state = jnp.eye(ansatz.levels, 2 * d, dtype=x.dtype).at[:, d:].set(0)
-        for first, alpha in zip([0, *(alphas + 1)], [*alphas, None], strict=True):
-            own = x[first + 1 : alpha]
-            angle = x[first] * n + (own if alpha is None else jnp.pad(own, (0, len(n) - len(own))))
-            times_i = jnp.hstack([-state[:, d:], state[:, :d]])
+        n, planes = jnp.arange(levels, dtype=x.dtype), basis.astype(x.dtype)
+        state = jnp.eye(levels, 2 * d, dtype=x.dtype).at[:, d:].set(0)
+        snaps, turns, alphas, final = ansatz.split(x)
+        phases = [0, *(jnp.pad(own, (0, levels - len(own))) for own in snaps), final]
+        for turn, own, alpha in zip(turns, phases, [*alphas, None], strict=True):
+            angle, times_i = turn * n + own, jnp.hstack([-state[:, d:], state[:, :d]])
             state = jnp.cos(angle)[:, None] * state + jnp.sin(angle)[:, None] * times_i
             if alpha is not None:
-                angle, state = (x[alpha] * rates.astype(x.dtype))[:, None], planes @ state
+                angle, state = (alpha * rates.astype(x.dtype))[:, None], planes @ state
                 state = planes.T @ (jnp.cos(angle) * state + jnp.sin(angle) * state[partner])
         return (state - target.astype(x.dtype)).ravel() / d**0.5
 
@@ -78,11 +84,16 @@ def jax_residuals(d):
     both = jax.jit(lambda x, t: (residuals(x, t), jax.jacfwd(residuals)(x.astype("f"), t)))
 
     def for_target(target):
-        wanted = np.eye(ansatz.levels, d) @ np.hstack([target.real, target.imag])
+        wanted = np.eye(levels, d) @ np.hstack([target.real, target.imag])
+        normal = NormalEquations(normal_memory(count))
 
         def evaluate(x, with_jacobian):
-            found = both(x, wanted) if with_jacobian else (alone(x, wanted),) * 2
-            return np.asarray(found[0]), np.asarray(found[1]).T
+            if not with_jacobian:
+                return np.asarray(alone(x, wanted)), normal
+            values, jacobian = map(np.asarray, both(x, wanted))
+            normal.matrix[:count, :count] = jacobian.T @ jacobian
+            normal.matrix[:count, count] = values.astype("f") @ jacobian
+            return values, normal
 
         return evaluate
 

@@ -7,12 +7,18 @@ from scipy.linalg import null_space
 
 from fockstack.common.arrays import Array, wrapped
 from fockstack.common.cache import cached
-from fockstack.common.least_squares import Residuals, minimise
+from fockstack.common.least_squares import NormalEquations, Residuals, minimise
 from fockstack.common.machine import single_threaded_blas
 from fockstack.common.progress import track
+from fockstack.common.small_matrices import normal_memory
 from fockstack.compiler.ir.native import displacement
 from fockstack.compiler.synthesis.chain import fewest, infidelity
-from fockstack.compiler.synthesis.snap_kernel import snap_memory, snap_residuals
+from fockstack.compiler.synthesis.snap_kernel import (
+    slope_memory,
+    snap_memory,
+    snap_normal_equations,
+    snap_residuals,
+)
 
 _GIVE_UP = ((4, 100), (24, 3))
 """After this many starts, stop unless the best is within this factor of the tolerance."""
@@ -48,28 +54,40 @@ class SnapAnsatz(NamedTuple):
         return cls(snaps, addressed, addressed + 5 + size // 3, size if free_frame else 1)
 
     @property
-    def is_alpha(self) -> Array:
-        inner = [0] * (1 + self.addressed) + [1]
-        return np.array([0, 1, *inner * self.snaps, *[0] * (1 + self.final)], dtype=float)
+    def phases(self) -> int:
+        """How many phases of single levels begin the parameters; one common phase ends them."""
+        return self.snaps * self.addressed + self.final * (self.final > 1)
 
-    def split(self, x: Array) -> list[Array]:
-        """The parameters of the diagonals and of the displacements, in turn."""
-        alphas = np.flatnonzero(self.is_alpha)
-        return np.split(x, np.column_stack([alphas, alphas + 1]).ravel())
+    @property
+    def is_alpha(self) -> Array:
+        counts = self.phases + self.snaps + 2, self.snaps + 1, self.final == 1
+        return np.repeat([0.0, 1.0, 0.0], counts)
+
+    def split(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """The phases [SNAP, level], the turns, the displacements, and the final phases."""
+        inner, alphas = self.snaps * self.addressed, self.phases + self.snaps + 2
+        final = x[inner : self.phases] if self.final > 1 else x[-1:]
+        snaps = x[:inner].reshape(self.snaps, self.addressed)
+        return snaps, x[self.phases : alphas], x[alphas : alphas + self.snaps + 1], final
 
     def residuals(self, target: Array, inputs: Array | None = None) -> Residuals:
         """The distance from `target`, scaled so that its square is near the infidelity."""
-        wanted, count = np.eye(self.levels, len(target)) @ target, len(self.is_alpha)
+        wanted, width = np.eye(self.levels, len(target)) @ target, target.shape[1]
         start = np.eye(self.levels, dtype=complex)
         if inputs is not None:
             start[: len(inputs), : len(inputs)] = np.hstack([inputs, null_space(inputs.conj().T)])
-        memory, shape = snap_memory(start, wanted, count), (2, *wanted.T.shape)
-        jacobian = memory[0][: 2 * wanted.size * count].reshape(-1, count).T
+        memory, known = snap_memory(start, wanted, self.snaps), b""
+        normal = NormalEquations(normal_memory(len(self.is_alpha)))
+        slopes = *memory[2:], *slope_memory(start, width, self.snaps, self.phases)
+        values, shape = memory[3][2].view(float).ravel(), (self.levels, width, self.addressed)
 
-        def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, Array]:
-            values = np.empty(shape)
-            snap_residuals(x, with_jacobian, values, self.snaps, self.addressed, *memory)
-            return values.ravel(), jacobian
+        def evaluate(x: Array, with_jacobian: bool) -> tuple[Array, NormalEquations]:
+            nonlocal known
+            if known != (known := x.tobytes()):  # A step's trial is where the next one starts.
+                snap_residuals(x, self.addressed, *memory)
+            if with_jacobian:
+                snap_normal_equations(normal.matrix, shape, *slopes)
+            return values, normal
 
         return evaluate
 
@@ -144,7 +162,7 @@ def best_of_starts(
             x, error = minimise(residuals, x, goal=0, stall=1e-3)
         first = np.eye(ansatz.levels + _RECHECK_LEVELS, width if inputs is None else size)
         first = first if inputs is None else first @ inputs
-        found.append(_sequence(ansatz.split(x), target, first, free_frame))
+        found.append(_sequence(*ansatz.split(x)[:3], target, first, free_frame))
         least = min(sequence.infidelity for sequence in found)
         hopeless = any(start + 1 >= n and least > far * tolerance for n, far in _GIVE_UP)
         # A state has few local optima, so one that keeps coming back is the best there is.
@@ -154,16 +172,15 @@ def best_of_starts(
     return min(found, key=lambda sequence: sequence.infidelity)
 
 
-def _sequence(parts: list[Array], target: Array, inputs: Array, free_frame: bool) -> SnapSequence:
+def _sequence(
+    snaps: Array, turns: Array, alphas: Array, target: Array, inputs: Array, free_frame: bool
+) -> SnapSequence:
     """Turn the chain's parameters into gates, and play them at the larger cutoff of `inputs`."""
     size, levels = len(target), len(inputs)
-    alphas = np.concatenate(parts[1::2]).astype(complex)
-    phases = np.zeros((len(alphas) - 1, levels))
-    for row, part in zip(phases, parts[2:-1:2], strict=True):
-        row[: len(part) - 1] = part[1:]
-        row += part[0] * np.arange(levels)
+    alphas, phases = alphas.astype(complex), np.outer(turns[1:-1], np.arange(levels))
+    phases[:, : snaps.shape[1]] += snaps
     # The two outer rotations pass through the outer displacements into the SNAPs.
-    before, after = parts[0][0], parts[-1][0]
+    before, after = turns[0], turns[-1]
     alphas[0] *= np.exp(-1j * before)
     if len(phases):
         alphas[-1] *= np.exp(1j * after)

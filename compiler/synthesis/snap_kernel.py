@@ -1,8 +1,12 @@
-"""The compiled core of SNAP synthesis: phases between real displacements, with their Jacobian.
+"""The compiled core of SNAP synthesis: phases between real displacements, and normal equations.
 
-A real displacement is a real rotation, so every product here is of real matrices, with a state's
-real parts above its imaginary ones and the Fock levels along each row. The Jacobian only steers
-the search, so it is kept in single precision; the residuals are in double.
+A matrix has a row for each Fock level, the even ones first. A real displacement turns pairs of an
+even and an odd vector, so it takes four real products of half the size.
+
+Pulled back through the gates before it, the slope of a SNAP's phase is the outer product of one row
+of their unitary. The product of two such slopes is thus that of two overlaps of rows, and no
+Jacobian is ever formed. Slopes only steer the search, so they are kept in single precision; the
+residuals are in double.
 """
 
 import math
@@ -12,152 +16,235 @@ import numpy as np
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import in_place_kernel
-from fockstack.common.lanes import aligned, load, padded, store
+from fockstack.common.lanes import aligned, filled, load, padded, store, summed
 from fockstack.common.phasor import phasor
 from fockstack.common.small_matrices import multiply
 
-_DOUBLES, _SINGLES = padded(1, np.float64), padded(1, np.float32)
+_LANES = padded(1, np.float32)
+_STRIP = 2 * _LANES
 
 
 @cache
 def rotation_planes(levels: int) -> tuple[Array, Array]:
-    """Rates s and a real basis in which D(α) turns rows 2j and 2j + 1 by the angle α·s[j]."""
-    raising = np.diag(np.sqrt(np.arange(1.0, levels)), -1)
+    """Rates s and real bases [parity, j, level // 2]: D(α) turns their rows j by α·s[j]."""
+    raising, half = np.diag(np.sqrt(np.arange(1.0, levels)), -1), (levels + 1) // 2
     odd, rates, even = np.linalg.svd((raising - raising.T)[1::2, ::2])
-    basis = np.zeros((levels, levels))
-    basis[::2, ::2], basis[1::2, 1::2] = even, odd.T
-    return rates, basis
+    return np.pad(rates, (0, levels % 2)), np.array([even, np.pad(odd.T, (0, half - len(odd)))])
 
 
-def snap_memory(start: Array, target: Array, parameters: int) -> tuple[Array, ...]:
+def snap_memory(start: Array, target: Array, snaps: int) -> tuple[Array, ...]:
     """The last arguments of `snap_residuals`. The first columns of `start` are the inputs."""
-    levels, width = target.shape
-    rates, basis = rotation_planes(levels)
-    square = aligned((9, 2 * levels, padded(levels, np.float64)), np.float64)
-    square[0, :, :levels] = np.vstack([start.T.real, start.T.imag])
-    square[1, : 2 * width, :levels] = np.vstack([target.T.real, target.T.imag])
-    square[2, :levels, :levels], square[3, :levels, :levels] = basis, basis.T
-    pulled = aligned((2, 2 * levels, padded(4 * width, np.float64)), np.float64)
-    single = aligned((2 * levels + 1, padded(levels, np.float32)), np.float32)
-    jacobian = np.zeros(2 * target.size * parameters + _SINGLES, np.float32)
-    return jacobian, rates, square, pulled, single
+    rates, bases = rotation_planes(len(target))
+    width = target.shape[1]
+    kets = _by_parity([start[:, :width] / math.sqrt(width), target / math.sqrt(width)], complex)
+    # For each stage: the phase of each level, and then of each plane of its displacement.
+    return rates, bases, np.empty((snaps + 2, 3 * len(rates)), complex), kets
+
+
+def slope_memory(start: Array, width: int, snaps: int, phases: int) -> tuple[Array, ...]:
+    """The last arguments of `snap_normal_equations`, for so many phases of single levels."""
+    levels, bases = len(start), rotation_planes(len(start))[1]
+    unitary, entries = _by_parity([start], np.complex64), levels * width
+    moved = aligned((2, 2 * levels + 2, 2 * padded(width, np.complex64)), np.complex64)
+    # The slopes of the turns, of the displacements and of a common phase; and the residuals.
+    dense = aligned((2 * snaps + 5, padded(entries + _LANES, np.complex64)), np.complex64)
+    dense[-2, :entries] = 1j * np.eye(levels, width).ravel() / math.sqrt(width)
+    rows = aligned((phases + _STRIP, unitary.shape[2]), np.complex64)
+    overlaps = aligned((3, max(len(rows), 2 * levels), 2 * _STRIP), np.float32)
+    strip = aligned((2 * entries + len(dense), _STRIP), np.float32)
+    return bases.astype(np.float32), unitary, moved, dense, rows, overlaps, strip
+
+
+def _by_parity(matrices: list[Array], dtype: type) -> Array:
+    """These, padded to whole vectors, and two more to work in."""
+    levels, width = matrices[0].shape
+    half, count = (levels + 1) // 2, len(matrices)
+    found = aligned((count + 2, 2 * half, padded(width, dtype)), dtype)
+    found[:count, np.arange(levels) % 2 * half + np.arange(levels) // 2, :width] = matrices
+    return found
 
 
 @in_place_kernel
 def snap_residuals(
-    x: Array,
-    with_jacobian: bool,
-    values: Array,
-    snaps: int,
-    addressed: int,
-    jacobian: Array,
-    rates: Array,
-    square: Array,
-    pulled: Array,
-    single: Array,
+    x: Array, addressed: int, rates: Array, bases: Array, factors: Array, kets: Array
 ) -> None:
-    """U·columns − target over √width, and its derivatives, both times U† if these are asked for.
+    """Leave U·columns − target, over √width, in `kets[2]`, and the gates' phases in `factors`.
 
-    `x` holds, for each stage, a turn of phase space, the phases of the lowest levels, and a real α.
-    The first stage has no phases and the inner ones `addressed`. The last has no α, and whatever is
-    left of `x` as its phases; a single one is a global phase. `values` is (real, imag) × columns ×
-    levels. `jacobian` is flat: those × parameters, and one vector to spare.
+    Each stage turns phase space, sets the phases of some levels, and displaces by a real α. The
+    first has no phases, the inner ones `addressed`, and the last has no α. `x` holds all the
+    phases, the turns, and the α. If the last stage has no phases, a common one ends `x`.
     """
-    (_, width, levels), stride = values.shape, square.shape[2]
-    half, scale, first = levels if with_jacobian else width, 1 / math.sqrt(width), 0
-    start, target, basis, inverse, total = square[0], square[1], square[2], square[3], square[4]
-    spare, turned, shift, phases = square[5], square[6], square[7], square[8]
-    for k in range(half):
-        for n in range(stride):
-            spare[k, n], spare[half + k, n] = start[k, n], start[levels + k, n]
-    for stage in range(snaps + 2):
-        last = stage == snaps + 1
-        count = len(x) - first - 1 if last else addressed * (stage > 0)
-        common = last and count == 1
-        for n in range(levels):
-            phases[2, n] = x[first + 1 + n * (not common)] if n < count or common else 0
-        for n in range(stride):
-            factor = phasor(n * x[first] + phases[2, n])
-            phases[0, n], phases[1, n] = factor.real, factor.imag
-        for n in range(0, stride, _DOUBLES):
-            cos, sin = load(phases, n), load(phases, stride + n)
-            for at in range(n, half * stride, stride):
-                real, imag = load(spare, at), load(spare, at + half * stride)
-                store(total, at, cos * real - sin * imag)
-                store(total, at + half * stride, cos * imag + sin * real)
-        if with_jacobian:
-            _differentiate(total, target, first, count, last, values, jacobian, pulled, single)
+    stages, half, reals = len(factors), len(rates), kets.view(np.float64)
+    inner, turns = (stages - 2) * addressed, len(x) - 2 * stages + 1
+    common = turns == inner + 1
+    turns -= common
+    for stage in range(stages):
+        last, first, own = stage == stages - 1, (stage - 1) * addressed, factors[stage]
+        count = turns - inner if last else addressed * (stage > 0)
+        turn, alpha = x[turns + stage], 0.0 if last else x[turns + stages + stage]
+        angles, offset = reals[3].reshape(-1), x[-1] if last and common else 0.0
+        for n in range(2 * half):
+            angles[n] = offset + n * turn
+        for n in range(count):
+            angles[n] += x[np.uint64(first + n)]
+        for j in range(half):
+            angles[np.uint64(2 * half + j)] = alpha * rates[j]
+        for n in range(3 * half):
+            own[n] = phasor(angles[n])
+        _turn(kets[2 if stage else 0], own, kets[2])
         if not last:
-            for n in range(levels):
-                pair = n ^ 1 if n < 2 * len(rates) else n
-                turn = phasor(x[first + 1 + count] * rates[n // 2] if pair != n else 0.0)
-                for at in range(0, stride, _DOUBLES):
-                    own, other = load(basis, n * stride + at), load(basis, pair * stride + at)
-                    store(turned, n * stride + at, turn.real * own + (pair - n) * turn.imag * other)
-            multiply(inverse[:levels, :levels], turned, shift, 0)  # The transpose of D(α).
-            multiply(total[: 2 * half, :levels], shift, spare, 0)
-            first += count + 2
-    for c in range(0 if with_jacobian else width):
-        for k in range(levels):
-            values[0, c, k] = scale * (total[c, k] - target[c, k])
-            values[1, c, k] = scale * (total[width + c, k] - target[width + c, k])
+            _displace(reals[2], reals[3], bases, own)
+    for at in range(0, reals[2].size, _LANES // 2):
+        store(reals[2], at, load(reals[2], at) - load(reals[1], at))
 
 
 @in_place_kernel
-def _differentiate(
-    total: Array,
-    target: Array,
-    first: int,
-    count: int,
-    last: bool,
-    values: Array,
-    jacobian: Array,
-    pulled: Array,
-    single: Array,
+def _turn(before: Array, factors: Array, after: Array) -> None:
+    half, stride, lanes = len(before) // 2, before.shape[1], 4 * _LANES // before.itemsize
+    for n in range(2 * half):
+        first = (n % 2 * half + n // 2) * stride
+        for at in range(first, first + stride, lanes):
+            store(after, at, factors[n] * load(before, at))
+
+
+@in_place_kernel
+def _displace(state: Array, spare: Array, bases: Array, factors: Array) -> None:
+    half, stride = len(state) // 2, state.shape[1]
+    for parity in range(2):
+        multiply(bases[parity, :, :half], state[parity * half :], spare[parity * half :], 0)
+    for j in range(half):
+        cos, sin = factors[2 * half + j].real, factors[2 * half + j].imag
+        for at in range(j * stride, (j + 1) * stride, 4 * _LANES // state.itemsize):
+            even, odd = load(spare, at), load(spare, at + half * stride)
+            store(spare, at, cos * even - sin * odd)
+            store(spare, at + half * stride, cos * odd + sin * even)
+    for parity in range(2):
+        multiply(bases[parity, :, :half].T, spare[parity * half :], state[parity * half :], 0)
+
+
+@in_place_kernel
+def snap_normal_equations(
+    out: Array,
+    shape: tuple[int, int, int],
+    factors: Array,
+    kets: Array,
+    bases: Array,
+    unitary: Array,
+    moved: Array,
+    dense: Array,
+    rows: Array,
+    overlaps: Array,
+    strip: Array,
 ) -> None:
-    """One stage's columns of the Jacobian; and if it is the last, the residuals."""
-    _, width, levels = values.shape
-    size, scale = (len(jacobian) - _SINGLES) // values.size, 1 / math.sqrt(width)
-    moved, out, below = pulled[0], pulled[1], width * levels * size
-    for n in range(levels):  # i·n on the state, and a† − a or, at the end, the residual.
-        lower, upper = max(n - 1, 0), min(n + 1, levels - 1)
-        down, up = math.sqrt(n), math.sqrt(n + 1) * (n + 1 < levels)
-        for c in range(width):
-            moved[n, c], moved[n, width + c] = -n * total[levels + c, n], n * total[c, n]
-            for part in range(2):
-                k = part * levels + c
-                hop = down * total[k, lower] - up * total[k, upper]
-                missed = total[k, n] - target[part * width + c, n]
-                moved[n, (2 + part) * width + c] = missed if last else hop
-    multiply(total[: 2 * levels, :levels], moved, out, 0)
-    for k in range(2 * levels):
-        for n in range(total.shape[1]):
-            single[k, n] = total[k, n]
-    stride = single.shape[1]
-    for n in range(stride):
-        single[2 * levels, n] = n < count
-    for n in range(0, count, _SINGLES):  # U† · i|n⟩⟨n| · U is an outer product of U's row n.
-        own = load(single, 2 * levels * stride + n)
-        others = 1 - own
-        for c in range(width):
-            real = -scale * own * load(single, (levels + c) * stride + n)
-            imag = scale * own * load(single, c * stride + n)
-            for k in range(levels):
-                one, two = load(single, k * stride + n), load(single, (levels + k) * stride + n)
-                at = (c * levels + k) * size + first + 1 + n
-                store(jacobian, at, others * load(jacobian, at) + real * one + imag * two)
-                at += below
-                store(jacobian, at, others * load(jacobian, at) + imag * one - real * two)
+    """The upper triangle of Jᵀ·[J | residuals], where `snap_residuals` was last called.
+
+    `shape` is the levels that are followed, the width of the target, and `addressed`.
+    """
+    (levels, width, addressed), stages, reals = shape, len(factors), unitary.view(np.float32)
+    half, stride, phases = unitary.shape[1] // 2, unitary.shape[2], len(rows) - _STRIP
+    common = phases == (stages - 2) * addressed
+    for stage in range(stages):
+        last, first = stage == stages - 1, (stage - 1) * addressed
+        _turn(unitary[1 if stage else 0], factors[stage], unitary[1])
+        for n in range(phases - first if last else addressed * (stage > 0)):
+            source = (n % 2 * half + n // 2) * stride
+            for k in range(0, stride, _LANES // 2):
+                store(rows, (first + n) * stride + k, load(unitary[1], source + k))
+        _move(unitary[1], levels, width, moved[0])
+        for n in range(2 * half if last else 0):
+            for c in range(width):
+                moved[0, n, moved.shape[2] // 2 + c] = kets[2, n, c]
+        other = 2 * stages - 1 + common if last else stages + stage
+        _pull_back(reals[1, :, : 2 * levels].T, moved, width, dense, stage, other)
+        if not last:
+            _displace(reals[1], reals[2], bases, factors[stage])
+    slopes = dense.view(np.float32)[: 2 * stages + common]
+    # From the right, since the last strip overhangs the columns of the dense slopes.
+    for left in range((phases - 1) // _STRIP * _STRIP, -1, -_STRIP):
+        right = min(left + _STRIP, phases)
+        _overlaps(rows.view(np.float32), left, right, levels, width, overlaps, out)
+        _outer_products(overlaps[0], levels, width, strip)
+        products = strip[2 * levels * width :]
+        multiply(slopes[:, : 2 * levels * width], strip, products, 0)
+        for p in range(right - left):
+            row = out[left + p, phases:]
+            for j in range(len(slopes)):
+                row[j] = products[j, p]
+    length = slopes.shape[1]
+    for i in range(len(slopes) - 1):
+        for j in range(i, len(slopes)):
+            total = filled(slopes, 0)
+            for at in range(0, length, _LANES):
+                total += load(slopes, i * length + at) * load(slopes, j * length + at)
+            out[phases + i, phases + j] = summed(total)
+
+
+@in_place_kernel
+def _move(unitary: Array, levels: int, width: int, out: Array) -> None:
+    """i·n and, beside it, a† − a on the inputs' columns, over √width."""
+    half, stride, across = len(unitary) // 2, unitary.shape[1], out.shape[1] // 2
+    scale = up = 1 / math.sqrt(width)
+    for n in range(levels):
+        down, up = up * (n > 0), math.sqrt((n + 1) / width) * (n + 1 < levels)
+        own, lower = n % 2 * half + n // 2, (1 - n % 2) * half + max(n - 1, 0) // 2
+        upper = (1 - n % 2) * half + min((n + 1) // 2, half - 1)
+        for c in range(0, across, _LANES // 2):
+            store(out, 2 * own * across + c, 1j * n * scale * load(unitary, own * stride + c))
+            hop = down * load(unitary, lower * stride + c) - up * load(unitary, upper * stride + c)
+            store(out, (2 * own + 1) * across + c, hop)
+
+
+@in_place_kernel
+def _pull_back(parts: Array, moved: Array, width: int, dense: Array, one: int, two: int) -> None:
+    """U† times the two halves of `moved[0]`, to two rows. `parts` are those of U's columns."""
+    reals, across, levels = moved.view(np.float32), moved.shape[2] // 2, len(parts) // 2
+    multiply(parts, reals[0], reals[1], 0)
+    for side in range(2):
+        to = (two if side else one) * dense.shape[1]
+        for k in range(levels):  # What overhangs a level's columns is overwritten by the next.
+            for c in range(0, across, _LANES // 2):
+                at = (4 * k + side) * across + c
+                found = load(moved[1], at) - 1j * load(moved[1], at + 2 * across)
+                store(dense, to + k * width + c, found)
+        store(dense, to + levels * width, filled(dense, 0))
+
+
+@in_place_kernel
+def _overlaps(
+    rows: Array, left: int, right: int, levels: int, width: int, work: Array, out: Array
+) -> None:
+    """The products of a strip of phases' slopes with those of all the phases up to them.
+
+    Leaves the strip's rows u as columns in `work[0]`, with each part of u beside that of i·u.
+    """
+    columns, inside, outside = work[0], work[1], work[2]
+    for p in range(_STRIP):
+        row = rows[left + p]
+        for k in range(2 * levels):
+            columns[k, p] = row[k]
+    for at in range(0, 4 * levels * _STRIP, 4 * _STRIP):
+        for real in range(at, at + _STRIP, _LANES):
+            store(columns, real + _STRIP, 0 - load(columns, real + 2 * _STRIP))
+            store(columns, real + 3 * _STRIP, load(columns, real))
+    multiply(rows[:right, : 2 * width], columns, inside, 0)
+    multiply(rows[:right, 2 * width : 2 * levels], columns[2 * width :], outside, 0)
+    for p in range(right):
+        for lane in range(0, right - left, _LANES):
+            at = 2 * p * _STRIP + lane
+            real, imag = load(inside, at), load(inside, at + _STRIP)
+            both = real * (real + load(outside, at)) + imag * (imag + load(outside, at + _STRIP))
+            store(out, p * out.shape[1] + left + lane, (1 / width) * both)
+
+
+@in_place_kernel
+def _outer_products(columns: Array, levels: int, width: int, out: Array) -> None:
+    """The slopes i·conj(u[k])·u[c] of a strip of phases, over √width."""
     for c in range(width):
-        for k in range(levels):
-            at = (c * levels + k) * size + first
-            jacobian[at] = scale * (out[k, c] + out[levels + k, width + c])
-            jacobian[at + below] = scale * (out[k, width + c] - out[levels + k, c])
-            real_part = scale * (out[k, 2 * width + c] + out[levels + k, 3 * width + c])
-            imag_part = scale * (out[k, 3 * width + c] - out[levels + k, 2 * width + c])
-            if last:
-                values[0, c, k], values[1, c, k] = real_part, imag_part
-            else:
-                jacobian[at + count + 1], jacobian[at + count + 1 + below] = real_part, imag_part
-            if last and count == 1:
-                jacobian[at + 1], jacobian[at + 1 + below] = 0, scale * (c == k)
+        for lane in range(0, _STRIP, _LANES):
+            real = 1 / math.sqrt(width) * load(columns, 4 * c * _STRIP + lane)
+            imag = 1 / math.sqrt(width) * load(columns, (4 * c + 2) * _STRIP + lane)
+            for k in range(levels):
+                at, to = 4 * k * _STRIP + lane, 2 * (k * width + c) * _STRIP + lane
+                one, two = load(columns, at), load(columns, at + 2 * _STRIP)
+                store(out, to, real * two - imag * one)
+                store(out, to + _STRIP, real * one + imag * two)

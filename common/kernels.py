@@ -25,7 +25,7 @@ Signatures = Sequence[tuple[Any, tuple[Any, ...]]]
 
 _RELAXED = {"contract", "reassoc", "nsz", "arcp"}  # Allows vector code, keeps inf and NaN.
 _PATIENCE_S = 60.0  # The process that holds a lock may have been suspended.
-_SHARED = ("kernels", "lanes", "phasor", "small_matrices")
+_SHARED = ("kernels", "lanes", "phasor")
 _asked: set[str] = set()
 
 
@@ -33,8 +33,8 @@ def kernel(function: F) -> F:
     """Compile on first use, keep the machine code on disk, and release the interpreter's lock.
 
     A private kernel is compiled only for other kernels to call, which takes less time; called from
-    Python, it runs as Python. A change is noticed only in the kernel's own file and in those of
-    `_SHARED`, so other kernels that call each other share one.
+    Python, it runs as Python. A change is noticed in the kernel's own file, in those of the
+    kernels that it imports, and in those of `_SHARED`.
     """
     return _jit(function, allocates=True)
 
@@ -62,7 +62,12 @@ def _jit(function: F, allocates: bool) -> F:
     with suppress(RuntimeError):  # With no folder to write to, each process compiles for itself.
         compiled.enable_caching()
         index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp, _shared_stamp()
+        imported = [
+            other._cache._cache_file._source_stamp
+            for other in function.__globals__.values()
+            if isinstance(other, type(compiled)) and other.__module__ != function.__module__
+        ]
+        index._source_stamp = index._source_stamp, _shared_stamp(), imported
     compiled.compile = partial(_compile, compiled)
     if not private:
         return cast(F, compiled)

@@ -3,7 +3,8 @@
 Cirq cannot hold the ancillas and the leaked levels. So in the model that both sides share, each
 gate ends by resetting its ancillas and taking leaked photons away in threes. Our sampler runs that
 model for the checks. It is timed on its own model, which follows those states and is more work.
-Cirq has a process for each of our threads, and fewer shots; its time is scaled to 1000.
+Cirq has a process for each of our threads, and fewer shots; its time is scaled to 1000. It takes
+the gates in the schedule's order, and again in our sampler's, which keeps fewer qutrits alive.
 """
 
 import math
@@ -27,8 +28,8 @@ from fockstack.simulation.model.cutoff import FIRST_CUTOFF, levels_kept
 from fockstack.simulation.model.decay import transitions
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import driven_spans, waits, with_idles
-from fockstack.simulation.sampler.blocks import gate_blocks
-from fockstack.simulation.sampler.cores import _Shots
+from fockstack.simulation.sampler import cores as sampler
+from fockstack.simulation.sampler.blocks import gate_blocks, in_order
 
 SHOTS = 1000
 PEER_SHOTS = 32
@@ -75,12 +76,13 @@ def kraus_operators(schedule, system, block, spans):
 class SharedModel:
     """Each gate's cells and Kraus operators; each variable's cell, and its decay after the last."""
 
-    def __init__(self, schedule):
+    def __init__(self, schedule, narrow=False):
         schedule = as_received(schedule)
         system = System(schedule.device, levels_kept(schedule, FIRST_CUTOFF), noise=True)
         clocks, self.gates = dict.fromkeys(range(len(system.cells)), 0.0), []
+        blocks = gate_blocks(schedule, system)
         with single_threaded_blas():
-            for block in gate_blocks(schedule, system):
+            for block in [b for b in in_order(system, blocks) if b.span] if narrow else blocks:
                 spans = with_idles(driven_spans(schedule, system, block.span.plays), clocks)
                 self.gates.append((block.cells, kraus_operators(schedule, system, block, spans)))
         modes, last = [v.mode for v in schedule.variables], waits(schedule, system, clocks)
@@ -99,7 +101,7 @@ class SharedModel:
             operations.append(Channel(tuple(operators), len(cells)).on(*qutrits))
             done = (q for q in qutrits if measured and last[q.x] == index)
             operations += [cirq.measure(qutrit, key=str(qutrit.x)) for qutrit in done]
-        return cirq.Circuit(operations)
+        return cirq.Circuit(map(cirq.Moment, operations))  # Or Cirq would choose an order.
 
     def shots(self, count, seed):
         """Seconds, and the levels of each shot."""
@@ -126,13 +128,13 @@ class SharedModel:
 
 def sample_shared_model(schedule, shots):
     """Our sampler, made to forget after each gate which sector a cell has ended in."""
-    play = _Shots.play
+    walk = sampler.walk_to_sector
 
-    def play_and_reset(self, *arguments):
-        play(self, *arguments)
-        self._corners[:] = 0
+    def walk_and_reset(program, sectors, walks, *others):
+        walk(program, sectors, walks, *others)
+        walks.corners[:] = 0
 
-    with mock.patch.object(_Shots, "play", play_and_reset):
+    with mock.patch.object(sampler, "walk_to_sector", walk_and_reset):
         return sample(schedule, shots)
 
 
@@ -163,12 +165,15 @@ def run(quick):
     memo.forget()
     shared_seconds, mine = once(sample_shared_model, schedule, SHOTS)
 
-    model, workers = SharedModel(schedule), cores()
+    peers, drawn, workers = [], [], cores()
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-        jobs = [pool.submit(model.shots, max(PEER_SHOTS // workers, 2), n) for n in range(workers)]
-        times, levels = zip(*(job.result() for job in jobs), strict=True)
-    mine, theirs = cuts(graph, mine.fock), cuts(graph, np.concatenate(levels))
-    peer = Timing("Cirq", float(np.mean(times)) * SHOTS / len(theirs))
+        for narrow, name in enumerate(("Cirq, in the schedule's order", "Cirq, in our order")):
+            model, each = SharedModel(schedule, narrow), 2 if quick else PEER_SHOTS // workers
+            jobs = [pool.submit(model.shots, each, 2 * n + narrow) for n in range(workers)]
+            times, levels = zip(*(job.result() for job in jobs), strict=True)
+            peers.append(Timing(name, float(np.mean(times)) * SHOTS / (each * workers)))
+            drawn += levels
+    mine, theirs = cuts(graph, mine.fock), cuts(graph, np.concatenate(drawn))
     spread = mine.std() * math.sqrt(1 / len(mine) + 1 / len(theirs))
     note = (
         f"{len(graph.edges)} edges, {len(model.gates)} gates, {found.jumps:.1f} jumps a shot. On "
@@ -178,4 +183,4 @@ def run(quick):
         f"resets, p = {full:.2g})"
     )
     agrees = bool(abs(mine.mean() - theirs.mean()) < 3 * spread and shared > 0.001)
-    return [Row(f"{SHOTS} shots of {len(graph)} qutrits", own, [peer], 200, agrees, note)]
+    return [Row(f"{SHOTS} shots of {len(graph)} qutrits", own, peers, 200, agrees, note)]

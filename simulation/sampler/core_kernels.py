@@ -1,4 +1,4 @@
-"""Gates and reduced density matrices on the sampler's core tensors, in single precision.
+"""Any gate on the sampler's core tensors, in single precision.
 
 A core is one row of floats: all real parts, then all imaginary parts. For a gate on two axes its
 shape is (outer, a, middle, b, inner). It is worked through in tiles that fit the first-level cache,
@@ -18,7 +18,6 @@ from fockstack.common.lanes import (
     padded,
     store,
     store_first,
-    summed,
 )
 
 Shape = tuple[int, int, int, int, int]
@@ -133,83 +132,24 @@ def _combine(tile: Array, columns: Array, values: Array, terms: int, count: int,
 
 
 @kernel
-def apply_gates(
-    cores: Array,
-    rows: Array,
-    gates: Array,
-    shape: Shape,
-    new_shape: Shape,
-    out: Array,
-    places: Array,
-) -> None:
-    """out[places[k]] = gates[k] on cores[rows[k]]. A gate may change the lengths of its two axes.
-
-    `out` may be `cores` itself, if no row moves and the shape stays.
-    """
+def apply_gate(core: Array, gate: Array, shape: Shape, new_shape: Shape, out: Array) -> None:
+    """A gate may change the lengths of its two axes. If it does not, `out` may be `core` itself."""
     outer, _, middle, _, inner = shape
-    sources, targets, (_, height, width) = _bases(shape), _bases(new_shape), gates.shape
+    sources, targets, (height, width) = _bases(shape), _bases(new_shape), gate.shape
     tile, offsets, line = _tile(2 * width + 2), np.empty(_TILE, np.int64), 2 * width * _ROW
     columns, values = np.empty((height, width), np.int64), np.empty((height, width), np.complex64)
-    terms, used = np.empty(height, np.int64), np.empty(width, np.int64)
-    for k in range(len(rows)):
-        _terms(gates[k], columns, values, terms, used)
-        source, target, start = rows[k] * cores.shape[1], places[k] * out.shape[1], 0
-        while start < outer * middle * inner:
-            runs, length = _locate(shape, start, offsets)
-            for row in range(2 * width):
-                if used[row // 2]:
-                    _gather(cores, source + sources[row], offsets, runs, length, tile, row * _ROW)
-            if new_shape != shape:
-                _locate(new_shape, start, offsets)
-            for row in range(2 * height):
-                if row % 2 == 0:
-                    _combine(
-                        tile,
-                        columns[row // 2],
-                        values[row // 2],
-                        terms[row // 2],
-                        runs * length,
-                        line,
-                    )
-                _scatter(
-                    tile, line + row % 2 * _ROW, out, target + targets[row], offsets, runs, length
-                )
-            start += runs * length
-
-
-@kernel
-def reduced_densities(cores: Array, rows: Array, shape: Shape) -> Array:
-    """The density matrix of the two axes in each of cores[rows], not normalised."""
-    outer, a, middle, b, inner = shape
-    result, bases = np.zeros((len(rows), a * b, a * b), np.complex128), _bases(shape)
-    tile, offsets = _tile(len(bases)), np.empty(_TILE, np.int64)
-    for k in range(len(rows)):
-        source, start = rows[k] * cores.shape[1], 0
-        while start < outer * middle * inner:
-            runs, length = _locate(shape, start, offsets)
-            for row in range(len(bases)):
-                _gather(cores, source + bases[row], offsets, runs, length, tile, row * _ROW)
-            _add_products(tile, runs * length, result[k])
-            start += runs * length
-        for i in range(a * b):
-            for j in range(i):
-                result[k, j, i] = result[k, i, j].conjugate()
-    return result
-
-
-@in_place_kernel
-def _add_products(tile: Array, count: int, out: Array) -> None:
-    """The lower triangle, two columns at a time."""
-    for i in range(len(out)):
-        for j in range(0, i + 1, 2):
-            a, b, c, d = filled(tile, 0), filled(tile, 0), filled(tile, 0), filled(tile, 0)
-            own, one, two = 2 * i * _ROW, 2 * j * _ROW, 2 * min(j + 1, i) * _ROW
-            for t in range(0, count, _LANES):
-                re, im = load(tile, own + t), load(tile, own + _ROW + t)
-                x, y = load(tile, one + t), load(tile, one + _ROW + t)
-                a, b = a + (re * x + im * y), b + (im * x - re * y)
-                x, y = load(tile, two + t), load(tile, two + _ROW + t)
-                c, d = c + (re * x + im * y), d + (im * x - re * y)
-            out[i, j] += complex(summed(a), summed(b))
-            if j < i:
-                out[i, j + 1] += complex(summed(c), summed(d))
+    terms, used, start = np.empty(height, np.int64), np.empty(width, np.int64), 0
+    _terms(gate, columns, values, terms, used)
+    while start < outer * middle * inner:
+        runs, length = _locate(shape, start, offsets)
+        for row in range(2 * width):
+            if used[row // 2]:
+                _gather(core, sources[row], offsets, runs, length, tile, row * _ROW)
+        if new_shape != shape:
+            _locate(new_shape, start, offsets)
+        for row in range(2 * height):
+            if row % 2 == 0:
+                level = row // 2
+                _combine(tile, columns[level], values[level], terms[level], runs * length, line)
+            _scatter(tile, line + row % 2 * _ROW, out, targets[row], offsets, runs, length)
+        start += runs * length

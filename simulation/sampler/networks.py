@@ -26,14 +26,13 @@ from fockstack.simulation.sampler.contraction import (
     Scope,
     narrow_contraction,
 )
-from fockstack.simulation.sampler.cores import through_pulses
+from fockstack.simulation.sampler.jump_kernels import SectorWalks, walk_to_sector
 from fockstack.simulation.sampler.steps import NO_CELL, CorePlan, CoreStep
 from fockstack.simulation.sampler.trajectories import REMEDY
 
 _SCOUTS = 8
 _HEADROOM = 10  # Rare shots have more errors than any scout, and so wider networks.
-_PROBE = 1e-5  # The amplitude of the columns that record a trajectory's operator.
-_FLOOR = 1e-7 * _PROBE**2
+_FLOOR = 1e-7
 
 
 class TooWideError(Exception):
@@ -118,7 +117,7 @@ class _Shot:
         self._body, self._stream, self._results = body, stream, results
         self._random = np.random.default_rng(int(stream[0]))
         cells = [*body.clocks, NO_CELL]
-        self._corners = np.zeros((len(cells), 1), int)
+        self._corners = np.zeros(len(cells), int)
         self._wires = {cell: variable for variable, cell in enumerate(cells)}
         self._levels = dict.fromkeys(range(len(cells)), 0)
         """The drawn level of each variable that a cell holds now. All others are summed over."""
@@ -167,13 +166,13 @@ class _Shot:
             level = self._draw(ket)
             row = product[level] / abs(product[level]).max()
             factors[index] = scope, row.astype(np.complex64)
-            states[cell] = measurement.states[0][self._corners[cell, 0], level]
+            states[cell] = measurement.states[0][self._corners[cell], level]
         return states
 
     def _is_unusual(self, step: CoreStep) -> bool:
         """The no-jump operator is for cells in their qudits, whose plays saw only results of 0."""
         assert step.pulses
-        if self._corners[step.cells[0], 0] or self._corners[step.cells[1], 0]:
+        if self._corners[step.cells[0]] or self._corners[step.cells[1]]:
             return True
         return any(self._results[0, column] for column in step.pulses.depends_on)
 
@@ -211,16 +210,27 @@ class _Shot:
                 return no_jump, after / math.sqrt(survival)
             survival = float(np.linalg.norm(exact @ ket)) ** 2
             usual, threshold = True, survival + (1 - survival) * self._random.random()
-        # The ket decides where the jumps fall, and faint columns beside it record the operator.
-        columns = np.column_stack([ket, _PROBE * np.eye(len(ket))])[None]
-        start = columns, np.array([threshold]), np.array([usual]), self._stream, self._results
-        corners = self._corners[list(step.cells)]
-        images, corners, tally = through_pulses(self._body.plan, step, corners, *start, _FLOOR)
-        self._corners[list(step.cells)] = corners
-        self.tally[::2] += tally[0, ::2]
-        self.tally[1] = max(self.tally[1], tally[0, 1])
-        likeliest = np.linalg.norm(images[0], axis=1).argmax()
-        return images[0, :, 1:] / _PROBE, _normalised(images[0, :, 0], likeliest)
+        operator = self._through_pulses(step, ket, threshold, usual)
+        return operator, operator @ ket
+
+    def _through_pulses(self, step: CoreStep, ket: Array, draw: float, leaks: bool) -> Array:
+        """The operator of a trajectory of quantum jumps, which this ket decides."""
+        pulses, size = step.pulses, len(ket)
+        assert pulses
+        (first, second), after = step.cells, len(pulses.no_jump_operator)
+        left, right = step.states[0][self._corners[first]], step.states[1][self._corners[second]]
+        walks = SectorWalks.empty(1, max(after, size))
+        walks.jobs[0], walks.draws[0], walks.tally[0] = (
+            (*pulses.run, 0, size, leaks),
+            draw,
+            self.tally,
+        )
+        walks.keys[0, :size] = np.add.outer(left, right << pulses.shift).ravel()
+        walks.kets[0, :size], shot = ket, (self._stream, self._results)
+        walk_to_sector(self._body.plan.program, pulses.sectors, walks, *shot, _FLOOR)
+        self._corners[second], self._corners[first] = divmod(walks.corners[0], 1 << pulses.shift)
+        self.tally = walks.tally[0]
+        return np.asarray(walks.operators[0, : after * size].reshape(after, size))
 
     def _amplitudes(self, pair: tuple[int, int]) -> Array:
         """Of two variables, given the drawn levels. Only sums that reach them matter."""

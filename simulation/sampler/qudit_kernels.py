@@ -4,6 +4,10 @@ Each kernel reads d from the length of a tuple. That is part of its type, so a k
 for each d that is used, with its loops over levels unrolled and its tuples in registers.
 """
 
+import math
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
@@ -18,23 +22,29 @@ _LANES = padded(1, np.float32)
 _MOST_LEVELS = 5
 _BAND = 144  # Whole vector registers, and short enough that arithmetic overlaps with loading.
 _SHORT_RUN = 8  # Runs up to this long make poor use of vector instructions.
-_SMALL_CORE = 2 * 3**8  # Up to here these kernels save too little to repay compiling them.
+_SMALL_CORE = 3**8  # Up to here these kernels save too little to repay compiling them.
 _SPAN = 2048  # Entries of each level that are worked through together, within the cache.
 
 
 @in_place_kernel
 def _in_runs(
-    core: Array, gate: Array, levels: Array, starts: Array, length: int, zeros: Zeros
+    core: Array, gate: Array, cut: int, levels: Array, starts: Array, length: int, zeros: Zeros
 ) -> None:
-    """d levels, at these offsets from each run's start, go through the registers together."""
+    """d levels, at these offsets from each run's start, go through the registers together.
+
+    The gate does not join the levels up to `cut` with those above it.
+    """
     d, half = len(zeros), len(core) // 2
     reals, imags, offsets = (
         copies(zeros, filled(core, 0)),
         copies(zeros, filled(core, 0)),
         copies(zeros, half),
     )
+    rows, row = copies(zeros, zeros), zeros
     for i in range(d):
-        offsets = tuple_setitem(offsets, i, levels[i])
+        for j in range(d):
+            row = tuple_setitem(row, j, gate[i * d + j])
+        offsets, rows = tuple_setitem(offsets, i, levels[i]), tuple_setitem(rows, i, row)
     for start in starts:
         for at in range(start, start + length, _LANES):
             count = start + length - at
@@ -44,8 +54,9 @@ def _in_runs(
             for i in range(d):
                 x, y = filled(core, 0), filled(core, 0)
                 for j in range(d):
-                    re, im = gate[i * d + j].real, gate[i * d + j].imag
-                    x, y = x + re * reals[j] - im * imags[j], y + re * imags[j] + im * reals[j]
+                    if (i <= cut) == (j <= cut):
+                        re, im = rows[i][j].real, rows[i][j].imag
+                        x, y = x + re * reals[j] - im * imags[j], y + re * imags[j] + im * reals[j]
                 if count >= _LANES:  # Some processors are slow to store a part of a vector.
                     store(core, at + offsets[i], x)
                     store(core, half + at + offsets[i], y)
@@ -146,45 +157,47 @@ def _split(gate: Array, d: int, parts: Array) -> bool:
 
 
 @kernel
-def apply_in_groups(cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array) -> None:
+def _in_groups(core: Array, parts: Array, shape: Shape, zeros: Zeros) -> None:
     outer, d, middle, b, inner = shape
-    parts, levels = np.empty((b, d * d), np.complex64), np.empty((b, d), np.int64)
+    levels = np.empty((b, d), np.int64)
     for n in range(b):
         for i in range(d):
             levels[n, i] = (i * middle * b + (n - i) % b) * inner
     starts, count = np.empty(_SPAN // inner + 1, np.int64), 0
-    for k in range(len(cores)):
-        done[k] = _split(gates[k], d, parts)
-        for o in range(outer if done[k] else 0):
-            for m in range(middle):
-                starts[count] = (o * d * middle + m) * b * inner
-                count += 1
-                if count == len(starts) or (o + 1 == outer and m + 1 == middle):
-                    for n in range(b):
-                        _in_runs(cores[k], parts[n], levels[n], starts[:count], inner, zeros)
-                    count = 0
+    for o in range(outer):
+        for m in range(middle):
+            starts[count] = (o * d * middle + m) * b * inner
+            count += 1
+            if count == len(starts) or (o + 1 == outer and m + 1 == middle):
+                for n in range(b):
+                    _in_runs(
+                        core, parts[n], n if b > 1 else d, levels[n], starts[:count], inner, zeros
+                    )
+                count = 0
 
 
 @kernel
-def apply_in_diagonals(cores: Array, gates: Array, shape: Shape, zeros: Zeros, done: Array) -> None:
+def apply_to_qudits(core: Array, gate: Array, shape: Shape, zeros: Zeros) -> bool:
+    """Apply a gate if it is on one qudit of d levels, or conserves the photons of two. Says so."""
     _, d, middle, b, inner = shape
+    if d != len(zeros) or not (b == d or middle == b == 1):
+        return False
     parts, span = np.empty((b, d * d), np.complex64), middle * b * inner
-    for k in range(len(cores)):
-        done[k] = _split(gates[k], d, parts)
-        if done[k] and d * span <= _BAND:
-            _in_bands(cores[k], gates[k], span, inner, zeros)
-        elif done[k]:
-            _in_rows(cores[k], gates[k], span, inner, zeros)
+    if not _split(gate, d, parts):
+        return False
+    if inner > _SHORT_RUN:
+        _in_groups(core, parts, shape, zeros)
+    elif d * span <= _BAND:
+        _in_bands(core, gate, span, inner, zeros)
+    else:
+        _in_rows(core, gate, span, inner, zeros)
+    return True
 
 
-def apply_to_qudits(cores: Array, gates: Array, shape: Shape) -> Array:
-    """gates[k] on cores[k] if it is on one qudit, or conserves the photons of two. Says which.
-
-    Small cores, and qudits of more than five levels, are left to the general kernel.
-    """
-    _, d, middle, b, inner = shape
-    done = np.zeros(len(cores), bool)
-    if cores.shape[1] > _SMALL_CORE and 2 <= d <= _MOST_LEVELS and (b == d or middle == b == 1):
-        apply = apply_in_groups if inner > _SHORT_RUN else apply_in_diagonals
-        apply(cores, gates, shape, (np.complex64(0),) * d, done)
-    return done
+def zeros_for(shapes: Iterable[Shape]) -> Zeros | None:
+    """For the d with the most work in gates of these shapes, if its kernels repay compiling."""
+    work = Counter[int]()
+    for shape in shapes:
+        if math.prod(shape) > _SMALL_CORE and 2 <= shape[1] <= _MOST_LEVELS:
+            work[shape[1]] += math.prod(shape)
+    return (np.complex64(0),) * work.most_common(1)[0][0] if work else None

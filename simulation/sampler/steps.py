@@ -162,6 +162,8 @@ def _without_jumps(
     """The operator between two lists of keys, the peak at the cutoff, and the mean leakage."""
     start, stream = np.eye(len(before), dtype=complex), np.zeros(1, np.uint64)
     results = np.zeros(columns, int)
-    keys, ket, survival, _, top, _ = walk(program, run, before, start, 0.0, stream, results, 1e-16)
+    keys, ket, survival, _, top, _ = walk(
+        program, run, before, start, 0.0, stream, results, 1e-16, 0
+    )
     inside = (after[:, None] == keys) @ ket
     return inside * math.sqrt(survival), top, 1 - float(np.linalg.norm(inside)) ** 2

@@ -170,7 +170,7 @@ class Trajectories:
     def _walk(self, run: tuple[int, int], threshold: float, stream: int) -> _Ending:
         vacuum, own = (np.zeros(1, int), np.ones((1, 1), complex)), np.array([stream], np.uint64)
         read = np.zeros(self._columns, int)
-        found = walk(self._program, run, *vacuum, threshold, own, read, self._floor)
+        found = walk(self._program, run, *vacuum, threshold, own, read, self._floor, 0)
         keys, ket, survival, _, top, _ = found
         return _Ending(keys, ket[:, 0], survival, top, tuple(read[: len(self._readings)].tolist()))
 

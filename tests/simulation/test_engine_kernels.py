@@ -7,9 +7,10 @@ from scipy.stats import kstest
 
 from fockstack.common.parallel.threads import shot_streams
 from fockstack.simulation.fast.propagator_kernels import step_propagators
-from fockstack.simulation.sampler.core_kernels import apply_gates, reduced_densities
+from fockstack.simulation.sampler.core_kernels import apply_gate
 from fockstack.simulation.sampler.jump_kernels import uniforms
-from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits
+from fockstack.simulation.sampler.qudit_kernels import apply_to_qudits, zeros_for
+from fockstack.simulation.sampler.shot_kernels import draw_kets
 
 LEVELS = [3, *(pytest.param(d, marks=pytest.mark.slow) for d in (2, 4, 5))]
 SHAPES = [
@@ -29,9 +30,9 @@ def gaussian(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
 
-@pytest.fixture
-def no_core_is_small(monkeypatch):
-    monkeypatch.setattr("fockstack.simulation.sampler.qudit_kernels._SMALL_CORE", 0)
+def tuned(cores, gates, shape):
+    zeros, gates = (np.complex64(0),) * shape[1], gates.astype(np.complex64)
+    return [apply_to_qudits(*pair, shape, zeros) for pair in zip(cores, gates, strict=True)]
 
 
 def as_cores(states):
@@ -52,7 +53,8 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
     expected = as_cores(np.einsum("kcdab,koambi->kocmdi", gates, states[rows]))
     out = np.full_like(expected, np.nan)
     matrices = gates.reshape(3, -1, a * b).astype(np.complex64)
-    apply_gates(as_cores(states), rows, matrices, shape, new_shape, out, np.arange(3))
+    for core, matrix, row in zip(as_cores(states[rows]), matrices, out, strict=True):
+        apply_gate(core, matrix, shape, new_shape, row)
     np.testing.assert_allclose(out, expected, atol=2e-5)
 
 
@@ -60,13 +62,11 @@ def test_gates_on_a_core_are_the_tensor_contraction(shape, grow):
     ("outer", "inner"), [(1, 1), (500, 1), (170, 3), (43, 10), (30, 15), (9, 27), (2, 700)]
 )
 @pytest.mark.parametrize("d", LEVELS)
-@pytest.mark.usefixtures("no_core_is_small")
 def test_a_gate_on_one_qudit_is_the_tensor_contraction(outer, inner, d):
     rng = np.random.default_rng([outer, inner])
     states, gates = gaussian(rng, 2, outer, d, inner), gaussian(rng, 2, d, d)
     cores = as_cores(states)
-    done = apply_to_qudits(cores, gates.astype(np.complex64), (outer, d, 1, 1, inner))
-    assert done.all()
+    assert all(tuned(cores, gates, (outer, d, 1, 1, inner)))
     np.testing.assert_allclose(cores, as_cores(gates[:, None] @ states), atol=2e-5)
 
 
@@ -84,15 +84,13 @@ def test_a_gate_on_one_qudit_is_the_tensor_contraction(outer, inner, d):
     ],
 )
 @pytest.mark.parametrize("d", LEVELS)
-@pytest.mark.usefixtures("no_core_is_small")
 def test_two_qudit_gates_are_taken_only_if_they_conserve_photons(outer, middle, inner, d):
     shape = outer, d, middle, d, inner
     rng, photons = np.random.default_rng(shape), np.add.outer(range(d), range(d))
     states, gates = gaussian(rng, 2, *shape), gaussian(rng, 2, d, d, d, d)
     gates[1] *= np.equal.outer(photons, photons)
     cores = as_cores(states)
-    done = apply_to_qudits(cores, gates.reshape(2, d * d, d * d).astype(np.complex64), shape)
-    assert done.tolist() == [False, True]
+    assert tuned(cores, gates.reshape(2, d * d, d * d), shape) == [False, True]
     states[1] = np.einsum("cdab,oambi->ocmdi", gates[1], states[1])
     np.testing.assert_allclose(cores, as_cores(states), atol=2e-5)
 
@@ -103,16 +101,26 @@ def test_a_gate_that_loses_d_photons_is_left_to_the_general_kernel(shape):
     gates = gaussian(rng, 1, 9, 9) * np.equal.outer(photons + 3, photons)
     cores = as_cores(gaussian(rng, 1, *shape))
     before = cores.copy()
-    assert not apply_to_qudits(cores, gates.astype(np.complex64), shape).any()
+    assert not any(tuned(cores, gates, shape))
     np.testing.assert_array_equal(cores, before)
 
 
+def test_only_large_cores_of_small_qudits_get_tuned_kernels():
+    assert zeros_for([(3**3, 3, 1, 3, 3**3), (6**4, 6, 1, 6, 1)]) is None
+    assert len(zeros_for([(2**13, 2, 1, 2, 1), (4**6, 4, 1, 4, 1)])) == 4
+
+
 @pytest.mark.parametrize("shape", SHAPES)
-def test_reduced_densities_are_partial_traces(shape):
-    states = gaussian(np.random.default_rng(shape), 2, *shape) / np.sqrt(np.prod(shape))
-    found = reduced_densities(as_cores(states), np.array([1, 0]), shape)
-    expected = np.einsum("koambi,kocmdi->kabcd", states, states.conj())[::-1]
-    np.testing.assert_allclose(found, expected.reshape(found.shape), atol=2e-6)
+def test_the_mean_of_drawn_kets_is_the_partial_trace(shape):
+    rng, (_, a, _, b, _) = np.random.default_rng(shape), shape
+    # Most of the weight is in a few kets, so a draw that ignored it would be far off.
+    state = gaussian(rng, *shape) * rng.lognormal(0, 2, (shape[0], 1, shape[2], 1, shape[4]))
+    state *= 0.3 / np.linalg.norm(state)
+    kets = np.empty((20_000, a * b), complex)
+    draw_kets(as_cores(state[None])[0], shape, shot_streams(1, range(len(kets))), kets)
+    expected = np.einsum("oambi,ocmdi->abcd", state, state.conj()).reshape(a * b, -1)
+    np.testing.assert_allclose(np.linalg.norm(kets, axis=1), 0.3, rtol=1e-5)
+    np.testing.assert_allclose(kets.T @ kets.conj() / len(kets), expected, atol=0.3**2 * 0.01)
 
 
 @pytest.mark.parametrize("merged", [1, 2, 5])

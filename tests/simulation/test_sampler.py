@@ -71,12 +71,14 @@ def test_trees_that_cannot_fit_are_refused_before_they_are_made(monkeypatch):
         sample(sequence.measure_parity("c0").build(), 1, cutoff=30)
 
 
-def test_gates_that_wait_for_their_core_give_the_same_shots(triangle, monkeypatch):
-    played = with_lifetimes(triangle, 0.2)
-    at_once = sample(played, 60, seed=4)
-    monkeypatch.setattr(cores, "_LARGE_CORE", 0)
-    np.testing.assert_array_equal(sample(played, 60, seed=4).fock, at_once.fock)
-    assert at_once.jumps > 1
+@pytest.mark.parametrize("factor", [1, 0.2])
+def test_shots_that_share_a_core_are_those_that_do_not(triangle, monkeypatch, factor):
+    played = with_lifetimes(triangle, factor)
+    monkeypatch.setattr(cores, "_WORTH_SHARING", 0)
+    shared = sample(played, 300, seed=4)
+    monkeypatch.setattr(cores, "_WORTH_SHARING", math.inf)
+    np.testing.assert_array_equal(sample(played, 300, seed=4).fock, shared.fock)
+    assert shared.jumps > 0.15 / factor
 
 
 def test_both_engines_agree_with_qutip_when_most_shots_have_an_error():
@@ -218,10 +220,10 @@ def test_shots_depend_on_their_number_and_the_seed_alone(edge, gates):
     assert (sample(played, 90, seed=8).levels != whole.levels).any()
 
 
-def test_sorting_shots_into_small_batches_changes_none(edge, monkeypatch):
+def test_small_batches_change_no_shot(edge, monkeypatch):
     played = with_lifetimes(edge, 0.2)
     whole = sample(played, 200, seed=7, threads=1)
-    monkeypatch.setattr(cores, "_BATCH_BYTES", 20_000)  # Four shots.
+    monkeypatch.setattr(cores, "_BATCH_BYTES", 6000)  # Four shots.
     batched = sample(played, 200, seed=7, threads=2)
     assert (batched.levels == whole.levels).all()
     assert batched.jumps == pytest.approx(whole.jumps)

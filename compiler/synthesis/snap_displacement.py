@@ -70,6 +70,16 @@ class SnapAnsatz(NamedTuple):
         snaps = x[:inner].reshape(self.snaps, self.addressed)
         return snaps, x[self.phases : alphas], x[alphas : alphas + self.snaps + 1], final
 
+    def random_start(self, rng: np.random.Generator) -> Array:
+        """Any phases and small displacements, drawn in the order in which they act."""
+        x = np.empty(len(self.is_alpha))
+        snaps, turns, alphas, final = self.split(x)
+        for stage, phases in enumerate([x[:0], *snaps, final]):
+            for part in (turns[stage : stage + 1], phases, alphas[stage : stage + 1]):
+                part[:] = rng.uniform(-np.pi, np.pi, len(part))
+        alphas /= 4
+        return x
+
     def residuals(self, target: Array, inputs: Array | None = None) -> Residuals:
         """The distance from `target`, scaled so that its square is near the infidelity."""
         wanted, width = np.eye(self.levels, len(target)) @ target, target.shape[1]
@@ -150,8 +160,7 @@ def best_of_starts(
     # Each random start is expensive for large d, where poor local minima are rare: try fewer.
     starts = 96 if size <= 3 else 24 if size * width <= 64 else 2
     for start in track(range(starts), f"trying {count} SNAPs"):
-        x = rng.uniform(-np.pi, np.pi, len(is_alpha))
-        x = np.where(is_alpha, x * 0.25, x)
+        x = ansatz.random_start(rng)
         # Small displacements mean few photons: less loss, and fewer lines for each SNAP pulse.
         x, error = minimise(
             residuals, x, goal=tolerance, stall=0.1, penalty=1e-3 * is_alpha / (count + 1)

@@ -223,9 +223,9 @@ def _overlaps(
         for k in range(2 * levels):
             columns[k, p] = row[k]
     for at in range(0, 4 * levels * _STRIP, 4 * _STRIP):
-        for real in range(at, at + _STRIP, _LANES):
-            store(columns, real + _STRIP, 0 - load(columns, real + 2 * _STRIP))
-            store(columns, real + 3 * _STRIP, load(columns, real))
+        for own in range(at, at + _STRIP, _LANES):
+            store(columns, own + _STRIP, 0 - load(columns, own + 2 * _STRIP))
+            store(columns, own + 3 * _STRIP, load(columns, own))
     multiply(rows[:right, : 2 * width], columns, inside, 0)
     multiply(rows[:right, 2 * width : 2 * levels], columns[2 * width :], outside, 0)
     for p in range(right):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fockstack.common.arrays import Array
+from fockstack.common.arrays import Array, frozen
 from fockstack.devices.model import Device
 
 KHZ = 2e-6 * math.pi
@@ -64,12 +65,19 @@ def jump_elements(device: Device, name: str, levels: int) -> JumpElements:
     f_dephasing = None
     if ancilla and ancilla.t2_gf_us:
         f_dephasing = math.sqrt(max(2e-3 / ancilla.t2_gf_us - f_decay, 0.0))
-    decay, thermal = by_level(levels, 1e-3 / element.t1_us, f_decay), element.thermal_population
-    return JumpElements(
-        np.sqrt((1 + thermal) * decay),
-        np.sqrt(thermal * np.append(decay[1:], 0)),
-        by_level(levels, math.sqrt(rates(device, name).dephasing), f_dephasing),
-    )
+    dephasing = math.sqrt(rates(device, name).dephasing), f_dephasing
+    decay = 1e-3 / element.t1_us, f_decay
+    return _jump_elements(levels, decay, dephasing, element.thermal_population)
+
+
+@lru_cache(maxsize=256)
+def _jump_elements(
+    levels: int, decay: tuple[float, float], dephasing: tuple[float, float | None], thermal: float
+) -> JumpElements:
+    """From the values at e and at f. The cells of a lattice mostly share them."""
+    rate = by_level(levels, *decay)
+    loss, heating = np.sqrt((1 + thermal) * rate), np.sqrt(thermal * np.append(rate[1:], 0))
+    return JumpElements(frozen(loss), frozen(heating), frozen(by_level(levels, *dephasing)))
 
 
 def slow_noise(device: Device, name: str) -> float:

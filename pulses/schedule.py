@@ -62,7 +62,9 @@ class Waveform(Model):
 
     @property
     def samples(self) -> Array:
-        return np.asarray(np.array(self.i) + 1j * np.array(self.q))
+        samples = np.empty(len(self.i), complex)
+        samples.real, samples.imag = self.i, self.q
+        return samples
 
     @property
     def duration_ns(self) -> float:

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 SNAPS = {"entangler": "beamsplitter", "mixer_gates": "snap", "checks": "none"}
 """Pins a job's pulses, whatever the compiler would choose."""
@@ -61,6 +61,15 @@ def timed(name, work, repeats, error_of=None):
     first, result = once(work)
     median = statistics.median(once(work)[0] for _ in range(repeats))
     return Timing(name, median, max(first - median, 0), error_of and float(error_of(result)))
+
+
+def in_turns(sides, rounds, error_of):
+    """`timed` for each (name, work, repeats), in turns, so that all meet the same machine."""
+    turns = [[timed(*side, error_of) for side in sides] for _ in range(rounds)]
+    return [
+        replace(own[0], seconds=statistics.median(timing.seconds for timing in own))
+        for own in zip(*turns, strict=True)
+    ]
 
 
 def in_new_process(work, *arguments):

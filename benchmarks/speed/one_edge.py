@@ -8,7 +8,7 @@ import warnings
 
 import networkx as nx
 import numpy as np
-from measure import SNAPS, Row, timed
+from measure import SNAPS, Row, in_turns, timed
 
 from fockstack import compile_problem, simulate
 from fockstack.simulation.fast import memo
@@ -35,9 +35,12 @@ def run(quick):
         return float(abs(apart).sum() + abs(apart.sum())) / 2
 
     cutoff = next(n for n in range(k + 1, EXACT_CUTOFF) if error(solve("fast", n)) <= ACCURACY)
-    own = timed("Fockstack", lambda: solve("fast", cutoff), 25, error)
+    sides = [
+        ("Fockstack", lambda: solve("fast", cutoff), 25),
+        ("QuTiP, cells apart", lambda: solve("qutip", cutoff), 1),
+    ]
+    own, peer = in_turns(sides, 1 if quick else 7, error)
     own.compile_seconds = first.compile_seconds
-    peer = timed("QuTiP, cells apart", lambda: solve("qutip", cutoff), 1 if quick else 3, error)
     default = timed("", lambda: solve("fast", None), 3)
     note = (
         f"{schedule.body_ns / 1000:.1f} µs on {cutoff} Fock levels, the fewest that reach "

@@ -4,7 +4,7 @@ import dynamiqs as dq
 import networkx as nx
 import numpy as np
 import qutip as qt
-from measure import SNAPS, Row, timed
+from measure import SNAPS, Row, in_turns, timed
 from model import Model
 
 from fockstack.common.machine import single_threaded_blas
@@ -98,10 +98,10 @@ def run(quick):
         timing.seconds = timed(name, solver(tolerance), 1 if quick else 7).seconds
         return timing
 
+    sides = ("Fockstack", job.ours(), 200), ("QuTiP operators, exact steps", job.held(), 2)
     with single_threaded_blas():
-        ours = timed("Fockstack", job.ours(), 300, error)
-    peers = [loosest("QuTiP mesolve", job.qutip), loosest("dynamiqs", job.dynamiqs)]
-    peers.append(timed("QuTiP operators, exact steps", job.held(), 1 if quick else 7, error))
+        ours, held = in_turns(sides, 1 if quick else 9, error)
+    peers = [loosest("QuTiP mesolve", job.qutip), loosest("dynamiqs", job.dynamiqs), held]
     agrees = all(timing.error <= ACCURACY for timing in (ours, *peers))
     note = f"{len(job.samples)} steps; errors are trace distances from QuTiP at atol 1e-12"
     return [Row("Master equation of a SNAP pulse", ours, peers, 200, agrees, note)]

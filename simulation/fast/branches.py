@@ -16,6 +16,7 @@ from fockstack.pulses.schedule import Acquire, Schedule
 from fockstack.simulation.fast import density
 from fockstack.simulation.fast.channels import TooManyStatesError
 from fockstack.simulation.fast.density import Group
+from fockstack.simulation.fast.propagators import canonical
 from fockstack.simulation.model.readings import Ensemble, as_played, confusion
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import Span
@@ -68,8 +69,9 @@ class Branches:
         self._play(joint)
         observables = list(effects)
         for cell, tail in tails.items():
-            observables[cell] = density.pulled_back(schedule, system, tail, effects[cell])
-            self._watch(cell, tail)
+            drives = [canonical(schedule, system, span) for span in tail]
+            observables[cell] = density.pulled_back(drives, effects[cell])
+            self._peak = max(self._peak, density.peak_at_cutoff(drives, self._alone(cell)))
 
         def observe(branch: ResultBranch) -> Array:
             found, axes = np.ones(()), []
@@ -117,7 +119,7 @@ class Branches:
     def _advance(self, span: Span) -> None:
         done: dict[Hashable, tuple[Group, float]] = {}
         heaviest: dict[bool, float] = {}  # Branches are in order of weight.
-        branches, tops = [], []
+        branches, overall, selected, kept = [], 0.0, 0.0, 0.0
         for branch in self._branches:
             played, before = as_played(span, branch.results), [branch.groups[c] for c in span.cells]
             importance = branch.weight / heaviest.setdefault(branch.kept, branch.weight)
@@ -128,11 +130,10 @@ class Branches:
                 done[key] = density.advance(self._schedule, self._system, group, played, importance)
             group, top = done[key]
             branches.append(_with_group(branch, group))
-            tops.append(top)
-        self._branches = branches
-        weights = np.array([branch.weight for branch in branches])
-        kept = weights * [branch.kept for branch in branches]
-        self._peak = max(self._peak, float(weights @ tops), float(kept @ tops / (kept.sum() or 1)))
+            overall += branch.weight * top
+            if branch.kept:
+                selected, kept = selected + branch.weight * top, kept + branch.weight
+        self._branches, self._peak = branches, max(self._peak, overall, selected / (kept or 1))
 
     def _read(self, reading: Acquire) -> None:
         system, branches = self._system, []
@@ -164,21 +165,19 @@ class Branches:
             raise TooManyStatesError
         self._branches = sorted(branches, key=lambda branch: -branch.weight)
 
-    def _watch(self, cell: int, tail: Sequence[Span]) -> None:
-        """Follow a cell alone through its last spans, for its population at the cutoff."""
+    def _alone(self, cell: int) -> Array:
+        """A cell's density matrix, whatever was read."""
         system = self._system
         parts = (
             branch.weight * density.reduced(system, branch.groups[cell], system.cells[cell])
             for branch in self._branches
         )
-        alone = Group((cell,), np.arange(system.sizes[cell])[None], sum(parts, np.zeros(())))
-        for span in tail:
-            alone, top = density.advance(self._schedule, system, alone, span)
-            self._peak = max(self._peak, top)
+        return sum(parts, np.zeros(()))
 
 
 def _with_group(branch: ResultBranch, group: Group) -> ResultBranch:
-    return branch._replace(groups={**branch.groups, **dict.fromkeys(group.cells, group)})
+    groups = {**branch.groups, **dict.fromkeys(group.cells, group)}
+    return ResultBranch(branch.weight, groups, *branch[2:])
 
 
 def _merged(branches: Sequence[ResultBranch]) -> ResultBranch:

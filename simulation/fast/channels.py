@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from fockstack.common.arrays import Array
+from fockstack.simulation.fast.choi_kernels import through_channel
 from fockstack.simulation.fast.density_kernels import SpanTables, evolve, states_in_reach
 from fockstack.simulation.fast.displaced import displaced_slices, excursion_of
 from fockstack.simulation.fast.memo import remembered
@@ -27,6 +28,7 @@ from fockstack.simulation.model.space import Space
 # An idle is solved exactly unless a few slices serve, which cost less on all but a few states.
 _MOST_IDLE_SLICES = 256
 _FEW_STATES = 12
+_SLICES_A_CHANNEL = 8  # Applying a Choi matrix takes about as long as so many slices.
 MOST_STATES = 1800
 """Beyond this many states, trajectories cost less than the density matrix."""
 
@@ -51,8 +53,9 @@ def forward(
     if states.max(initial=0) < space.size:
         rests, rest, local = np.zeros(1, int), 0 * states, states
     else:
-        rests, rest = np.unique(states // space.size, return_inverse=True)
-        local = states % space.size
+        rest, local = np.divmod(states, space.size)
+        rests = np.array(sorted(set(rest.tolist())))  # Quicker than np.unique, for so few.
+        rest = rests.searchsorted(rest)
     if not drive.tones and _is_solved(drive, closed := decay.reachable(space, local)):
         require_few(len(closed) * len(rests))
         dense = np.zeros((len(closed), len(closed), len(rests), len(rests)), complex)
@@ -68,12 +71,41 @@ def forward(
     weights = matrix.diagonal().real.copy()
     after = states_in_reach(tables, before, weights, drive.duration_ns, floor)
     require_few(len(after))
-    start = np.ascontiguousarray(matrix)[None]
-    result, top = evolve(
-        tables, steps.values, steps.durations_ns, twist, before, start, after, False
-    )
+    span, matrix = (tables, steps.values, steps.durations_ns, twist), np.ascontiguousarray(matrix)
+    if len(rests) > 1 and (choi := _choi(span, np.bincount(local, weights), len(after), floor)):
+        result, top = through_channel(space.size, *choi[:2], before, matrix, after), choi[2]
+    else:
+        (result,), top = evolve(*span, before, matrix[None], after, False)
+    if not rests[-1]:
+        return after, result, top
     rest, local = np.divmod(after, space.size)
-    return rests[rest] * space.size + local, result[0], top
+    return rests[rest] * space.size + local, result, top
+
+
+def _choi(
+    span: tuple[SpanTables, Array, Array, Array], weights: Array, joint_states: int, floor: float
+) -> tuple[Array, Array, float] | None:
+    """The states and the Choi matrix of a span, and its peak at the cutoff, on these populations.
+
+    None unless that costs less than taking the joint matrix through the slices.
+    """
+    tables, _, durations_ns, _ = span
+    size, count = len(tables.order), len(durations_ns)
+    if count < 2 * _SLICES_A_CHANNEL or size > joint_states:
+        return None
+    # The peak follows from the populations alone only if no pulse leads into the cutoff.
+    if np.any(np.bincount(tables.block_of, tables.watched) % tables.blocks[:, 1]):
+        return None
+    inputs = np.flatnonzero(weights > 0)
+    pairs, blocks = inputs * (size + 1), tables.block_of[inputs]
+    held = np.bincount(blocks, weights[inputs])[blocks]
+    states = states_in_reach(tables, pairs, held, durations_ns.sum(), floor)
+    if count * len(states) ** 2 > (count - _SLICES_A_CHANNEL) * joint_states**2:
+        return None
+    roots = np.sqrt(weights[inputs]) + 0j
+    (choi,), top = evolve(*span, pairs, np.outer(roots, roots)[None], states, False)
+    scale = weights[states // size] ** -0.5
+    return states, choi * np.outer(scale, scale), top
 
 
 def backward(drive: SpanDrive, twist: Array, observables: Array) -> Array:

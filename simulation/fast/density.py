@@ -10,7 +10,7 @@ import numpy as np
 from fockstack.common.arrays import Array
 from fockstack.pulses.schedule import Schedule
 from fockstack.simulation.fast.channels import TooManyStatesError, backward, forward, require_few
-from fockstack.simulation.fast.propagators import canonical, cross_kerr_phases
+from fockstack.simulation.fast.propagators import SpanDrive, canonical, cross_kerr_phases
 from fockstack.simulation.model.space import System
 from fockstack.simulation.model.timeline import Span
 
@@ -44,7 +44,7 @@ def _join(first: Group, second: Group) -> Group:
     a, b = np.nonzero(weights > FLOOR)
     require_few(len(a))
     states = np.concatenate([first.states[:, a], second.states[:, b]])
-    matrix = first.matrix[np.ix_(a, a)] * second.matrix[np.ix_(b, b)]
+    matrix = first.matrix.take(a, 1).take(a, 0) * second.matrix.take(b, 1).take(b, 0)
     return Group(first.cells + second.cells, states, matrix)
 
 
@@ -63,13 +63,16 @@ def advance(
         phases = cross_kerr_phases(system, span)
         phases = phases[states % len(phases)]
         return group._replace(matrix=group.matrix * np.outer(phases, phases.conj())), 0.0
-    floor = FLOOR if math.prod(sizes) > 100 else _FLOOR_OF_ONE_CELL
-    floor = min(floor / importance, _HIGHEST_FLOOR)
+    floor = min(_floor(math.prod(sizes)) / importance, _HIGHEST_FLOOR)
     drive, twist = canonical(schedule, system, span)
     states, matrix, top = forward(drive, twist, states, group.matrix, floor)
     return Group(
         cells, states[None] if alone else np.array(np.unravel_index(states, sizes)), matrix
     ), top
+
+
+def _floor(states: int) -> float:
+    return FLOOR if states > 100 else _FLOOR_OF_ONE_CELL
 
 
 def measured(system: System, group: Group, ancilla: str, likelihood: Array) -> tuple[float, Group]:
@@ -115,13 +118,22 @@ def reduced(system: System, group: Group, names: Sequence[str]) -> Array:
     return found
 
 
-def pulled_back(schedule: Schedule, system: System, tail: Sequence[Span], effect: Array) -> Array:
-    """A cell's outcomes as observables from before its own last spans."""
+def pulled_back(tail: Sequence[tuple[SpanDrive, Array]], effect: Array) -> Array:
+    """A cell's outcomes as observables from before its own last spans, in `canonical` form."""
     require_few(effect.shape[1])
     observables = effect[:, :, None] * np.eye(effect.shape[1], dtype=complex)
-    for span in reversed(tail):
-        observables = backward(*canonical(schedule, system, span), observables)
+    for drive, twist in reversed(tail):
+        observables = backward(drive, twist, observables)
     return np.asarray(observables)
+
+
+def peak_at_cutoff(tail: Sequence[tuple[SpanDrive, Array]], matrix: Array) -> float:
+    """Follow the density matrix of that cell alone through those spans."""
+    states, floor, peak = np.arange(len(matrix)), _floor(len(matrix)), 0.0
+    for drive, twist in tail:
+        states, matrix, top = forward(drive, twist, states, matrix, floor)
+        peak = max(peak, top)
+    return peak
 
 
 def expectations(matrix: Array, states: Array, observables: Sequence[Array]) -> Array:
@@ -138,12 +150,12 @@ def expectations(matrix: Array, states: Array, observables: Sequence[Array]) -> 
     elif len(observables) == 1:
         return np.asarray(np.einsum("ij,oji->o", _summed(matrix, own, first.shape[1]), first).real)
     else:
-        parts = (matrix * one.T[own][:, own] for one in first)
+        parts = (matrix * one.T.take(own, axis=1).take(own, axis=0) for one in first)
     return np.array([expectations(part, states[1:], observables[1:]) for part in parts])
 
 
 def _summed(matrix: Array, labels: Array, size: int) -> Array:
     """The sums of a matrix's entries by the labels of their row and their column."""
-    bins = (labels[:, None] * size + labels).ravel()
-    real, imag = (np.bincount(bins, part.ravel(), size**2) for part in (matrix.real, matrix.imag))
-    return np.asarray(real + 1j * imag).reshape(size, size)
+    picks = (labels == np.arange(size)[:, None]).astype(float)
+    by_row = (picks @ np.ascontiguousarray(matrix).view(float)).view(complex)
+    return np.asarray(by_row @ picks.T)

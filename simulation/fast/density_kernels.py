@@ -13,6 +13,7 @@ from fockstack.common.kernels import in_place_kernel, kernel
 from fockstack.common.lanes import BYTES, conjugate, filled, load, padded, store
 
 _LANES = padded(1, complex)
+_FUSED = 2
 
 
 class SpanTables(NamedTuple):
@@ -90,36 +91,45 @@ def evolve(
         first[i] = first[i - 1] if i and stop[i - 1] > i else i
         stop[i], entry[i] = first[i] + block[1], block[2]
         widest, narrowest = max(widest, block[1]), min(narrowest, block[1])
-    sources, terms, ends, lower_only = _feeds(tables, states, place, own, adjoint)
+    sources, usual, terms, ends, lower_only = _feeds(tables, states, place, own, adjoint)
     kinds, decay = _decay_rates(tables, local, count)
     # Two matrices, each between spare rows for the vectors that overhang; then `_slice`'s rows.
     memory = _zeros(2 * (count + 2) + widest + 3 + 2 * widest + _LANES, stride)
-    kept, weights = np.empty(decay.shape), np.zeros((len(sources), stride))
-    shares = np.zeros((len(terms), 2 * _LANES))
+    kept, weights = _zeros(len(decay), stride).view(np.float64), np.zeros(sources.shape)
+    shares = _zeros(_FUSED + len(terms) * _LANES // stride + 1, stride).view(np.float64)
     result, peak = np.empty((len(matrices), count, count), np.complex128), 0.0
     reals, known = memory.view(np.float64), np.empty(len(before), np.int64)
     for i in range(len(before)):
         known[i] = place[before[i]] if before[i] < len(place) else -1
+    turns = np.empty(count, np.complex128)
+    for i in range(count):
+        turns[i] = twist[local[i]]
+    noise = kinds, kept, sources, weights, usual, terms, ends, shares
     for index in range(len(matrices)):
         now, prepared = 1, -1.0
         for i in range(2 * (count + 2) if index else 0):
             for j in range(stride):
                 memory[i, j] = 0
         for i in range(len(before)):
-            for j in range(len(before) if known[i] >= 0 else 0):
-                if known[j] >= 0:
-                    turn = twist[local[known[i]]].conjugate() * twist[local[known[j]]]
-                    memory[1 + known[i], known[j]] = turn * matrices[index, i, j]
+            row, source, turn = (
+                memory[1 + known[i]],
+                matrices[index, i],
+                turns[known[i]].conjugate(),
+            )
+            width = 0 if known[i] < 0 else stop[known[i]] if lower_only else count
+            for j in range(len(before)):
+                column = np.uint64(known[j])
+                if column < np.uint64(width):
+                    row[column] = turn * turns[column] * source[j]
         for k in range(len(values) + 1):
             number = len(values) - 1 - k if adjoint else k
             span = durations_ns[number] / 2 if k < len(values) else 0.0
             span += durations_ns[number + 1 if adjoint else number - 1] / 2 if k else 0.0
             if math.fabs(span - prepared) > 1e-9:
                 prepared = span
-                _prepare(tables, span, own, sources, terms, decay, kept, weights, shares, adjoint)
+                _prepare(tables, span, own, decay, noise, adjoint)
             last, other = k == len(values), count + 4 - now
             unitary = values[0 if last else number]
-            noise = kinds, kept, sources, weights, terms, ends, shares
             shape = count, widest, widest == 3 and narrowest == 3, lower_only
             _slice(memory, reals, now, shape, own, noise, unitary, adjoint, last)
             now, population = other, 0.0
@@ -128,7 +138,7 @@ def evolve(
             peak = max(peak, population)
         for i in range(count):
             for j in range(i + 1):
-                value = twist[local[i]] * twist[local[j]].conjugate() * memory[now + i, j]
+                value = turns[i] * turns[j].conjugate() * memory[np.uint64(now + i), j]
                 result[index, j, i], result[index, i, j] = value.conjugate(), value
     return result, peak
 
@@ -143,27 +153,33 @@ def _zeros(rows: int, stride: int) -> Array:
 @kernel
 def _feeds(
     tables: SpanTables, states: Array, place: Array, own: Array, adjoint: bool
-) -> tuple[Array, Array, Array, bool]:
+) -> tuple[Array, Array, Array, Array, bool]:
     """Each state's source under each jump, or −1; and that again for whole vectors of columns.
 
-    A term is a jump, and where in a row of real numbers a vector and some of its sources start.
+    The first jumps have a usual distance to their sources, which serves a whole row. For the rest,
+    a term is a jump, and where in a row of real numbers a vector and some of its sources start.
     Those that the first n columns need stop at `ends[jump, n]`. If every jump keeps the order of
     the blocks, the lower triangle is fed by itself alone.
     """
     count, jumps, size = len(states), len(tables.moves), len(tables.order)
-    sources, terms = np.full((jumps, own.shape[1]), -1), np.empty((jumps * count, 3), np.int64)
-    ends, used, in_order = np.zeros((jumps, count + 1), np.int64), 0, True
+    sources, usual = np.full((max(jumps, _FUSED), own.shape[1]), -1), np.zeros(_FUSED, np.int64)
+    terms = np.empty((jumps * count, 3), np.int64)
+    ends, used, in_order = np.zeros((len(sources), count + 1), np.int64), 0, True
     for jump in range(jumps):
         for i in range(count):
             if tables.rates[jump, states[i] % size] > 0:
                 after = place[states[i] + tables.moves[jump]]
                 if after >= 0:
                     sources[jump, i if adjoint else after] = after if adjoint else i
-        ends[jump, 0], last_block, last_source = used, -1, -1
+        ends[jump, 0], last_block, last_source, lead = used, -1, -1, 0
+        for i in range(count if jump < _FUSED else 0):  # Boyer and Moore's vote.
+            if sources[jump, i] >= 0:
+                usual[jump] = usual[jump] if lead else sources[jump, i] - i
+                lead += 1 if usual[jump] == sources[jump, i] - i else -1
         for i in range(count):
             source, vector = sources[jump, i], i - i % _LANES
             if source >= 0:
-                new = True
+                new = jump >= _FUSED or source - i != usual[jump]
                 for j in range(vector, i):
                     new = new and (sources[jump, j] < 0 or sources[jump, j] - j != source - i)
                 if new:
@@ -174,12 +190,12 @@ def _feeds(
                 in_order = in_order and (moved == 0 or (moved > 0 and own[1, i] != last_block))
                 last_block, last_source = own[1, i], own[1, source]
             ends[jump, i + 1] = used
-    return sources, terms[:used], ends, in_order
+    return sources, usual, terms[:used], ends, in_order
 
 
 @kernel
 def _decay_rates(tables: SpanTables, local: Array, count: int) -> tuple[Array, Array]:
-    """Each row's kind, and for each kind the rates at which its real and imaginary parts fall."""
+    """Each row's kind, and for each kind the rates at which its entries fall."""
     kind_of, kinds = np.full(len(tables.order), -1), np.empty(count, np.int64)
     outflow, found = np.zeros(len(local)), 0
     for i in range(count):
@@ -189,7 +205,7 @@ def _decay_rates(tables: SpanTables, local: Array, count: int) -> tuple[Array, A
             kind_of[local[i]] = found
             found += 1
         kinds[i] = kind_of[local[i]]
-    rates, column, done = np.empty((found, 2 * len(local))), np.empty(len(local)), 0
+    rates, column, done = np.empty((found, len(local))), np.empty(len(local)), 0
     for i in range(count):
         if kinds[i] == done:
             for j in range(len(local)):
@@ -199,7 +215,7 @@ def _decay_rates(tables: SpanTables, local: Array, count: int) -> tuple[Array, A
                     apart = elements[np.uint64(local[i])] - elements[np.uint64(local[j])]
                     column[j] += apart * apart
             for j in range(len(local)):
-                rates[done, 2 * j] = rates[done, 2 * j + 1] = column[j] / 2
+                rates[done, j] = column[j] / 2
             done += 1
     return kinds, rates
 
@@ -221,32 +237,32 @@ def _prepare(
     tables: SpanTables,
     span_ns: float,
     own: Array,
-    sources: Array,
-    terms: Array,
     decay: Array,
-    kept: Array,
-    weights: Array,
-    shares: Array,
+    noise: tuple[Array, ...],
     adjoint: bool,
 ) -> None:
     """The dissipator over a span of time: what entries keep, and the roots of what jumps bring."""
+    _, kept, sources, weights, usual, terms, _, shares = noise
     for kind in range(len(decay)):
         for j in range(decay.shape[1]):
-            kept[kind, j] = _falling(span_ns * decay[kind, j])
+            kept[kind, 2 * j] = kept[kind, 2 * j + 1] = _falling(span_ns * decay[kind, j])
     for jump in range(len(sources)):
         for i in range(sources.shape[1]):
             if sources[jump, i] >= 0:  # What leaves a state all arrives somewhere.
                 left, outflow = own[0, i if adjoint else sources[jump, i]], 0.0
-                for other in range(len(sources)):
+                for other in range(len(tables.rates)):
                     outflow += tables.rates[other, left]
                 share = -math.expm1(-span_ns * outflow) * tables.rates[jump, left] / outflow
                 weights[jump, i] = math.sqrt(share)
+                if jump < _FUSED and sources[jump, i] - i == usual[jump]:
+                    shares[jump, 2 * i] = shares[jump, 2 * i + 1] = weights[jump, i]
+    others = shares[_FUSED:].reshape(-1, 2 * _LANES)
     for term in range(len(terms)):
         jump, vector, source = terms[term, 0], terms[term, 1] // 2, terms[term, 2] // 2
         for lane in range(_LANES):
             i = vector + lane
             share = weights[jump, i] if sources[jump, i] == source + lane else 0.0
-            shares[term, 2 * lane] = shares[term, 2 * lane + 1] = share
+            others[term, 2 * lane] = others[term, 2 * lane + 1] = share
 
 
 @in_place_kernel
@@ -263,7 +279,7 @@ def _slice(
 ) -> None:
     """The dissipator and then U·ρ·U†, from the matrix at row `now` to the other, block by block."""
     count, widest, in_threes, lower_only = shape
-    kinds, kept, sources, weights, terms, ends, shares = noise
+    kinds, kept, sources, weights, usual, terms, ends, shares = noise
     stride, out, first, stop, entry = memory.shape[1], count + 4 - now, own[1], own[2], own[3]
     noisy = 2 * (count + 2)
     mixed, band = noisy + widest, noisy + widest + 3
@@ -282,13 +298,20 @@ def _slice(
         for i in range(top, top + size):
             to = 2 * stride * (out + i if noise_only else noisy + i - top)
             at, kind = 2 * stride * (now + i), 2 * stride * kinds[i]
+            near, far = weights[0, np.uint64(i)], weights[1, np.uint64(i)]
+            above = 2 * (stride * (now + sources[0, np.uint64(i)]) + usual[0]) if near else at
+            below = 2 * (stride * (now + sources[1, np.uint64(i)]) + usual[1]) if far else at
             for j in range(0, 2 * width, 2 * _LANES):
-                store(reals, to + j, load(kept, kind + j) * load(reals, at + j))
+                total = load(kept, kind + j) * load(reals, at + j)
+                total += near * load(shares, j) * load(reals, above + j)
+                total += far * load(shares, 2 * stride + j) * load(reals, below + j)
+                store(reals, to + j, total)
             for jump in range(len(sources)):
                 weight, at = weights[jump, np.uint64(i)], 2 * stride * (now + sources[jump, i])
                 for term in range(ends[jump, 0], ends[jump, width] if weight > 0 else 0):
                     j, source = terms[np.uint64(term), 1], terms[np.uint64(term), 2]
-                    fed = weight * load(shares, 2 * _LANES * term) * load(reals, at + source)
+                    share = load(shares, 2 * (_FUSED * stride + _LANES * term))
+                    fed = weight * share * load(reals, at + source)
                     store(reals, to + j, load(reals, to + j) + fed)
         if in_threes and not noise_only:
             _conjugate_threes(memory, noisy, band, out, top, width)

@@ -97,7 +97,8 @@ def canonical(schedule: Schedule, system: System, span: Span) -> tuple[SpanDrive
     for k, play in enumerate(span.plays):
         waveform = schedule.waveforms[play.waveform]
         offset = round(span.start_ns - play.start_ns, 6)
-        carrier = carriers[k], round(rest[k], 11), float(channels[k].stark_shift_mhz(1.0))
+        stark_mhz = float(channels[k].stark_shift_mhz(1.0)) if channels[k].stark_mhz else 0.0
+        carrier = carriers[k], round(rest[k], 11), stark_mhz
         tones.append(SpanTone(ladders[k], waveform.digest, offset, *carrier, waveform))
     return SpanDrive(space, span.duration_ns, tuple(tones)), np.exp(1j * angles)
 
@@ -159,7 +160,8 @@ def slices(drive: SpanDrive, *, damped: bool, most: float = math.inf) -> Slices:
         pattern.sizes, diagonal[pattern.order], operators, drives, steps, merged
     )
     # Jumps commute with the rotating frame, up to a phase, so it is left only at the end.
-    values[-1] *= np.exp(-1j * drive.duration_ns * turning)[pattern.rows]
+    if any(tone.detuning_mhz for tone in tones):
+        values[-1] *= np.exp(-1j * drive.duration_ns * turning)[pattern.rows]
     return Slices(pattern, values, durations)
 
 
@@ -251,19 +253,33 @@ def _share_out(
 
 @lru_cache(maxsize=256)
 def _sharing(ladders: tuple[Ladder, ...], shape: tuple[int, ...]) -> Array:
-    matrix = np.zeros((len(ladders), len(shape)))
-    for row, ladder in enumerate(ladders):
-        for axis, step, _ in ladder:
-            matrix[row, axis] = step
+    matrix = _level_steps(ladders, shape)
     inverse, numbers = np.linalg.pinv(matrix), np.indices(shape).reshape(len(shape), -1)
     return np.vstack([np.eye(len(ladders)) - matrix @ inverse, numbers.T @ inverse])
 
 
+def _level_steps(ladders: tuple[Ladder, ...], shape: tuple[int, ...]) -> Array:
+    """[drive, axis]: the levels by which each drive raises each element."""
+    matrix = np.zeros((len(ladders), len(shape)))
+    for row, ladder in enumerate(ladders):
+        for axis, step, _ in ladder:
+            matrix[row, axis] = step
+    return matrix
+
+
 @lru_cache(maxsize=64)
 def _labels(shape: tuple[int, ...], ladders: tuple[Ladder, ...]) -> Array:
-    """Each state's block: the states that the drives connect it with."""
+    """Each state's block: the states that the drives connect it with.
+
+    Blocks are in order of the numbers that the drives conserve. Jumps then mostly keep that order,
+    so half of a density matrix does for all of it.
+    """
     links = sum((abs(_operator(shape, one)) for one in ladders), sparse.eye_array(math.prod(shape)))
-    return np.asarray(sparse.csgraph.connected_components(links, directed=False)[1], int)
+    labels = sparse.csgraph.connected_components(links, directed=False)[1]
+    steps, numbers = _level_steps(ladders, shape), np.indices(shape).reshape(len(shape), -1)
+    first = numbers[:, np.unique(labels, return_index=True)[1]]
+    conserved = first - np.linalg.pinv(steps) @ steps @ first
+    return np.asarray(np.lexsort(conserved.round(6)[::-1]).argsort()[labels])
 
 
 def _operator(shape: tuple[int, ...], ladder: Ladder) -> Any:

@@ -29,7 +29,9 @@ def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float])
                 factor = transitions(system, name, waits[name])[: kept[name]]
             else:
                 factor = np.ones((1, system.levels[name]))
-            effect = np.kron(effect, factor)
+            effect = (effect[:, None, :, None] * factor[:, None]).reshape(
+                len(effect) * len(factor), -1
+            )
         found.append(effect)
     return found
 

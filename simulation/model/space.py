@@ -81,11 +81,13 @@ class Space:
         return np.asarray(highest[list(self.is_mode)].any(axis=0))
 
 
-def _rates(elements: Array) -> Array:
-    loss, heating, dephasing = elements[:, :3]
-    n = np.arange(1, len(loss))
-    scaled = loss[1:] ** 2 / n, heating[:-1] ** 2 / n, (dephasing[1:] / n) ** 2
-    return np.asarray(np.max(scaled, axis=1, initial=0))
+def _rates(elements: Array) -> list[float]:
+    loss, heating, dephasing = elements[:, :3].tolist()
+    scaled = [
+        (loss[n] ** 2 / n, heating[n - 1] ** 2 / n, (dephasing[n] / n) ** 2)
+        for n in range(1, len(loss))
+    ]
+    return [max(own) for own in zip((0.0,) * 3, *scaled, strict=True)]
 
 
 class System:

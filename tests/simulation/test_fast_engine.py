@@ -53,6 +53,26 @@ def test_two_modes_on_one_ancilla_agree_with_qutip():
     assert beside_qutip(shared, 4, noise=True)[1] < 3e-4
 
 
+@pytest.mark.parametrize("thermal", [0, 0.05])
+def test_a_long_pulse_on_one_of_two_entangled_cells_goes_through_its_channel(monkeypatch, thermal):
+    ancilla = {"t1_us": 20, "t2_us": 10, "thermal_population": thermal}
+    device, used = cells(2, mode={"t1_us": 200, "t2_us": 100}, ancilla=ancilla), []
+    rng, through_channel = np.random.default_rng(0), channels.through_channel
+    body = [displace(0.7), displace(0.5, mode="c1"), pulse("b0", 32, 2.0, 48)]
+    for ancilla in ("q0", "q1"):
+        body.append(pulse(ancilla, 80, rng.normal(size=2) @ [1, 1j], 1600, detuning_mhz=-2.0))
+    body += [pulse("b0", 1680, 2.0, 48), displace(-0.4, 1728)]
+    monkeypatch.setattr(
+        channels, "through_channel", lambda *a: used.append(a) or through_channel(*a)
+    )
+    found, apart = beside_qutip(schedule(device, body), 4, noise=True)
+    assert len(used) == 2 and apart < 3e-4
+    monkeypatch.setattr(channels, "_SLICES_A_CHANNEL", math.inf)
+    direct = populations(schedule(device, body), found.system.levels, cutoff=4)
+    assert len(used) == 2 and distance(found.probabilities, direct.probabilities) < 1e-5
+    assert found.truncation == pytest.approx(direct.truncation, rel=1e-4)
+
+
 def test_trajectories_take_over_from_a_large_density_matrix(monkeypatch):
     played, kept = random_schedule(1), {"c0": 2, "c1": 2}
     exact = populations(played, kept, cutoff=4)

@@ -54,6 +54,10 @@ def copies(like: tuple[Any, ...], value: Any) -> tuple[Any, ...]:
     return (value,) * len(like)
 
 
+def replaced(values: tuple[Any, ...], index: int, value: Any) -> tuple[Any, ...]:
+    return (*values[:index], value, *values[index + 1 :])
+
+
 def conjugate(lanes: Array) -> Array:
     return lanes.conj()
 
@@ -114,6 +118,7 @@ _typed(load_first, lambda array, index, count: _of(array))
 _typed(store_first, lambda array, index, count, lanes: types.none if _of(array) == lanes else None)
 _typed(filled, lambda like, value: _of(like))
 _typed(copies, lambda like, value: types.UniTuple(value, len(like)))
+_typed(replaced, lambda values, index, value: values if values.dtype == value else None)
 _typed(conjugate, lambda lanes: lanes)
 _typed(summed, lambda lanes: lanes.dtype)
 _typed(real_dot, lambda first, second: first.real if first == second else None)
@@ -215,6 +220,13 @@ def _filled(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any
 @lower_builtin(copies, types.UniTuple, types.Any)
 def _copies(context: Any, builder: Any, call: Any, values: Sequence[Any]) -> Any:
     return context.make_tuple(builder, call.return_type, [values[1]] * len(call.return_type))
+
+
+@lower_builtin(replaced, types.UniTuple, types.Integer, types.Any)
+def _replaced(_: Any, builder: Any, __: Any, values: Sequence[Any]) -> Any:
+    slots = cgutils.alloca_once_value(builder, values[0])
+    builder.store(values[2], builder.gep(slots, [values[1].type(0), values[1]], inbounds=True))
+    return builder.load(slots)
 
 
 @lower_builtin(conjugate, _Lanes)

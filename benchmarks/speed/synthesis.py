@@ -23,7 +23,7 @@ from fockstack.compiler.synthesis.snap_displacement import SnapAnsatz, best_of_s
 from fockstack.compiler.synthesis.snap_kernel import rotation_planes
 
 ACCURACY = 1e-4
-TARGETS = {4: (20, 10), 8: (20, 100)}
+TARGETS = {4: (20, 10), 8: (50, 100)}
 """For each d, how many unitaries are made, and the ratio that is aimed at."""
 LIMIT_SECONDS = 4
 

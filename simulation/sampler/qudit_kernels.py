@@ -9,11 +9,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from fockstack.common.arrays import Array
 from fockstack.common.kernels import in_place_kernel, kernel
-from fockstack.common.lanes import copies, filled, load_first, padded, store, store_first
+from fockstack.common.lanes import copies, filled, load_first, padded, replaced, store, store_first
 from fockstack.simulation.sampler.core_kernels import Shape
 
 Zeros = tuple[np.complex64, ...]
@@ -43,14 +42,14 @@ def _in_runs(
     rows, row = copies(zeros, zeros), zeros
     for i in range(d):
         for j in range(d):
-            row = tuple_setitem(row, j, gate[i * d + j])
-        offsets, rows = tuple_setitem(offsets, i, levels[i]), tuple_setitem(rows, i, row)
+            row = replaced(row, j, gate[i * d + j])
+        offsets, rows = replaced(offsets, i, levels[i]), replaced(rows, i, row)
     for start in starts:
         for at in range(start, start + length, _LANES):
             count = start + length - at
             for j in range(d):
-                reals = tuple_setitem(reals, j, load_first(core, at + offsets[j], count))
-                imags = tuple_setitem(imags, j, load_first(core, half + at + offsets[j], count))
+                reals = replaced(reals, j, load_first(core, at + offsets[j], count))
+                imags = replaced(imags, j, load_first(core, half + at + offsets[j], count))
             for i in range(d):
                 x, y = filled(core, 0), filled(core, 0)
                 for j in range(d):

@@ -54,8 +54,8 @@ def replayed(compiled, **options):
 
 
 @pytest.mark.slow
-def test_an_edge_with_sideband_mixers_is_qaoa():
-    k, cutoff = 2, 10
+@pytest.mark.parametrize(("k", "cutoff"), [(2, 10), (3, 14)])
+def test_an_edge_with_sideband_mixers_is_qaoa(k, cutoff):
     options = {"mixer_gates": "sideband", "entangler": "sideband", "checks": "none"}
     compiled = fs.compile_problem(EDGE, k, device=two_modes(), gamma=1.13, beta=0.21, **options)
     assert {play.channel for play in compiled.schedule.plays} == {"a", "b", "q_a", "q_b"}

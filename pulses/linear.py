@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from fockstack.common import limits
+from fockstack.common.arrays import Array
 from fockstack.common.errors import CompileError
 from fockstack.devices.hamiltonian import MHZ
 from fockstack.devices.model import Device
@@ -15,11 +16,23 @@ from fockstack.pulses.schedule import Waveform
 HEADROOM = 0.98
 """The share of full scale that pulses use, so that resampling for an instrument cannot clip."""
 _RAMP_NS = 8
+_FEWEST_RAMP_SAMPLES = 2
+
+
+def ramp(device: Device, channel: str) -> Array:
+    """The samples with which a pump, of a coupler or a sideband, rises to its flat top."""
+    least_ns = device.sidebands[channel].ramp_ns if channel in device.sidebands else _RAMP_NS
+    return _rise(max(math.ceil(least_ns / device.timing.step_ns), _FEWEST_RAMP_SAMPLES))
+
+
+def _rise(steps: int) -> Array:
+    return np.asarray(np.sin(np.pi / 2 * (np.arange(steps) + 0.5) / max(steps, 1)) ** 2)
 
 
 def displacement_pulse(device: Device, mode: str, alpha: complex) -> Fragment:
-    """D(α), which needs ∫ε dt = iα."""
-    return _with_area(device, mode, 1j * alpha, device.timing.displacement_ns)
+    """D(α), which needs ∫ε dt = iα. It has ramps where the time grid is fine enough for them."""
+    rise = _rise(int(_RAMP_NS // device.timing.step_ns))
+    return _with_area(device, mode, 1j * alpha, device.timing.displacement_ns, rise)
 
 
 def beamsplitter_pulse(device: Device, modes: tuple[str, ...], theta: float) -> Fragment:
@@ -27,22 +40,22 @@ def beamsplitter_pulse(device: Device, modes: tuple[str, ...], theta: float) -> 
     coupler = device.coupler_between(*modes)
     if coupler is None:
         raise CompileError(f"{modes[0]} and {modes[1]} have no coupler between them")
-    return _with_area(device, coupler, theta / 2, 0)
+    return _with_area(device, coupler, theta / 2, 0, ramp(device, coupler))
 
 
-def _with_area(device: Device, channel: str, area: complex, least_ns: float) -> Fragment:
-    """A flat top, with sine-squared ramps where the time grid is fine enough to show them."""
+def _with_area(
+    device: Device, channel: str, area: complex, least_ns: float, rise: Array
+) -> Fragment:
+    """A flat top between two ramps."""
     full_scale = device.full_scale_mhz(channel)
     if full_scale is None:
         raise CompileError(f"{channel} has no drive line (no full_scale_mhz)")
     step_ns = device.timing.step_ns
     at_full_scale = abs(area) / (MHZ * HEADROOM * full_scale * step_ns)
-    ramp = int(_RAMP_NS // step_ns)
-    steps = max(math.ceil(least_ns / step_ns), math.ceil(at_full_scale) + ramp, 2 * ramp, 1)
+    least = math.ceil(least_ns / step_ns), math.ceil(at_full_scale) + len(rise), 2 * len(rise)
+    steps = max(*least, 1)
     what = f"with full_scale_mhz = {full_scale:g}, the number of samples in a pulse on {channel}"
     limits.PULSE_SAMPLES.check(steps, what, f"device {device.name}")
-    shape = np.ones(steps)
-    shape[:ramp] = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / max(ramp, 1)) ** 2
-    shape = np.minimum(shape, shape[::-1])
+    shape = np.concatenate([rise, np.ones(steps - 2 * len(rise)), rise[::-1]])
     samples = shape * abs(area) / (MHZ * step_ns * shape.sum())
     return Fragment.of(Pulse(channel, Waveform.of(samples, step_ns), phase_rad=cmath.phase(area)))

@@ -19,7 +19,7 @@ from fockstack.devices.hamiltonian import MHZ, jump_elements
 from fockstack.pulses import losses
 from fockstack.pulses.composite import composite_flip
 from fockstack.pulses.fragment import Fragment, in_turn
-from fockstack.pulses.linear import HEADROOM
+from fockstack.pulses.linear import HEADROOM, ramp
 from fockstack.pulses.readout_model import LEAKED_WEIGHTS, ReadoutModel
 from fockstack.pulses.selective import (
     FLIP_SHARE,
@@ -28,7 +28,7 @@ from fockstack.pulses.selective import (
     require_few_lines,
     shortest_ns,
 )
-from fockstack.pulses.sideband import flat_top, ramp, sideband_of, transition_pulse
+from fockstack.pulses.sideband import flat_top, sideband_of, transition_pulse
 
 _EVERY_SUBSET = 4
 _MOST_PARITY_PHASES = 8

@@ -26,7 +26,7 @@ from fockstack.pulses.evolution import (
 (_RAISING,) = raising_operators((EXACT_LEVELS,))
 _QUADRATURES = np.array([_RAISING + _RAISING.T, 1j * (_RAISING - _RAISING.T)])
 _SHORTEST_NS = 24
-_FEWEST_STEPS = 4
+_FEWEST_STEPS = 6
 _LENGTHS = 10
 _MOST_TERMS = 12
 _MOST_LINES = 15
@@ -80,9 +80,9 @@ def rotation_samples(transmon: Transmon, theta: float, flip: Array) -> Array:
 
 
 def _terms(steps: int) -> Array:
-    """Shapes that start and end at zero with zero slope, one a row."""
-    angles = np.pi * (np.arange(steps) + 0.5) / steps
-    orders = np.arange(1, min(steps, _MOST_TERMS) + 1)
+    """Shapes whose first and last samples are zero, with zero slope, one a row."""
+    angles = np.linspace(0, np.pi, steps)
+    orders = np.arange(1, min(steps - 2, _MOST_TERMS) + 1)
     return np.asarray(np.sin(angles) * np.sin(np.outer(orders, angles)))
 
 

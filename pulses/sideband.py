@@ -11,11 +11,9 @@ from fockstack.common.errors import CompileError
 from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse
-from fockstack.pulses.linear import HEADROOM
+from fockstack.pulses.linear import HEADROOM, ramp
 from fockstack.pulses.schedule import Waveform
 
-_COUPLER_RAMP_NS = 8
-_FEWEST_RAMP_SAMPLES = 2
 _PERIODS_OF_ANHARMONICITY = 17
 _HARMONICS = 5
 _RAMAN_DETUNING = 12
@@ -29,15 +27,6 @@ def sideband_of(device: Device, mode: str) -> str:
     if not links or (channel := device.sideband_between(links[0].ancilla, mode)) is None:
         raise CompileError(f"{mode} has no sideband" if links else f"{mode} has no ancilla")
     return channel
-
-
-def ramp(device: Device, channel: str) -> Array:
-    """The samples of a sine-squared rise, as shares of the flat top."""
-    least_ns = (
-        device.sidebands[channel].ramp_ns if channel in device.sidebands else _COUPLER_RAMP_NS
-    )
-    steps = max(math.ceil(least_ns / device.timing.step_ns), _FEWEST_RAMP_SAMPLES)
-    return np.asarray(np.sin(np.pi / 2 * (np.arange(steps) + 0.5) / steps) ** 2)
 
 
 def flat_top(

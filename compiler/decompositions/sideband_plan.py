@@ -24,9 +24,9 @@ from fockstack.devices.drift import chi_drift_share, frequency_drift_mhz, gain_d
 from fockstack.devices.hamiltonian import MHZ, energies, jump_elements, rates, slow_noise
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse, in_turn
-from fockstack.pulses.linear import HEADROOM, displacement_pulse
+from fockstack.pulses.linear import HEADROOM, displacement_pulse, ramp
 from fockstack.pulses.schedule import Waveform
-from fockstack.pulses.sideband import flat_top, raman_tones, raman_top, ramp, sideband_of
+from fockstack.pulses.sideband import flat_top, raman_tones, raman_top, sideband_of
 
 DRIFT_WEIGHT = 20.0
 """Errors from drift add up in amplitude over a circuit's gates, so each counts more than noise."""

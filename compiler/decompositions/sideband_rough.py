@@ -13,7 +13,8 @@ from fockstack.common.errors import CompileError
 from fockstack.compiler.decompositions.base import Rough, Setting
 from fockstack.compiler.decompositions.noise import error_rate, rough_wait
 from fockstack.devices.hamiltonian import MHZ, energies
-from fockstack.pulses.sideband import ramp, sideband_of
+from fockstack.pulses.linear import ramp
+from fockstack.pulses.sideband import sideband_of
 
 _MOST_SPECTATOR_STATES = 128
 _MOST_WORK = 3e7

@@ -33,6 +33,7 @@ def test_rotations_act_as_if_instant_on_every_line(step_ns, anharmonicity, chi):
     for theta in (0, 0.4, np.pi / 2, 2.5, np.pi):
         samples = flip if theta == np.pi else rotation_samples(transmon, theta, flip)
         assert abs(samples).max() <= transmon.largest_drive
+        assert abs(samples[[0, -1]]).max() < 1e-15
         for photons in range(5):
             shifts = MHZ * chi * photons * np.arange(3)
             levels = shifts + np.array([0, 0, transmon.anharmonicity])

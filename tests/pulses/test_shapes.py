@@ -74,6 +74,15 @@ def test_large_areas_are_stretched_to_the_limit():
     assert ANGULAR * waveform.samples.sum() * waveform.step_ns == pytest.approx(np.pi / 2)
 
 
+@pytest.mark.parametrize("step_ns", [1, 4, 16])
+@pytest.mark.parametrize("theta", [0.01, 1, np.pi])
+def test_a_beamsplitters_pump_rises_and_falls_on_any_time_grid(theta, step_ns):
+    device = replace_values(DEVICE, {"timing.step_ns": step_ns})
+    samples = beamsplitter_pulse(device, ("c0", "c1"), theta).pulses[0].waveform.samples.real
+    assert samples[0] == samples[-1] < 0.2 * samples.max() <= 1
+    assert ANGULAR * samples.sum() * step_ns == pytest.approx(theta / 2)
+
+
 def test_a_pulse_too_long_to_hold_is_refused():
     weak = replace_values(DEVICE, {"couplers.*.full_scale_mhz": 1e-15})
     with pytest.raises(InputError, match=r"full_scale_mhz = 1e-15, .* from 0 to 10000000"):

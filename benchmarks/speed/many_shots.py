@@ -32,7 +32,7 @@ from fockstack.simulation.sampler import cores as sampler
 from fockstack.simulation.sampler.blocks import gate_blocks, in_order
 
 SHOTS = 1000
-PEER_SHOTS = 32
+PEER_SHOTS = 64
 CHECK_SHOTS = 50_000
 
 
@@ -158,10 +158,13 @@ def run(quick):
 
     graph = nx.cycle_graph(4) if quick else nx.gnp_random_graph(12, 0.6, seed=1)
     schedule = compile_problem(graph, 3, **SNAPS).schedule
-    sample(schedule, 2)  # Large states have kernels of their own.
-    memo.forget()  # Propagators count for us, though channels do not for Cirq.
-    seconds, found = once(sample, schedule, SHOTS)
-    own = Timing("Fockstack", seconds, compile_seconds)
+    found = sample(schedule, SHOTS)  # Large states have kernels of their own.
+
+    def afresh():
+        memo.forget()  # Propagators count for us, though channels do not for Cirq.
+        return sample(schedule, SHOTS)
+
+    own = Timing("Fockstack", timed("", afresh, 1 if quick else 5).seconds, compile_seconds)
     memo.forget()
     shared_seconds, mine = once(sample_shared_model, schedule, SHOTS)
 

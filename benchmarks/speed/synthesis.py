@@ -9,6 +9,7 @@ import itertools
 import multiprocessing
 import statistics
 import time
+from functools import partial
 
 import numpy as np
 from measure import Row, Timing, once
@@ -238,33 +239,48 @@ def replayed(target, found, levels=60):
     return 1 - abs(np.vdot(target, state[: len(target)])) ** 2 / len(target) ** 2
 
 
-def by_our_search(name, d, seeds, residuals_for):
-    """The mean time a target. Rounding sends the two sides down different paths, so many count."""
-    ansatz, errors = SnapAnsatz.of(d, d + 1, False), []
-    targets = [unitary_group.rvs(d, random_state=seed) for seed in seeds]
-    x, steps, total = np.zeros(len(ansatz.is_alpha)), 0, 0.0
-    compile_seconds = once(lambda: minimise(residuals_for(targets[0]), x, goal=0, steps=1))[0]
-    for target in targets:
-        residuals = residuals_for(target)
+def by_our_search(sides, d, seeds):
+    """Each side's mean time a target. They take turns, so that they meet the same machine.
 
-        def counted(x, with_jacobian, residuals=residuals):
-            nonlocal steps
-            steps += with_jacobian
-            return residuals(x, with_jacobian)
+    Rounding sends them down different paths, so many targets count.
+    """
+    ansatz, targets = (
+        SnapAnsatz.of(d, d + 1, False),
+        [unitary_group.rvs(d, random_state=s) for s in seeds],
+    )
+    x, first, runs = np.zeros(len(ansatz.is_alpha)), {}, {name: [] for name in sides}
+    for name, residuals_for in sides.items():
+        first[name] = once(partial(minimise, goal=0, steps=1), residuals_for(targets[0]), x)[0]
+    for target, (name, residuals_for) in itertools.product(targets, sides.items()):
+        runs[name].append(counted_search(ansatz, residuals_for(target), target))
+    timings = []
+    for name, own in runs.items():
+        seconds, steps, errors = zip(*own, strict=True)
+        label = f"{name}, {sum(steps)} steps"
+        timings.append(Timing(label, statistics.mean(seconds), first[name], max(errors)))
+    return timings
 
-        with single_threaded_blas():
-            seconds, found = once(searched, ansatz, counted, target)
-        total += seconds
-        errors.append(replayed(target, found))
-    return Timing(f"{name}, {steps} steps", total / len(targets), compile_seconds, max(errors))
+
+def counted_search(ansatz, residuals, target):
+    """Seconds, steps, and the infidelity of what is found."""
+    steps = 0
+
+    def counted(x, with_jacobian):
+        nonlocal steps
+        steps += with_jacobian
+        return residuals(x, with_jacobian)
+
+    with single_threaded_blas():
+        seconds, found = once(searched, ansatz, counted, target)
+    return seconds, steps, replayed(target, found)
 
 
 def run(quick):
     rows = []
     for d, (count, goal) in ({4: (1, 10)} if quick else TARGETS).items():
         seeds = range(count)
-        own = by_our_search("Fockstack", d, seeds, SnapAnsatz.of(d, d + 1, False).residuals)
-        peers = [by_our_search("JAX jacfwd", d, seeds, jax_residuals(d))]
+        ours = SnapAnsatz.of(d, d + 1, False).residuals
+        own, *peers = by_our_search({"Fockstack": ours, "JAX jacfwd": jax_residuals(d)}, d, seeds)
         if d == 4:  # At d = 8 neither finishes a target in 25 s.
             naive = {"JAX L-BFGS (naive)": jax_solver, "BQSKit (naive)": bqskit_solver}
             peers += [peer(name, solver, d, seeds[:5]) for name, solver in naive.items()]

@@ -37,4 +37,6 @@ def test_residuals_and_slopes_are_those_of_qutips_gates(size, width, snaps, free
         assert values @ values == pytest.approx(plain(point) @ plain(point))
     assert normal[:count, count] == pytest.approx(slopes @ plain(x), abs=1e-5)
     curvature = np.triu(normal[:count, :count])
-    assert curvature == pytest.approx(np.triu(slopes @ slopes.T), rel=1e-5, abs=1e-4)
+    assert curvature == pytest.approx(np.triu(slopes @ slopes.T), abs=1e-4)
+    alone, _ = residuals(before, False)
+    assert alone @ alone == pytest.approx(plain(before) @ plain(before))

@@ -71,14 +71,14 @@ def test_trees_that_cannot_fit_are_refused_before_they_are_made(monkeypatch):
         sample(sequence.measure_parity("c0").build(), 1, cutoff=30)
 
 
-@pytest.mark.parametrize("factor", [1, 0.2])
-def test_shots_that_share_a_core_are_those_that_do_not(triangle, monkeypatch, factor):
+@pytest.mark.parametrize(("factor", "jumps"), [(1, 0.15), (0.2, 1)])
+def test_shots_that_share_a_core_are_those_that_do_not(triangle, monkeypatch, factor, jumps):
     played = with_lifetimes(triangle, factor)
     monkeypatch.setattr(cores, "_WORTH_SHARING", 0)
     shared = sample(played, 300, seed=4)
     monkeypatch.setattr(cores, "_WORTH_SHARING", math.inf)
     np.testing.assert_array_equal(sample(played, 300, seed=4).fock, shared.fock)
-    assert shared.jumps > 0.15 / factor
+    assert shared.jumps > jumps
 
 
 def test_both_engines_agree_with_qutip_when_most_shots_have_an_error():

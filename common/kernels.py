@@ -66,6 +66,7 @@ def _jit(function: F, allocates: bool) -> F:
             other._cache._cache_file._source_stamp
             for other in function.__globals__.values()
             if isinstance(other, type(compiled)) and other.__module__ != function.__module__
+            if other.stats.cache_path  # Its folder may be one that cannot be written.
         ]
         index._source_stamp = index._source_stamp, _shared_stamp(), imported
     compiled.compile = partial(_compile, compiled)

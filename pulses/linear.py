@@ -22,16 +22,16 @@ _FEWEST_RAMP_SAMPLES = 2
 def ramp(device: Device, channel: str) -> Array:
     """The samples with which a pump, of a coupler or a sideband, rises to its flat top."""
     least_ns = device.sidebands[channel].ramp_ns if channel in device.sidebands else _RAMP_NS
-    return _rise(max(math.ceil(least_ns / device.timing.step_ns), _FEWEST_RAMP_SAMPLES))
+    return sine_squared_rise(max(math.ceil(least_ns / device.timing.step_ns), _FEWEST_RAMP_SAMPLES))
 
 
-def _rise(steps: int) -> Array:
+def sine_squared_rise(steps: int) -> Array:
     return np.asarray(np.sin(np.pi / 2 * (np.arange(steps) + 0.5) / max(steps, 1)) ** 2)
 
 
 def displacement_pulse(device: Device, mode: str, alpha: complex) -> Fragment:
     """D(α), which needs ∫ε dt = iα. It has ramps where the time grid is fine enough for them."""
-    rise = _rise(int(_RAMP_NS // device.timing.step_ns))
+    rise = sine_squared_rise(int(_RAMP_NS // device.timing.step_ns))
     return _with_area(device, mode, 1j * alpha, device.timing.displacement_ns, rise)
 
 

@@ -11,7 +11,7 @@ from fockstack.common.errors import CompileError
 from fockstack.devices.hamiltonian import MHZ, energies
 from fockstack.devices.model import Device
 from fockstack.pulses.fragment import Fragment, Pulse
-from fockstack.pulses.linear import HEADROOM, ramp
+from fockstack.pulses.linear import HEADROOM, ramp, sine_squared_rise
 from fockstack.pulses.schedule import Waveform
 
 _PERIODS_OF_ANHARMONICITY = 17
@@ -134,7 +134,7 @@ def raman_pulse(device: Device, modes: tuple[str, ...], theta: float, photons: i
     side = -1.0 if stark_mhz < 0 else 1.0
     detuning_mhz = side * _RAMAN_DETUNING * rate_mhz * max(photons, 1)
     count = math.ceil(_RAMAN_RAMP_PERIODS * 1e3 / abs(detuning_mhz) / step_ns)
-    rise = np.sin(np.pi / 2 * (np.arange(count) + 0.5) / count) ** 2
+    rise = sine_squared_rise(count)
     pairs = [energies(device, {device.links(m)[0].ancilla: 3, m: 2}) / MHZ for m in modes]
     mean = max(photons, 1) * 2 / 3
     shift_mhz = (mean - 1) * float(np.mean([pair[2, 1] - pair[2, 0] for pair in pairs]))

@@ -29,6 +29,7 @@ def effects(system: System, kept: Mapping[str, int], waits: Mapping[str, float])
                 factor = transitions(system, name, waits[name])[: kept[name]]
             else:
                 factor = np.ones((1, system.levels[name]))
+            # The Kronecker product. At this size np.kron takes several times as long.
             effect = (effect[:, None, :, None] * factor[:, None]).reshape(
                 len(effect) * len(factor), -1
             )

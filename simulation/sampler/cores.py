@@ -43,8 +43,8 @@ class Cores:
         self.clocks, self.truncation, self.leakage = plan.clocks, plan.truncation, plan.leakage
         self._tables, self._sectors = _flattened(plan.steps)
         self._zeros = zeros_for(step.shape for step in plan.steps)
-        self._rows = max(math.prod(step.new_shape[1::2]) for step in plan.steps)
-        self._rows = max(self._rows, *(math.prod(step.shape[1::2]) for step in plan.steps))
+        shapes = (shape for step in plan.steps for shape in (step.shape, step.new_shape))
+        self._rows = max(math.prod(shape[1::2]) for shape in shapes)
         self._batch = max(_BATCH_BYTES // (one_shot + 16 * self._rows**2), 1)
         work = np.array([_STEP_WORK + math.prod(step.new_shape) for step in plan.steps], float)
         shares = size <= _LARGEST_SHARED

@@ -15,9 +15,8 @@ from fockstack.common.arrays import Array
 from fockstack.common.kernels import kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_ROUNDING = (
-    1e-18  # Entries of an operator below this share of its weight are zero but for rounding.
-)
+_ROUNDING = 1e-18
+"""Entries of an operator below this share of its weight are zero but for rounding."""
 
 
 class JumpProgram(NamedTuple):
